@@ -1,0 +1,1 @@
+"""Optimal HARQ designs for short-packet links with noisy ACK/NACK feedback."""

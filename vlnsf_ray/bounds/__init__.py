@@ -1,0 +1,1 @@
+"""Lattice laws, stopping times and the bounds built on them: pure functions."""

@@ -1,0 +1,1 @@
+"""One module a channel: its parameters, its sampler and its feedback link."""

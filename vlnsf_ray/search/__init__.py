@@ -1,0 +1,1 @@
+"""From a study to its best design: samples, thresholds, frames and confirmation."""

@@ -1,0 +1,44 @@
+"""Result rows as plain dictionaries. A column that a row leaves out is null."""
+
+import json
+from typing import Any
+
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.study import Study
+
+Row = dict[str, Any]
+
+
+def question_columns(study: Study) -> Row:
+    """The columns that state what was asked."""
+    parameters = study.channel.parameters()
+    requirement = study.requirement
+    return {
+        "channel": study.channel.kind,
+        "snr_db": parameters.pop("snr_db", None),
+        "feedback_snr_db": parameters.pop("feedback_snr_db", None),
+        "channel_parameters": json.dumps(parameters, sort_keys=True, default=str),
+        "bits": requirement.bits,
+        "max_latency": requirement.max_latency,
+        "target_epsilon": requirement.epsilon,
+        "objective": requirement.objective,
+        "bound": requirement.bound,
+        "rounds": study.search.rounds,
+        "seed": study.seed,
+        "study": study.key,
+    }
+
+
+def design_columns(design: Design) -> Row:
+    """The columns that state a design. Unequal rounds have no single frame, only a schedule."""
+    row: Row = {
+        "rounds": "uniform" if design.is_uniform else "variable",
+        "max_rounds": len(design.schedule),
+        "q": design.q,
+        "s": design.s,
+        "schedule": [each.model_dump() for each in design.schedule],
+    }
+    if design.is_uniform:
+        first = design.schedule[0]
+        row |= first.model_dump(exclude={"n"}) | {"n_tot": first.n + first.n_f}
+    return row

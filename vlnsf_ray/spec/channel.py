@@ -1,0 +1,136 @@
+"""What a study knows of a channel: its parameters, and the registry that finds it by name."""
+
+import importlib
+import json
+import math
+import pkgutil
+import re
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Annotated, ClassVar, Self, TypeVar
+
+from pydantic import AfterValidator, model_validator
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.fields import Frozen, Probability, Real, Uses
+
+ENTRY_POINT_GROUP = "vlnsf_ray.channels"
+_BUILT_IN_PACKAGE = "vlnsf_ray.channels"
+
+
+def _check_feedback_snr(snr_db: float) -> float:
+    if not (-20 <= snr_db <= 50 or snr_db == math.inf):
+        raise ValueError(f"{snr_db} is out of range; give -20 to 50 dB, or inf for noiseless")
+    return snr_db
+
+
+FeedbackSnrDb = Annotated[Real, AfterValidator(_check_feedback_snr)]
+
+
+class ChannelSpec(Frozen):
+    """The ``[channel]`` table. Keys that start with ``feedback_`` describe the return link."""
+
+    kind: ClassVar[str]
+    # True when the decoding metric is the channel's own information density.
+    matched: ClassVar[bool] = True
+    # True when each block of a round starts with n_p pilots.
+    has_pilots: ClassVar[bool] = False
+
+    feedback_p_sc: Probability | None = None
+    feedback_p_cs: Probability | None = None
+    feedback_n_f: Uses | None = None
+
+    @model_validator(mode="after")
+    def _check_direct_link(self) -> Self:
+        given = (self.feedback_p_sc, self.feedback_p_cs, self.feedback_n_f)
+        if None in given and any(value is not None for value in given):
+            raise ValueError(
+                "a feedback link given directly needs all of feedback_p_sc, feedback_p_cs "
+                "and feedback_n_f"
+            )
+        if (self.feedback_p_sc or 0) + (self.feedback_p_cs or 0) > 1:
+            raise ValueError("feedback_p_sc + feedback_p_cs exceeds 1; lower one of them")
+        if self.feedback_n_f is not None:
+            for key in type(self).model_fields.keys() - ChannelSpec.model_fields.keys():
+                if key.startswith("feedback_") and getattr(self, key) is not None:
+                    raise ValueError(
+                        f"{key} and feedback_p_sc both describe the feedback link; remove one"
+                    )
+        return self
+
+    @property
+    def blocks(self) -> int:
+        """How many blocks of a round carry their own pilots."""
+        return 1
+
+    @property
+    def needs_gamma_f(self) -> bool:
+        """Whether the feedback link has a threshold: noiseless and direct links have none."""
+        raise NotImplementedError
+
+    def parameters(self) -> dict[str, object]:
+        """Every parameter that has a value, with the feedback link's defaults filled in."""
+        return self.model_dump(exclude_none=True)
+
+    def forward_key(self) -> str:
+        """Names the forward channel. Studies with the same key and seed share samples."""
+        forward = {k: v for k, v in self.parameters().items() if not k.startswith("feedback_")}
+        return json.dumps([self.kind, forward], sort_keys=True, default=str)
+
+    def shortest_round(self, n_p: int) -> int:
+        """The fewest forward channel uses that leave each block one data symbol."""
+        return self.blocks * (n_p + 1)
+
+
+_Spec = TypeVar("_Spec", bound=type[ChannelSpec])
+_registered: dict[str, type[ChannelSpec]] = {}
+
+
+def canonical_kind(kind: str) -> str:
+    """``Bi-AWGN``, ``bi_awgn`` and ``biawgn`` are one name."""
+    return re.sub(r"[\s_-]", "", kind).lower()
+
+
+@cache
+def _built_in_kinds() -> frozenset[str]:
+    package = importlib.import_module(_BUILT_IN_PACKAGE)
+    modules = pkgutil.iter_modules(package.__path__)
+    return frozenset(module.name for module in modules if not module.name.startswith("_"))
+
+
+def register_channel(channel: _Spec) -> _Spec:
+    """Class decorator that lets studies name ``channel`` by its ``kind``."""
+    if not (isinstance(channel, type) and issubclass(channel, ChannelSpec)):
+        raise InputError(f"{channel!r} is not a channel; subclass vlnsf_ray.Channel")
+    kind = getattr(channel, "kind", None)
+    if not isinstance(kind, str) or not canonical_kind(kind):
+        raise InputError(f'{channel.__name__} has no name; add kind = "..." to the class')
+    name = canonical_kind(kind)
+    if name in _built_in_kinds() and channel.__module__ != f"{_BUILT_IN_PACKAGE}.{name}":
+        raise InputError(f'"{kind}" is a built-in channel; give {channel.__name__} another kind')
+    _registered[name] = channel
+    return channel
+
+
+def known_kinds() -> list[str]:
+    """Every name that ``find_channel`` accepts, without importing any channel."""
+    installed = {canonical_kind(point.name) for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return sorted(_built_in_kinds() | installed | _registered.keys())
+
+
+def find_channel(kind: str) -> type[ChannelSpec] | None:
+    """The channel called ``kind``. Only a built-in module or an entry point is ever imported."""
+    name = canonical_kind(kind)
+    if name not in _registered and name in _built_in_kinds():
+        importlib.import_module(f"{_BUILT_IN_PACKAGE}.{name}")
+    if name not in _registered:
+        for point in entry_points(group=ENTRY_POINT_GROUP):
+            if canonical_kind(point.name) == name:
+                try:
+                    _registered[name] = register_channel(point.load())
+                except Exception as error:
+                    raise InputError(
+                        f'channel.kind: the plug-in "{point.name}" failed to load ({error}); '
+                        "repair or uninstall its package"
+                    ) from error
+    return _registered.get(name)

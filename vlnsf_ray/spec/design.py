@@ -1,0 +1,42 @@
+"""A design: the rounds of the protocol and their thresholds."""
+
+from typing import Annotated, Self
+
+from pydantic import Field
+
+from vlnsf_ray.spec.fields import MAX_LATENCY, Finite, Frozen, Integer, MetricScale, Uses
+
+_Count = Annotated[Integer, Field(ge=0, le=MAX_LATENCY)]
+
+
+class Round(Frozen):
+    """``n`` forward channel uses, pilots included, and then ``n_f`` on the feedback link.
+
+    ``n_p`` counts the pilots of each fading block. ``gamma_dec`` is in nats. ``gamma_f`` is None
+    where the link has no threshold. The feedback slot of a last round only takes time.
+    """
+
+    n: Uses
+    n_f: _Count
+    n_p: _Count = 0
+    gamma_dec: Finite
+    gamma_f: Finite | None = None
+
+
+class Design(Frozen):
+    """The rounds, the share ``q`` of packets sent, and the scale ``s`` of a mismatched metric."""
+
+    schedule: Annotated[tuple[Round, ...], Field(min_length=1)]
+    q: Annotated[Finite, Field(gt=0, le=1)] = 1.0
+    s: MetricScale = 1.0
+
+    @classmethod
+    def uniform(cls, each: Round, rounds: int, *, q: float = 1.0, s: float = 1.0) -> Self:
+        """The paper's design: ``rounds`` equal rounds."""
+        return cls(schedule=(each,) * rounds, q=q, s=s)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one frame (n_tot, n_f, n_p) and one pair of thresholds describe every round."""
+        first = self.schedule[0]
+        return first.n_f > 0 and all(each == first for each in self.schedule)

@@ -1,0 +1,28 @@
+"""The base model and the number types that every part of a study shares."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_LATENCY = 20_000
+
+
+class Frozen(BaseModel):
+    """Immutable, hashable and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+
+def _refuse_booleans(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number; give a number")
+    return value
+
+
+Integer = Annotated[int, BeforeValidator(_refuse_booleans)]
+Real = Annotated[float, BeforeValidator(_refuse_booleans)]
+Finite = Annotated[Real, Field(allow_inf_nan=False)]
+Probability = Annotated[Finite, Field(ge=0, le=1)]
+Uses = Annotated[Integer, Field(ge=1, le=MAX_LATENCY)]
+SnrDb = Annotated[Finite, Field(ge=-20, le=50)]
+MetricScale = Annotated[Finite, Field(ge=0.01, le=4)]

@@ -1,0 +1,71 @@
+"""One study: a channel, a requirement and how to search."""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field, InstanceOf
+
+from vlnsf_ray.spec.channel import ChannelSpec
+from vlnsf_ray.spec.fields import MAX_LATENCY, Finite, Frozen, Integer, MetricScale, Uses
+
+
+class Requirement(Frozen):
+    """The ``[requirement]`` table: deliver ``bits`` within ``max_latency`` channel uses."""
+
+    bits: Annotated[Integer, Field(ge=1, le=4096)]
+    max_latency: Annotated[Integer, Field(ge=2, le=MAX_LATENCY)]
+    epsilon: Annotated[Finite, Field(ge=1e-12, lt=1)]
+    objective: Literal["service_time", "receiver_latency"] = "service_time"
+    bound: Literal["theorem1", "tight"] = "theorem1"
+
+    @property
+    def log_rivals(self) -> float:
+        """log(M − 1) in nats, M = 2^bits: the wrong codewords that the union bound counts."""
+        return self.bits * math.log(2) + math.log1p(-(2.0**-self.bits))
+
+
+class Search(Frozen):
+    """The ``[search]`` table, with numbers and ranges expanded to sorted tuples."""
+
+    n_tot: Literal["any", "divisors"] | tuple[Uses, ...] = "any"
+    n_f: Literal["any"] | tuple[Uses, ...] = "any"
+    n_p: Literal["any"] | tuple[Uses, ...] = "any"
+    # Searched only under the tight bound on a channel with pilots; Theorem 1 fixes s = 1.
+    s: Literal["any"] | tuple[MetricScale, ...] = "any"
+    strategy: Literal["nested", "joint", "grid"] = "nested"
+    rounds: Literal["uniform", "variable"] = "uniform"
+    max_rounds: Uses | None = None
+    # The relative standard error of epsilon at which sampling stops.
+    precision: Annotated[Finite, Field(ge=1e-4, le=0.1)] = 0.005
+
+
+class Study(Frozen):
+    """One point of a campaign. It gives one result row."""
+
+    channel: InstanceOf[ChannelSpec]
+    requirement: Requirement
+    search: Search = Search()
+    seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that decides the result.
+
+        Defaults are left out, so that a key outlives the options that later releases add.
+        """
+        content = [
+            self.channel.kind,
+            self.channel.parameters(),
+            self.requirement.model_dump(exclude_defaults=True),
+            self.search.model_dump(exclude_defaults=True),
+            self.seed,
+        ]
+        text = json.dumps(content, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    def rounds_of(self, n_tot: int) -> int:
+        """ℓ_m, the number of equal rounds of ``n_tot`` channel uses that the study allows."""
+        return min(self.requirement.max_latency // n_tot, self.search.max_rounds or MAX_LATENCY)

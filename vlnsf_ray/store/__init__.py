@@ -1,0 +1,1 @@
+"""Result stores: Arrow schemas, Parquet files and resuming."""
