@@ -1,0 +1,187 @@
+"""From a study file, or a mapping of the same shape, to the studies it asks for."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.channel import ChannelSpec, find_channel, known_kinds
+from vlnsf_ray.spec.files import parse_text, read_text
+from vlnsf_ray.spec.messages import check_keys, shown, suggestion, validated
+from vlnsf_ray.spec.overrides import apply_override, merge
+from vlnsf_ray.spec.search_space import check_search_space
+from vlnsf_ray.spec.study import Requirement, Search, Study
+from vlnsf_ray.spec.sweeps import Sweep
+from vlnsf_ray.spec.tables import expand, read_axes, read_search
+from vlnsf_ray.spec.values import number, plain
+
+MAX_STUDIES = 100_000
+MAX_NAME_LENGTH = 200
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | None
+
+_TABLES = ("channel", "requirement", "search")
+_HOMES = {
+    **dict.fromkeys(("name", "seed"), "it belongs at the top, before the first table"),
+    **{
+        key: f"it belongs in [{table}], as {table}.{key}"
+        for table, keys in (
+            ("channel", ("kind", "snr_db", "feedback_snr_db", *ChannelSpec.model_fields)),
+            ("requirement", Requirement.model_fields),
+            ("search", Search.model_fields),
+        )
+        for key in keys
+    },
+}
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """The studies of one file, in the order of their cross product."""
+
+    name: str
+    studies: Sequence[Study] = field(repr=False)
+    # What was asked, overrides included, as strict JSON data that loads to the same studies.
+    document: dict[str, Any]
+    source: str | None = field(default=None, repr=False)
+    # False when the name only comes from the file's name.
+    named: bool = True
+
+
+def load_campaign(
+    source: Source, *, overrides: Sequence[str] = (), changes: Mapping[str, Any] | None = None
+) -> Campaign:
+    """Read and validate a campaign, or raise InputError.
+
+    ``changes`` has the shape of a study file and is laid over ``source``; then come
+    ``overrides``, each written as ``channel.snr_db=3``.
+    """
+    document, text, default_name = _read(source)
+    merge(document, _plain_document(changes or {}))
+    for override in overrides:
+        apply_override(document, override)
+    check_keys(document, ("name", "seed", *_TABLES), "", _HOMES)
+    name = _read_name(document.get("name", default_name))
+    return Campaign(name, _studies(document), document | {"name": name}, text, "name" in document)
+
+
+def _read(source: Source) -> tuple[dict[str, Any], str | None, str]:
+    if source is None or isinstance(source, Mapping):
+        return _plain_document(source or {}), None, "study"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{shown(source)} is not a study; give a file's path or a dictionary")
+    text = read_text(source)
+    data = parse_text(text, str(source))
+    if not isinstance(data, dict):
+        raise InputError(f"{source} holds a list; a study is one object with channel, requirement")
+    stem = "".join(c if c.isprintable() else "_" for c in Path(source).stem[:MAX_NAME_LENGTH])
+    return _plain_document(data), text, stem.strip() or "study"
+
+
+def _plain_document(document: Mapping[str, Any]) -> dict[str, Any]:
+    channel = document.get("channel")
+    if isinstance(channel, ChannelSpec):
+        if find_channel(channel.kind) is not type(channel):
+            raise InputError(
+                f"channel: {type(channel).__name__} is not registered; "
+                "decorate it with @vlnsf_ray.register_channel"
+            )
+        table = {"kind": channel.kind, **channel.model_dump(exclude_unset=True)}
+        document = {**document, "channel": table}
+    return dict(plain(document))
+
+
+def _read_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"name: {shown(name)} is not text; put it in quotes")
+    if not 0 < len(name.strip()) <= MAX_NAME_LENGTH:
+        raise InputError(f"name: {shown(name)} cannot be used; give 1 to 200 characters")
+    if re.search("[\0-\x1f\x7f-\x9f\ud800-\udfff]", name):
+        raise InputError(f"name: {name!a} holds a control character; give one line of text")
+    return name.strip()
+
+
+def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    if name not in document and name != "search":
+        raise InputError(f"[{name}] is missing; add it (`vlnsf init` writes an example)")
+    table = document.get(name, {})
+    if not isinstance(table, dict):
+        raise InputError(
+            f"{name}: {shown(table)} is not a table; write [{name}] with its keys below it "
+            "(in Python or JSON, a dictionary)"
+        )
+    return dict(table)
+
+
+def channel_class(kind: object, where: str = "channel.kind") -> type[ChannelSpec]:
+    """The channel that ``kind`` names, or an InputError that suggests one."""
+    if not isinstance(kind, str):
+        cause = "is missing" if kind is None else f"must be one name, not {shown(kind)}"
+        raise InputError(f"{where} {cause}; choose from {', '.join(known_kinds())}")
+    found = find_channel(kind)
+    if found is None:
+        raise InputError(f"{where}: {shown(kind)} is unknown; {suggestion(kind, known_kinds())}")
+    return found
+
+
+def _studies(document: Mapping[str, Any]) -> tuple[Study, ...]:
+    channel_table, requirement_table, search_table = (_table(document, name) for name in _TABLES)
+    kind = channel_class(channel_table.pop("kind", None))
+    keys = sorted(kind.model_fields, key=lambda key: key.startswith("feedback_"))
+    foreign = {
+        key: f"the {kind.kind} channel takes {', '.join(keys)}"
+        for key in ("snr_db", "feedback_snr_db", "k_factor", "blocks_per_round")
+    }
+    check_keys(channel_table, ["kind", *keys], "channel", _HOMES | foreign)
+    check_keys(requirement_table, Requirement.model_fields, "requirement", _HOMES)
+    check_keys(search_table, Search.model_fields, "search", _HOMES)
+
+    channel_axes = read_axes(kind, channel_table, "channel")
+    requirement_axes = read_axes(Requirement, requirement_table, "requirement")
+    _check_size({**channel_axes, **requirement_axes})
+    requirements = expand(Requirement, requirement_axes, "requirement")
+    channels = expand(kind, channel_axes, "channel")
+
+    searches = _searches(search_table, kind, {each.bound for each in requirements})
+    check_search_space(searches["tight"], channels, {each.max_latency for each in requirements})
+    seed = number(document.get("seed", 0), "seed", whole=True)
+    validated(Study, {"channel": channels[0], "requirement": requirements[0], "seed": seed}, "")
+    return tuple(
+        Study(channel=channel, requirement=each, search=searches[each.bound], seed=int(seed))
+        for channel in channels
+        for each in requirements
+    )
+
+
+def _check_size(axes: Mapping[str, Sweep]) -> None:
+    if math.prod(axis.count for axis in axes.values()) > MAX_STUDIES:
+        sizes = " × ".join(
+            f"{key} ({axis.count:,} values)" if axis.count < 10**15 else f"{key} (over 1e15 values)"
+            for key, axis in axes.items()
+            if axis.count > 1
+        )
+        raise InputError(
+            f"the sweep over {sizes} has more than {MAX_STUDIES:,} studies; "
+            "use coarser steps, or split it into several files"
+        )
+
+
+def _searches(
+    table: Mapping[str, Any], kind: type[ChannelSpec], bounds: set[str]
+) -> dict[str, Search]:
+    """The search under each bound. Theorem 1 fixes s, also in a campaign that compares bounds."""
+    for key in ("n_p", "s"):
+        if str(table.get(key, "any")).strip().lower() != "any" and not kind.has_pilots:
+            raise InputError(
+                f"search.{key} applies to channels with pilots, and {kind.kind} has none; remove it"
+            )
+    search = read_search(table)
+    if search.s != "any" and "tight" not in bounds:
+        raise InputError(
+            'search.s: Theorem 1 fixes s = 1; remove it, or set requirement.bound = "tight"'
+        )
+    return {"tight": search, "theorem1": search.model_copy(update={"s": "any"})}

@@ -1,0 +1,202 @@
+"""A design as a user gives it, checked against the study it is meant for."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.channel import ChannelSpec
+from vlnsf_ray.spec.design import Design, Round
+from vlnsf_ray.spec.files import parse_text, read_text
+from vlnsf_ray.spec.messages import check_keys, field_name, shown, validated
+from vlnsf_ray.spec.search_space import frame_needs
+from vlnsf_ray.spec.study import Study
+from vlnsf_ray.spec.values import number, plain
+
+Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
+
+# A table may note the figures it gave; they play no part in the design.
+_NOTES = ("service_time", "receiver_latency", "epsilon")
+_COUNTS = ("n", "n_tot", "n_f", "n_p")
+
+
+def build_design(
+    study: Study,
+    *,
+    n_tot: int | None = None,
+    n_f: int | None = None,
+    n_p: int | None = None,
+    gamma_dec: float | None = None,
+    gamma_f: float | None = None,
+    q: float | None = None,
+    s: float | None = None,
+    schedule: Schedule | None = None,
+) -> Design:
+    """Equal rounds from one frame and its thresholds, or the rounds of ``schedule``.
+
+    ``gamma_f`` is dropped where the link has no threshold, so one design serves a sweep over
+    noisy and noiseless links. ``q`` and ``s`` default to those of a result row given as
+    ``schedule``, and otherwise to 1.
+    """
+    frame = plain(
+        {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    )
+    shared = plain({"q": q, "s": s})
+    if schedule is None:
+        rounds = _equal_rounds(study, frame)
+    elif frame:
+        raise InputError(f"schedule and {', '.join(frame)} both describe the rounds; give one")
+    else:
+        given = read_schedule(schedule)
+        shared = {key: given[key] for key in ("q", "s") if key in given} | shared
+        rounds = _scheduled_rounds(study, given["schedule"])
+    numbers = {key: number(value, key) for key, value in shared.items()}
+    design = validated(Design, {"schedule": rounds, **numbers}, "")
+    if design.s != 1 and study.channel.matched:
+        raise InputError(
+            f"s scales a mismatched metric, and {study.channel.kind} has none; omit it"
+        )
+    if design.s != 1 and study.requirement.bound != "tight":
+        raise InputError('s: Theorem 1 fixes s = 1; omit it, or set requirement.bound = "tight"')
+    return design
+
+
+def read_schedule(schedule: Schedule) -> dict[str, Any]:
+    """``{"schedule": [round, ...]}``, with ``q`` and ``s`` where the source has them.
+
+    The source is a list of rounds, a table of lists, a result row, or a file or JSON text that
+    holds one of these. The result is itself a valid source, so a sweep reads a file once.
+    """
+    data: Any = schedule
+    if isinstance(schedule, str) and schedule.lstrip().startswith(("[", "{")):
+        data = parse_text(schedule, "schedule")
+    elif isinstance(schedule, str | os.PathLike):
+        data = parse_text(read_text(schedule), str(schedule))
+    elif hasattr(schedule, "to_pylist"):
+        data = schedule.to_pylist()
+    data = plain(data, "schedule")
+    if isinstance(data, list) and data and isinstance(data[0], dict) and _is_row(data[0]):
+        if len(data) > 1:
+            raise InputError(f"schedule: {len(data)} result rows were given; give one")
+        data = data[0]
+    shared = {}
+    if isinstance(data, dict):
+        shared = {key: data.pop(key) for key in ("q", "s") if key in data}
+        if _is_row(data):
+            if "schedule" not in data:
+                raise InputError("schedule: this result row has no design; give a feasible one")
+            data = data["schedule"]
+    if isinstance(data, dict):
+        shared |= {key: data.pop(key) for key in ("q", "s") if key in data}
+        data = _rounds_of_table(data)
+    if not (isinstance(data, list) and data and all(isinstance(each, dict) for each in data)):
+        raise InputError(
+            f"schedule: {shown(data)} holds no rounds; "
+            "give a list of {n, n_f, n_p, gamma_dec, gamma_f}"
+        )
+    return {"schedule": data, **shared}
+
+
+def _is_row(table: Mapping[str, Any]) -> bool:
+    return "schedule" in table or "feasible" in table
+
+
+def _rounds_of_table(table: dict[str, Any]) -> list[dict[str, Any]]:
+    columns = {key: value for key, value in table.items() if key not in _NOTES}
+    check_keys(columns, Round.model_fields, "schedule")
+    if not isinstance(columns.get("n"), list):
+        raise InputError("schedule.n must list the rounds' lengths, as in n = [100, 20, 20]")
+    rounds: list[dict[str, Any]] = [{} for _ in columns["n"]]
+    for key, column in columns.items():
+        values = column if isinstance(column, list) else [column] * len(rounds)
+        # The last round needs no feedback.
+        shortest = len(rounds) - (key in ("n_f", "gamma_f"))
+        if not shortest <= len(values) <= len(rounds):
+            raise InputError(
+                f"schedule.{key} has {len(values)} values for {len(rounds)} rounds; "
+                "give one a round"
+            )
+        for each, value in zip(rounds, values, strict=False):
+            if value is not None:
+                each[key] = value
+    return rounds
+
+
+def _numbers(values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    return {
+        key: number(value, field_name(where, key), whole=key in _COUNTS)
+        for key, value in values.items()
+    }
+
+
+def _equal_rounds(study: Study, frame: Mapping[str, Any]) -> tuple[Round, ...]:
+    channel, latency = study.channel, study.requirement.max_latency
+    values = _numbers(frame, "")
+    if channel.feedback_n_f is not None:
+        values.setdefault("n_f", channel.feedback_n_f)
+    missing = [key for key in ("n_tot", "n_f", "gamma_dec") if key not in values]
+    if missing:
+        flags = ", ".join("--" + key.replace("_", "-") for key in missing)
+        raise InputError(f"the design lacks {', '.join(missing)}; give {flags}, or a schedule")
+    n_tot, n_f = values.pop("n_tot"), values["n_f"]
+    n_p = max(values.get("n_p", 0), 0) if channel.has_pilots else 0
+    if n_f < 1:
+        raise InputError(f"n_f: {n_f} is too small; give at least 1, even on a noiseless link")
+    if n_tot > latency:
+        raise InputError(
+            f"n_tot: {n_tot} exceeds max_latency = {latency}, so no round fits; lower it"
+        )
+    if n_tot < n_f + channel.shortest_round(n_p):
+        raise InputError(
+            f"n_tot: {n_tot} leaves no room for data, as {frame_needs(channel, n_f, n_p)}; "
+            "raise n_tot, or lower the others"
+        )
+    count = study.rounds_of(n_tot)
+    return (_round(channel, values | {"n": n_tot - n_f}, "", is_last=count == 1),) * count
+
+
+def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple[Round, ...]:
+    rounds = []
+    for position, entry in enumerate(given, start=1):
+        where, is_last = f"schedule[round {position}]", position == len(given)
+        check_keys(entry, Round.model_fields, where, {"n_tot": "give n, which is n_tot - n_f"})
+        values = _numbers(entry, where)
+        if is_last:
+            values.setdefault("n_f", 0)
+        elif study.channel.feedback_n_f is not None:
+            values.setdefault("n_f", study.channel.feedback_n_f)
+        rounds.append(_round(study.channel, values, where, is_last=is_last))
+    total, latency = sum(each.n + each.n_f for each in rounds), study.requirement.max_latency
+    if total > latency:
+        raise InputError(
+            f"schedule: its rounds take {total} channel uses, more than max_latency = {latency}; "
+            "shorten them or raise max_latency"
+        )
+    return tuple(rounds)
+
+
+def _round(channel: ChannelSpec, values: dict[str, Any], where: str, *, is_last: bool) -> Round:
+    def fault(key: str, message: str) -> InputError:
+        return InputError(f"{field_name(where, key)}{message}")
+
+    if not channel.needs_gamma_f or values.get("n_f") == 0:
+        values.pop("gamma_f", None)
+    each = validated(Round, values, where)
+    if each.n_f == 0 and not is_last:
+        raise fault("n_f", ": only the last round may go without feedback; give at least 1")
+    if each.n_f and channel.feedback_n_f not in (None, each.n_f):
+        raise fault(
+            "n_f",
+            f": {each.n_f} contradicts channel.feedback_n_f = {channel.feedback_n_f}; omit it",
+        )
+    if channel.has_pilots and each.n_p == 0:
+        raise fault("n_p", f": {channel.kind} needs pilots to estimate its fading; give 1 or more")
+    if each.n_p and not channel.has_pilots:
+        raise fault("n_p", f": {channel.kind} has no pilots; omit it")
+    if each.n < (shortest := channel.shortest_round(each.n_p)):
+        raise fault(
+            "n", f": {each.n} leaves no room for data after the pilots; give at least {shortest}"
+        )
+    if channel.needs_gamma_f and each.gamma_f is None and not is_last:
+        raise fault("gamma_f", " is missing; a noisy feedback link needs its ACK/NACK threshold")
+    return each

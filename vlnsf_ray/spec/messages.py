@@ -1,0 +1,95 @@
+"""Error messages that name the field, the cause and the cure."""
+
+import difflib
+import json
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from vlnsf_ray.errors import InputError
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+# What people write for a name, where spelling alone would not lead to it.
+_SYNONYMS = {
+    "type": "kind",
+    "model": "kind",
+    "k": "bits",
+    "payload": "bits",
+    "deadline": "max_latency",
+    "bler": "epsilon",
+    "target": "epsilon",
+    "pilots": "n_p",
+    "fading": "rayleigh",
+}
+_LIMITS = {
+    "greater_than": ("gt", "is too small; give more than"),
+    "greater_than_equal": ("ge", "is too small; give at least"),
+    "less_than": ("lt", "is too large; give less than"),
+    "less_than_equal": ("le", "is too large; give at most"),
+}
+
+
+def shown(value: object) -> str:
+    """``value`` much as a file spells it, cut to fit in a message."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    try:
+        text = json.dumps(value, ensure_ascii=False, default=str)
+    except (TypeError, ValueError):
+        return "the value"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """The cure for an unknown ``word``: the nearest known one, or else all of them."""
+    word = word[:100].strip().lower()
+    nearest = (
+        [name for name in known if name == _SYNONYMS.get(word)]
+        or difflib.get_close_matches(word, known, n=1)
+        or [name for name in known if len(word) > 2 and name.startswith(word)]
+    )
+    return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}"
+
+
+def check_keys(
+    table: Iterable[str],
+    known: Collection[str],
+    where: str,
+    elsewhere: Mapping[str, str] | None = None,
+) -> None:
+    """Refuse a key outside ``known``. ``elsewhere`` has the cures for keys of other tables."""
+    for key in table:
+        if key not in known:
+            cure = (elsewhere or {}).get(key) or suggestion(key, known)
+            raise InputError(f"{field_name(where, key[:60])}: unknown key; {cure}")
+
+
+def field_name(where: str, key: str) -> str:
+    return f"{where}.{key}" if where and key else where or key
+
+
+def validated(model: type[_Model], values: Mapping[str, Any], where: str) -> _Model:
+    """``model`` built from ``values``, or an InputError with a line for each fault."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        # A field that is a word or a list fails as both; the later fault is the list's.
+        faults = {fault["loc"][:1]: fault for fault in error.errors()}
+        raise InputError("\n".join(_describe(f, where) for f in faults.values())) from None
+
+
+def _describe(fault: Mapping[str, Any], where: str) -> str:
+    field = field_name(where, str(fault["loc"][0]) if fault["loc"] else "")
+    if fault["type"] == "missing":
+        return f"{field} is missing; add it"
+    if fault["type"] == "value_error":
+        return f"{field}: {fault['ctx']['error']}"
+    value = shown(fault["input"])
+    if fault["type"] in _LIMITS:
+        limit, words = _LIMITS[fault["type"]]
+        return f"{field}: {value} {words} {shown(fault['ctx'][limit])}"
+    if fault["type"] == "finite_number":
+        return f"{field}: {value} is not finite; give a finite number"
+    return f"{field}: {value} cannot be used; {fault['msg'].replace('Input', 'it', 1)}"

@@ -1,0 +1,45 @@
+"""Changes laid over a study file: ``--set channel.snr_db=3``, or keyword arguments."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.messages import shown
+from vlnsf_ray.spec.values import plain
+
+
+def apply_override(document: dict[str, Any], override: str) -> None:
+    """Set one dotted key of ``document`` from ``key=value``, where the value is TOML or a word."""
+    dotted, equals, text = override.partition("=")
+    *tables, key = path = [word.strip() for word in dotted.split(".")]
+    if not (equals and text.strip() and all(path)) or len(path) > 3:
+        raise InputError(f"--set {shown(override)}: write KEY=VALUE, as in --set channel.snr_db=3")
+    table = document
+    for name in tables:
+        if not isinstance(table.get(name), dict):
+            table[name] = {}
+        table = table[name]
+    value = _parse_value(text.strip())
+    is_text = path == ["name"] and not isinstance(value, str)
+    table[key] = text.strip() if is_text else plain(value, dotted)
+
+
+def _parse_value(text: str) -> object:
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        # A shell strips the quotes from ["theorem1", "tight"].
+        if text.startswith("[") and text.endswith("]"):
+            return [word.strip() for word in text[1:-1].split(",")]
+        return text
+    return value
+
+
+def merge(document: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Lay ``changes`` over ``document``, key by key within each table."""
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(document.get(name), dict):
+            document[name].update(value)
+        else:
+            document[name] = value

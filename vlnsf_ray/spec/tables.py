@@ -1,0 +1,86 @@
+"""The tables of a study file, read by the types of their models' fields."""
+
+import itertools
+from collections.abc import Mapping
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.fields import MAX_LATENCY
+from vlnsf_ray.spec.messages import shown, validated
+from vlnsf_ray.spec.study import Search
+from vlnsf_ray.spec.sweeps import Sweep, listed, read_sweep
+from vlnsf_ray.spec.values import choice, number
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+_SEARCH_AXES = ("n_tot", "n_f", "n_p", "s")
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    """The types and literal values that a field allows, None aside."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _alternatives(arguments[0])
+    if origin is Literal:
+        return list(arguments)
+    if origin in (Union, UnionType):
+        return [each for argument in arguments for each in _alternatives(argument)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def read_axes(model: type[BaseModel], table: Mapping[str, Any], where: str) -> dict[str, Sweep]:
+    """The values of each key, slowest axis first. Only numbers and choices sweep.
+
+    Feedback keys vary faster than the rest, so neighbouring studies share a forward channel.
+    """
+    axes = {}
+    for key in sorted(model.model_fields, key=lambda key: key.startswith("feedback_")):
+        if key not in table:
+            continue
+        value, field = table[key], f"{where}.{key}"
+        allowed = _alternatives(model.model_fields[key].annotation)
+        if all(each in (int, float) for each in allowed):
+            axes[key] = read_sweep(value, field, whole=float not in allowed)
+        elif all(isinstance(each, str) for each in allowed):
+            words = value if isinstance(value, list) and value else [value]
+            axes[key] = listed(list(dict.fromkeys(choice(w, allowed, field) for w in words)))
+        else:
+            axes[key] = listed([value])
+    return axes
+
+
+def expand(model: type[_Model], axes: Mapping[str, Sweep], where: str) -> list[_Model]:
+    """One validated model for each point of the cross product."""
+    points = itertools.product(*(axis.values() for axis in axes.values()))
+    return [validated(model, dict(zip(axes, point, strict=True)), where) for point in points]
+
+
+def read_search(table: Mapping[str, Any]) -> Search:
+    """The ``[search]`` table. Its lists are candidates within a study, not more studies."""
+    values: dict[str, object] = {}
+    for key, value in table.items():
+        field = f"search.{key}"
+        allowed = _alternatives(Search.model_fields[key].annotation)
+        words = [each for each in allowed if isinstance(each, str)]
+        if key in _SEARCH_AXES:
+            values[key] = _read_candidates(value, words, field, whole=key != "s")
+        elif words:
+            values[key] = choice(value, words, field)
+        else:
+            values[key] = number(value, field, whole=float not in allowed)
+    return validated(Search, values, "search")
+
+
+def _read_candidates(value: object, words: list[str], field: str, *, whole: bool) -> object:
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        return choice(value, words, field)
+    sweep = read_sweep(value, field, whole=whole)
+    if sweep.count > MAX_LATENCY:
+        raise InputError(
+            f"{field}: {shown(value)} has more than {MAX_LATENCY:,} values; "
+            'narrow it, or write "any"'
+        )
+    return tuple(sorted(sweep.values()))
