@@ -1,5 +1,8 @@
 """The Arrow schemas of result rows and trials."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import pyarrow as pa
 
 _INT, _REAL, _TEXT = pa.int64(), pa.float64(), pa.string()
@@ -53,6 +56,9 @@ RESULTS = pa.schema(
     ]
 )
 
+# What users get: a stored row, and the name of its campaign.
+VIEW = RESULTS.append(pa.field("name", _TEXT))
+
 TRIALS = pa.schema(
     [
         ("study", _TEXT),
@@ -72,3 +78,24 @@ TRIALS = pa.schema(
         ("schedule", SCHEDULE),
     ]
 )
+
+
+def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """``table`` with the columns of ``schema``. One that an older release lacked is null."""
+    if table.schema.equals(schema):
+        return table
+    columns = [
+        table[field.name] if field.name in table.column_names else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def with_name(rows: pa.Table, name: str) -> pa.Table:
+    """Stored rows as users get them."""
+    return rows.append_column(VIEW.field("name"), pa.repeat(pa.scalar(name, _TEXT), len(rows)))
+
+
+def results_table(rows: Sequence[Mapping[str, Any]], name: str) -> pa.Table:
+    """Rows that come straight from a worker, as users get them."""
+    return with_name(pa.Table.from_pylist(rows, schema=RESULTS), name)

@@ -1,0 +1,105 @@
+"""``manifest.json``: what marks a folder as a store, and what its latest run asked for."""
+
+import json
+import platform
+import secrets
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.store.folder import Folder
+
+MANIFEST = "manifest.json"
+PRODUCT = "vlnsf-ray"
+FORMAT_VERSION = 1
+
+_LIBRARIES = (PRODUCT, "numpy", "scipy", "numba", "optuna", "pyarrow", "ray")
+
+
+class Manifest(BaseModel):
+    """The record of one run. Keys that a later release adds are ignored."""
+
+    product: str
+    format_version: int
+    name: str
+    named: bool
+    started: str
+    seed: int
+    versions: dict[str, str]
+    source: str | None
+    document: dict[str, Any]
+    # The keys of the campaign's studies in order. The copies under runs/ leave them out.
+    studies: list[str] | None = None
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        try:
+            versions[library] = version(library)
+        except PackageNotFoundError:
+            versions[library] = "unknown"
+    return versions
+
+
+def describe_run(campaign: Campaign) -> Manifest:
+    return Manifest(
+        product=PRODUCT,
+        format_version=FORMAT_VERSION,
+        name=campaign.name,
+        named=campaign.named,
+        started=datetime.now(UTC).isoformat(timespec="microseconds"),
+        seed=campaign.studies[0].seed,
+        versions=_versions(),
+        source=campaign.source,
+        document=campaign.document,
+        studies=[study.key for study in campaign.studies],
+    )
+
+
+def write_manifest(folder: Folder, manifest: Manifest) -> None:
+    """Make ``manifest`` the current one, and add it to the history under runs/."""
+    record = manifest.model_dump()
+    folder.write(MANIFEST, json.dumps(record, indent=1).encode(), durable=True)
+    del record["studies"]
+    moment = datetime.fromisoformat(manifest.started).strftime("%Y%m%dT%H%M%S.%fZ")
+    path = f"runs/{moment}-{secrets.token_hex(4)}.json"
+    folder.write(path, json.dumps(record, indent=1).encode(), durable=True)
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    """The current manifest, or None where the folder is no store.
+
+    If it is damaged, the latest record under runs/ stands in for it, without ``studies``.
+    """
+    if (manifest := _parse(folder, MANIFEST)) is not None:
+        return manifest
+    for name in sorted(folder.names("runs"), reverse=True):
+        if name.endswith(".json") and (manifest := _parse(folder, f"runs/{name}")) is not None:
+            return manifest
+    return None
+
+
+def _parse(folder: Folder, path: str) -> Manifest | None:
+    try:
+        record = json.loads(folder.read(path) or b"")
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(record, dict) or record.get("product") != PRODUCT:
+        return None
+    found = record.get("format_version")
+    if isinstance(found, int | float) and found > FORMAT_VERSION:
+        raise InputError(
+            f"{folder.label} is a store of format {found}, newer than this release's "
+            f"{FORMAT_VERSION}; upgrade {PRODUCT}, or use another folder"
+        )
+    try:
+        return Manifest.model_validate(record)
+    except ValidationError:
+        return None

@@ -1,0 +1,46 @@
+"""A store that writes nothing, for results that only go back to the caller."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+
+from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.study import Study
+from vlnsf_ray.store.ledger import Ledger
+from vlnsf_ray.store.parts import Part, from_parquet
+from vlnsf_ray.store.schema import TRIALS, with_name
+
+
+class MemoryStore:
+    """Has the writing methods of ``Store``. With ``keep_trials=False`` it holds rows only."""
+
+    def __init__(self, campaign: Campaign, *, keep_trials: bool = True) -> None:
+        self.name = campaign.name
+        self.total = len(campaign.studies)
+        self.damaged: list[str] = []
+        self._order = [study.key for study in campaign.studies]
+        self._ledger = Ledger()
+        self._keep_trials = keep_trials
+        self._trials_files: dict[str, bytes] = {}
+
+    def pending(self, campaign: Campaign) -> list[Study]:
+        return [study for study in campaign.studies if not self._ledger.is_done(study.key)]
+
+    def add(self, part: Part) -> None:
+        if self._keep_trials:
+            self._trials_files[part.name] = part.trials_file
+        self._ledger.add_part(part)
+
+    def finish(self) -> None:
+        """There is no view on disk to rebuild."""
+
+    def results(self) -> pa.Table:
+        return with_name(self._ledger.rows(self._order), self.name)
+
+    def trials(self, studies: Iterable[str] | None = None) -> pa.Table:
+        keys = self._order if studies is None else studies
+        tables = self._ledger.trials(keys if self._keep_trials else (), self._read_trials)
+        return pa.concat_tables([TRIALS.empty_table(), *tables])
+
+    def _read_trials(self, part: str) -> pa.Table:
+        return from_parquet(self._trials_files[part], TRIALS)
