@@ -1,0 +1,196 @@
+"""Probability laws on a lattice, and the law of their sums.
+
+Every operation adds and multiplies non-negative numbers only. Unlike an FFT, that keeps the
+relative accuracy of a tail however small it is.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vlnsf_ray.jit import kernel
+
+Floats = NDArray[np.float64]
+
+LOG2 = math.log(2)
+# A tail this light is cut off and counted as lost.
+NEGLIGIBLE = 1e-40
+# Stands in for a probability that is positive but underflows.
+SMALLEST = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The law of a decoding metric: ``mass[k]`` lies at ``origin + k·step`` nats.
+
+    ``lost`` is the probability that left the lattice; every bound counts it as an error.
+    An ``exact`` law really is these atoms. Otherwise each point stands for the cell around it.
+    """
+
+    origin: float
+    step: float
+    mass: Floats
+    lost: float = 0.0
+    exact: bool = False
+
+    @property
+    def values(self) -> Floats:
+        """The lattice points, in nats."""
+        return self.origin + self.step * np.arange(self.mass.size, dtype=np.float64)
+
+    @property
+    def width(self) -> float:
+        """The distance from the lowest point to the highest, in nats."""
+        return self.step * (self.mass.size - 1)
+
+    @property
+    def top(self) -> float:
+        """The highest point, in nats."""
+        return self.origin + self.width
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        return _index_moments(self.mass)
+
+    @property
+    def mean(self) -> float:
+        """The mean of the mass on the lattice, in nats."""
+        return self.origin + self.step * self._moments[0]
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the mass on the lattice, in nats."""
+        return self.step * math.sqrt(self._moments[1])
+
+
+@kernel
+def _index_moments(mass: Floats) -> tuple[float, float]:
+    total = first = second = 0.0
+    for k in range(mass.size):
+        total += mass[k]
+        first += mass[k] * k
+    total = max(total, SMALLEST)
+    mean = first / total
+    for k in range(mass.size):
+        second += mass[k] * (k - mean) ** 2
+    return mean, second / total
+
+
+def dyadic_step(at_most: float) -> float:
+    """The largest log(2)·2^k ≤ ``at_most``.
+
+    Such lattices nest, and hold n·log 2, the value that the metric of n bits piles up under.
+    """
+    return math.ldexp(LOG2, math.floor(math.log2(at_most / LOG2) + 1e-9))
+
+
+@kernel
+def light_tails(mass: Floats, negligible: float) -> tuple[int, int, float]:
+    """The slice left when each tail loses at most ``negligible``, and the mass that they lose."""
+    start, stop = 0, mass.size
+    below = above = 0.0
+    while start < stop - 1 and below + mass[start] <= negligible:
+        below += mass[start]
+        start += 1
+    while stop > start + 1 and above + mass[stop - 1] <= negligible:
+        above += mass[stop - 1]
+        stop -= 1
+    return start, stop, below + above
+
+
+def trim(law: Law, negligible: float = NEGLIGIBLE) -> Law:
+    """Move each tail of probability at most ``negligible`` into ``lost``."""
+    start, stop, cut = light_tails(law.mass, negligible)
+    origin = law.origin + start * law.step
+    return replace(law, origin=origin, mass=law.mass[start:stop].copy(), lost=law.lost + cut)
+
+
+@kernel
+def _deposit(mass: Floats, first: float, stride: float) -> Floats:
+    out = np.zeros(int(first + stride * (mass.size - 1) + 1e-7) + 2)
+    for k in range(mass.size):
+        position = first + stride * k
+        # Rounding error must not leak an atom that sits on a lattice point into its neighbour.
+        cell = int(position + 1e-7)
+        share = position - cell
+        if share < 1e-7:
+            share = 0.0
+        out[cell] += mass[k] * (1 - share)
+        out[cell + 1] += mass[k] * share
+    return out if out[-1] > 0 else out[:-1]
+
+
+def regrid(law: Law, step: float) -> Law:
+    """Share each mass between the nearest two multiples of ``step``.
+
+    The mean is kept, and the variance grows by at most step²/4.
+    """
+    position = law.origin / step
+    first = math.floor(position + 1e-7)
+    if law.step == step and abs(position - first) < 1e-7 and not law.exact:
+        return law
+    return Law(first * step, step, _deposit(law.mass, position - first, law.step / step), law.lost)
+
+
+@kernel
+def convolve_between(a: Floats, b: Floats, start: int, stop: int) -> Floats:
+    """Entries ``start`` to ``stop`` of the convolution: out[j] = Σ_i a[i]·b[start + j − i]."""
+    out = np.zeros(max(stop - start, 0))
+    padded = np.zeros(b.size + 14)
+    padded[7 : 7 + b.size] = b
+    taps = np.zeros(a.size + 8)
+    taps[: a.size] = a
+    # Eight taps a pass, so that the loop is bound by arithmetic rather than by stores.
+    for i in range(max(0, start - b.size + 1), min(a.size, stop), 8):
+        t0, t1, t2, t3 = taps[i], taps[i + 1], taps[i + 2], taps[i + 3]
+        t4, t5, t6, t7 = taps[i + 4], taps[i + 5], taps[i + 6], taps[i + 7]
+        low, high = max(start, i), min(stop, i + b.size + 7)
+        target = out[low - start : high - start]
+        source = padded[low - i :]
+        for j in range(target.size):
+            early = t0 * source[j + 7] + t1 * source[j + 6] + t2 * source[j + 5]
+            late = t4 * source[j + 3] + t5 * source[j + 2] + t6 * source[j + 1]
+            target[j] += (early + t3 * source[j + 4]) + (late + t7 * source[j])
+    return out
+
+
+def add(a: Law, b: Law, resolution: float) -> Law:
+    """The law of the sum of independent draws, on about ``resolution`` points a deviation."""
+    exact = a.exact and b.exact and a.step == b.step
+    if not exact:
+        # The width term caps the size of a law that is one spike with a long, light tail.
+        scale = max(math.hypot(a.std, b.std), max(a.width, b.width) / 32)
+        step = max(dyadic_step(max(scale, 1e-6) / resolution), a.step, b.step)
+        a, b = regrid(a, step), regrid(b, step)
+    mass = convolve_between(a.mass, b.mass, 0, a.mass.size + b.mass.size - 1)
+    lost = a.lost + b.lost - a.lost * b.lost
+    return trim(Law(a.origin + b.origin, a.step, mass, lost, exact))
+
+
+def mix(laws: Sequence[Law], weights: Sequence[float] | None = None) -> Law:
+    """The law of a draw from one of ``laws``, picked by ``weights`` (equal by default)."""
+    shares = weights or [1 / len(laws)] * len(laws)
+    step = max(law.step for law in laws)
+    aligned = [regrid(law, step) for law in laws]
+    origin = min(law.origin for law in aligned)
+    mass = np.zeros(round((max(law.top for law in aligned) - origin) / step) + 1)
+    lost = 0.0
+    for law, share in zip(aligned, shares, strict=True):
+        start = round((law.origin - origin) / step)
+        mass[start : start + law.mass.size] += share * law.mass
+        lost += share * law.lost
+    return Law(origin, step, mass, lost)
+
+
+def from_deficits(counts: Floats, top: float, step: float) -> Law:
+    """The law in a sampler's histogram, whose bin k holds the weight seen at ``top − k·step``.
+
+    The last bin holds all that fell below the others.
+    """
+    mass = counts / counts.sum()
+    origin = top - step * (counts.size - 2)
+    return trim(Law(origin, step, mass[-2::-1].copy(), float(mass[-1])))

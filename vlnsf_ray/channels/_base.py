@@ -1,0 +1,87 @@
+"""What a channel provides: the law of its metric over one block, and its feedback link."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import Law
+from vlnsf_ray.channels._feedback import FixedLink, Link, ThresholdLink
+from vlnsf_ray.spec.channel import ChannelSpec, FeedbackSnrDb
+from vlnsf_ray.spec.fields import SnrDb
+
+
+class Effort(NamedTuple):
+    """How many blocks to draw for the search and for a first batch, and the cap in symbols."""
+
+    search: int
+    batch: int
+    most_symbols: float
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A request for ``count`` blocks, binned after each of ``lengths`` data symbols.
+
+    ``tilted`` asks for the metric of a codeword drawn from the decoder's own posterior instead
+    of the one sent. Channels without pilots have blocks of one symbol and read only ``count``.
+    """
+
+    count: int
+    lengths: range = range(1, 2)
+    n_p: int = 0
+    s: float = 1.0
+    tilted: bool = False
+    bins: int = 2**15
+
+
+class ChannelModel(ChannelSpec):
+    """A channel that the search can use. It either is sampled or has an exact law."""
+
+    effort: ClassVar[Effort]
+    # Whether ``sample`` honours ``Draw.tilted``.
+    tilts: ClassVar[bool] = False
+
+    def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
+        """The empirical law of a block's metric, one for each of ``draw.lengths``."""
+        raise NotImplementedError
+
+    def exact_law(self) -> Law | None:
+        """The law of one symbol's metric, where it is known without sampling."""
+        return None
+
+    def link(self) -> Link:
+        """The feedback link."""
+        if self.feedback_p_sc is not None and self.feedback_p_cs is not None:
+            return FixedLink(self.feedback_p_sc, self.feedback_p_cs)
+        return self._own_link()
+
+    def _own_link(self) -> Link:
+        return FixedLink()
+
+    @property
+    def needs_gamma_f(self) -> bool:
+        return isinstance(self.link(), ThresholdLink)
+
+
+class GaussianChannel(ChannelModel):
+    """A channel with unit-variance Gaussian noise each way. SNRs are per symbol, not per bit."""
+
+    snr_db: SnrDb
+    feedback_snr_db: FeedbackSnrDb | None = None
+
+    @property
+    def snr(self) -> float:
+        """The paper's ρ, on a linear scale."""
+        return math.pow(10, self.snr_db / 10)
+
+    @property
+    def feedback_snr(self) -> float:
+        """The paper's ρ_f, on a linear scale; inf when noiseless."""
+        in_db = self.snr_db if self.feedback_snr_db is None else self.feedback_snr_db
+        return math.pow(10, in_db / 10)
+
+    def parameters(self) -> dict[str, object]:
+        default = {"feedback_snr_db": self.snr_db} if self.feedback_n_f is None else {}
+        return {**default, **super().parameters()}

@@ -1,0 +1,209 @@
+"""Block fading with QPSK, pilots and the scaled nearest-neighbour metric.
+
+With a = √ρ·h and its estimate â = a + CN(0, 1/n_p), derotating by â turns a QPSK symbol into two
+BPSK rails. Their log-likelihood ratios under the metric q^s are
+
+    L = 2s·(Re c ∓ Im c + |â|·N(0, 1)),    c = a·conj(â),
+
+and the symbol's metric is log 4 − Σ log(1 + exp(−L)) nats.
+
+Small ε rests on deep fades and on bad estimates, so blocks are importance-sampled: of every eight,
+four are natural, two have a fade power that is log-uniform, one has an estimation error six times
+too strong, and one has both. Each is weighted by its true density over that of the whole mixture,
+so no weight exceeds 2.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from vlnsf_ray.bounds.law import LOG2, Floats, Law, dyadic_step, from_deficits
+from vlnsf_ray.channels import _simd as simd
+from vlnsf_ray.channels._base import Draw, Effort, GaussianChannel
+from vlnsf_ray.channels._feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels._simd import LANES, Singles, Words, f32, u32
+from vlnsf_ray.jit import inline, kernel
+from vlnsf_ray.spec.fields import Integer
+
+_ERROR_BOOST = 6.0
+# The histogram reaches the metric of an estimation error this many times its mean power.
+_WORST_ERROR = 40.0
+# Fades and estimation errors follow a randomly shifted Kronecker sequence, which is unbiased and
+# covers them more evenly than independent draws. These are its four strides, in units of 2⁻³².
+_STRIDES = tuple(int(2**32 * (math.sqrt(root) % 1)) | 1 for root in (1.25, 2, 3, 7))
+_PARTS = 8
+
+# Offsets of the per-lane quantities in one scratch array. With a single array the compiler can
+# see that they do not overlap, which it must know to vectorise.
+_MEAN_I, _MEAN_Q, _SPREAD, _DEFICIT, _WEIGHT, _SCRATCH = (LANES * k for k in range(6))
+
+
+class FadingChannel(GaussianChannel):
+    """y = h·x + CN(0, 1) with E|h|² = 1, and a new h for each block."""
+
+    matched = False
+    has_pilots = True
+    tilts = True
+    effort = Effort(search=2**16, batch=2**16, most_symbols=6e9)
+
+    blocks_per_round: Annotated[Integer, Field(ge=1, le=1000)] = 1
+
+    @property
+    def blocks(self) -> int:
+        return self.blocks_per_round
+
+    @property
+    def line_of_sight(self) -> float:
+        """The Rician K factor: the power of the mean of h over that of the rest."""
+        return 0.0
+
+    def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
+        steps = np.array([2 * dyadic_step(_depth(n_d, draw) / draw.bins) for n_d in draw.lengths])
+        counts = np.zeros((len(draw.lengths), draw.bins))
+        shifts = np.tile(generator.integers(0, 2**32, (4, _PARTS)), LANES // _PARTS)
+        points = shifts + np.outer(_STRIDES, np.arange(LANES) // _PARTS)
+        bin_blocks(
+            simd.seed_lanes(generator),
+            (points % 2**32).astype(np.uint32).ravel(),
+            (self.snr, self.line_of_sight, float(draw.n_p), float(draw.s)),
+            draw.tilted,
+            draw.count // LANES,
+            draw.lengths.start,
+            (1 / steps).astype(f32),
+            counts,
+        )
+        return [
+            from_deficits(row, 2 * n_d * LOG2, float(step))
+            for row, n_d, step in zip(counts, draw.lengths, steps, strict=True)
+        ]
+
+    def _own_link(self) -> Link:
+        if math.isinf(self.feedback_snr):
+            return FixedLink()
+        return OnOffLink(self.feedback_snr, self.line_of_sight)
+
+
+def _depth(n_d: int, draw: Draw) -> float:
+    """How far below its maximum the metric of ``n_d`` symbols can plausibly fall, in nats."""
+    if draw.tilted:
+        return 2 * n_d * LOG2 + 80
+    error = _WORST_ERROR / draw.n_p
+    misled = n_d * (error + 2 * math.sqrt(error)) + 12 * math.sqrt(n_d * error) + 60
+    return 2 * n_d * LOG2 + draw.s * misled
+
+
+@kernel
+def draw_blocks(points: Words, link: tuple[float, float, float, float], lanes: Singles) -> None:
+    """Give each lane a new block: the means and spread of its two rails, and its weight."""
+    snr, k_factor, n_p, s = link
+    sight, scatter = f32(math.sqrt(k_factor / (k_factor + 1))), f32(1 / (k_factor + 1))
+    # Fades deeper than this are all alike to the decoder.
+    floor = f32(0.01 / max(snr, 1.0))
+    span = f32(math.log1p(1 / floor))
+    for lane in range(LANES):
+        part = lane % _PARTS
+        deep, boosted = (part >= 4) & (part < 7), part >= 6
+        level = simd.uniform(points[lane])
+        cosine, sine = simd.direction(points[3 * LANES + lane])
+        deep_radius = np.sqrt(floor * simd.greater(simd.exp(level * span) - f32(1), f32(0)))
+        radius = deep_radius if deep else np.sqrt(-scatter * simd.log(level))
+        real, imaginary = radius * cosine + (f32(0) if deep else sight), radius * sine
+        power = real * real + imaginary * imaginary
+        surprise = ((real - sight) * (real - sight) + imaginary * imaginary) / scatter
+        deep_odds = scatter * simd.exp(simd.lesser(surprise, f32(43))) / (span * (power + floor))
+        deep_odds = deep_odds if deep | (power <= f32(1)) else f32(0)
+
+        error = -simd.log(simd.uniform(points[LANES + lane]))
+        error = error * f32(_ERROR_BOOST) if boosted else error
+        excess = simd.lesser(error * f32(1 - 1 / _ERROR_BOOST), f32(43))
+        boost_odds = simd.exp(excess) * f32(1 / _ERROR_BOOST)
+        mixture = f32(4) + f32(2) * deep_odds + (f32(1) + deep_odds) * boost_odds
+        lanes[_WEIGHT + lane] = f32(_PARTS) / simd.lesser(mixture, f32(1e36))
+
+        # The estimation error is circular, so the fade may be taken as real.
+        gain = np.sqrt(f32(snr) * power)
+        offset = np.sqrt(error * f32(1 / n_p))
+        cosine, sine = simd.direction(points[2 * LANES + lane])
+        along, across = gain + offset * cosine, offset * sine
+        lanes[_MEAN_I + lane] = f32(2 * s) * gain * (along + across)
+        lanes[_MEAN_Q + lane] = f32(2 * s) * gain * (along - across)
+        lanes[_SPREAD + lane] = f32(2 * s) * np.sqrt(along * along + across * across)
+        lanes[_DEFICIT + lane] = f32(0)
+    for axis in range(4):
+        stride = u32(_STRIDES[axis] * (LANES // _PARTS))
+        for lane in range(LANES):
+            points[axis * LANES + lane] += stride
+
+
+@inline
+def _rails(state: Words, lanes: Singles, lane: int) -> tuple[np.float32, np.float32]:
+    noise_i, noise_q = simd.gaussians(simd.next_word(state, lane), simd.next_word(state, lane))
+    spread = lanes[_SPREAD + lane]
+    return lanes[_MEAN_I + lane] + spread * noise_i, lanes[_MEAN_Q + lane] + spread * noise_q
+
+
+@kernel
+def add_symbol(state: Words, lanes: Singles) -> None:
+    """Add log 4 minus the metric of the symbol sent to each lane's running deficit."""
+    for lane in range(LANES):
+        i, q = _rails(state, lanes, lane)
+        doubt = (f32(1) + simd.exp(-np.abs(i))) * (f32(1) + simd.exp(-np.abs(q)))
+        wrong = simd.lesser(i, f32(0)) + simd.lesser(q, f32(0))
+        lanes[_DEFICIT + lane] += simd.log(doubt) - wrong
+
+
+@inline
+def _posterior_rail(llr: np.float32, word: np.uint32) -> tuple[np.float32, np.float32]:
+    """1 + exp(−|L|), and the extra deficit |L| when the less likely bit is drawn."""
+    odds = simd.exp(-np.abs(llr))
+    unlikely = simd.uniform(word) * (f32(1) + odds) < odds
+    return f32(1) + odds, np.abs(llr) if unlikely else f32(0)
+
+
+@kernel
+def add_tilted_symbol(state: Words, lanes: Singles) -> None:
+    """As ``add_symbol``, for a symbol drawn from the decoder's posterior given the output."""
+    for lane in range(LANES):
+        i, q = _rails(state, lanes, lane)
+        doubt_i, wrong_i = _posterior_rail(i, simd.next_word(state, lane))
+        doubt_q, wrong_q = _posterior_rail(q, simd.next_word(state, lane))
+        lanes[_DEFICIT + lane] += simd.log(doubt_i * doubt_q) + (wrong_i + wrong_q)
+
+
+@kernel
+def _bin_deficits(
+    lanes: Singles, per_nat: np.float32, bins: NDArray[np.uint32], counts: Floats
+) -> None:
+    last = f32(counts.size - 1)
+    for lane in range(LANES):
+        bins[lane] = simd.truncate(simd.lesser(lanes[_DEFICIT + lane] * per_nat + f32(0.5), last))
+    for lane in range(LANES):
+        counts[bins[lane]] += lanes[_WEIGHT + lane]
+
+
+@kernel
+def bin_blocks(
+    state: Words,
+    points: Words,
+    link: tuple[float, float, float, float],
+    tilted: bool,
+    passes: int,
+    shortest: int,
+    per_nat: Singles,
+    counts: Floats,
+) -> None:
+    """Draw ``passes`` blocks a lane. Row r of ``counts`` bins them at ``shortest + r`` symbols."""
+    lanes = np.empty(_SCRATCH, np.float32)
+    bins = np.empty(LANES, np.uint32)
+    for _ in range(passes):
+        draw_blocks(points, link, lanes)
+        for row in range(1 - shortest, per_nat.size):
+            if tilted:
+                add_tilted_symbol(state, lanes)
+            else:
+                add_symbol(state, lanes)
+            if row >= 0:
+                _bin_deficits(lanes, per_nat[row], bins, counts[row])

@@ -1,0 +1,80 @@
+"""The binary-input AWGN channel: y = ±√ρ + N(0, 1), with antipodal feedback."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import LOG2, Floats, Law, from_deficits
+from vlnsf_ray.channels import _simd as simd
+from vlnsf_ray.channels._base import Draw, Effort, GaussianChannel
+from vlnsf_ray.channels._feedback import AntipodalLink, FixedLink, Link
+from vlnsf_ray.channels._simd import LANES, Singles, Words, f32
+from vlnsf_ray.jit import kernel
+from vlnsf_ray.spec.channel import register_channel
+
+_STEP = LOG2 / 2048
+# The noise is sampled between these. The tail below, 2e-28, is counted as lost; the tail above
+# only helps the decoder, so leaving it out is safe.
+_LOWEST_NOISE, _HIGHEST_NOISE = -11.0, 8.0
+
+
+@register_channel
+class BiAwgn(GaussianChannel):
+    """One symbol's information density is log 2 − log(1 + exp(−2Z)) nats, Z ~ N(ρ, ρ)."""
+
+    kind = "biawgn"
+    effort = Effort(search=2**22, batch=2**18, most_symbols=2e9)
+
+    def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
+        amplitude = math.sqrt(self.snr)
+        deepest = max(-2 * amplitude * (amplitude + _LOWEST_NOISE), 0) + LOG2
+        counts = np.zeros(int(deepest / _STEP) + 4)
+        starts, widths = _strata()
+        state = simd.seed_lanes(generator)
+        bin_symbols(state, starts, widths, f32(amplitude), draw.count // LANES, counts)
+        law = from_deficits(counts, LOG2, _STEP)
+        return [replace(law, lost=law.lost + math.erfc(-_LOWEST_NOISE / math.sqrt(2)) / 2)]
+
+    def _own_link(self) -> Link:
+        return FixedLink() if math.isinf(self.feedback_snr) else AntipodalLink(self.feedback_snr)
+
+
+@cache
+def _strata() -> tuple[Singles, Singles]:
+    """One interval of the noise for each lane: narrow in the bulk, wide in the tails.
+
+    Drawing from every interval equally often shows noise of probability 1e-28 in each pass, and
+    leaves only the variance within an interval.
+    """
+    noise = np.linspace(_LOWEST_NOISE, _HIGHEST_NOISE, 4097)
+    density = np.exp(-((noise + 1) ** 2) / 6) + np.where(noise < 0, 0.1, 0.02)
+    share = np.cumsum(density) - density[0]
+    edges = np.interp(np.linspace(0, share[-1], LANES + 1), share, noise).astype(f32)
+    # Neighbouring lanes get distant intervals, so that one histogram bin is not hit twice running.
+    order = np.arange(LANES) * 197 % LANES
+    return edges[:-1][order], np.diff(edges)[order]
+
+
+@kernel
+def bin_symbols(
+    state: Words,
+    starts: Singles,
+    widths: Singles,
+    amplitude: np.float32,
+    passes: int,
+    counts: Floats,
+) -> None:
+    """Add ``passes`` weighted symbols from each stratum to the histogram of log 2 − metric."""
+    bins = np.empty(LANES, np.uint32)
+    weights = np.empty(LANES)
+    last = f32(counts.size - 1)
+    for _ in range(passes):
+        for lane in range(LANES):
+            noise = starts[lane] + widths[lane] * simd.uniform(simd.next_word(state, lane))
+            deficit = simd.softplus(f32(-2) * amplitude * (amplitude + noise))
+            bins[lane] = simd.truncate(simd.lesser(deficit * f32(1 / _STEP) + f32(0.5), last))
+            weights[lane] = widths[lane] * simd.exp(f32(-0.5) * noise * noise)
+        for lane in range(LANES):
+            counts[bins[lane]] += weights[lane]

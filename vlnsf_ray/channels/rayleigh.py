@@ -1,0 +1,11 @@
+"""Rayleigh block fading with QPSK and pilots, and on-off feedback."""
+
+from vlnsf_ray.channels._fading import FadingChannel
+from vlnsf_ray.spec.channel import register_channel
+
+
+@register_channel
+class Rayleigh(FadingChannel):
+    """h ~ CN(0, 1), on the forward link and on the feedback link."""
+
+    kind = "rayleigh"
