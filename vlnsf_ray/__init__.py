@@ -1,1 +1,54 @@
 """Optimal HARQ designs for short-packet links with noisy ACK/NACK feedback."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from vlnsf_ray.errors import InputError, VlnsfError
+
+# Each name is imported on first use, so that importing the package loads neither Ray nor numba.
+_HOMES = {
+    "optimize": "api",
+    "evaluate": "api",
+    "load_results": "api",
+    "fixed_length": "checks",
+    "simulate": "checks",
+    "Client": "client",
+    "write_report": "report",
+    "Channel": "channels._custom",
+    "register_channel": "spec.channel",
+}
+
+__all__ = [
+    "Channel",
+    "Client",
+    "InputError",
+    "VlnsfError",
+    "evaluate",
+    "fixed_length",
+    "load_results",
+    "optimize",
+    "register_channel",
+    "simulate",
+    "write_report",
+]
+
+if TYPE_CHECKING:
+    from vlnsf_ray.api import evaluate, load_results, optimize
+    from vlnsf_ray.channels._custom import Channel
+    from vlnsf_ray.checks import fixed_length, simulate
+    from vlnsf_ray.client import Client
+    from vlnsf_ray.report import write_report
+    from vlnsf_ray.spec.channel import register_channel
+
+    __version__: str
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("vlnsf-ray")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -78,8 +78,13 @@ def _read(source: Source) -> tuple[dict[str, Any], str | None, str]:
     data = parse_text(text, str(source))
     if not isinstance(data, dict):
         raise InputError(f"{source} holds a list; a study is one object with channel, requirement")
-    stem = "".join(c if c.isprintable() else "_" for c in Path(source).stem[:MAX_NAME_LENGTH])
-    return _plain_document(data), text, stem.strip() or "study"
+    return _plain_document(data), text, name_of_file(source)
+
+
+def name_of_file(path: str | os.PathLike[str]) -> str:
+    """The name of a campaign whose file gives none."""
+    stem = "".join(c if c.isprintable() else "_" for c in Path(path).stem[:MAX_NAME_LENGTH])
+    return stem.strip() or "study"
 
 
 def _plain_document(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,20 +122,21 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     return dict(table)
 
 
-def channel_class(kind: object, where: str = "channel.kind") -> type[ChannelSpec]:
-    """The channel that ``kind`` names, or an InputError that suggests one."""
+def _channel_class(kind: object) -> type[ChannelSpec]:
     if not isinstance(kind, str):
         cause = "is missing" if kind is None else f"must be one name, not {shown(kind)}"
-        raise InputError(f"{where} {cause}; choose from {', '.join(known_kinds())}")
+        raise InputError(f"channel.kind {cause}; choose from {', '.join(known_kinds())}")
     found = find_channel(kind)
     if found is None:
-        raise InputError(f"{where}: {shown(kind)} is unknown; {suggestion(kind, known_kinds())}")
+        raise InputError(
+            f"channel.kind: {shown(kind)} is unknown; {suggestion(kind, known_kinds())}"
+        )
     return found
 
 
 def _studies(document: Mapping[str, Any]) -> tuple[Study, ...]:
     channel_table, requirement_table, search_table = (_table(document, name) for name in _TABLES)
-    kind = channel_class(channel_table.pop("kind", None))
+    kind = _channel_class(channel_table.pop("kind", None))
     keys = sorted(kind.model_fields, key=lambda key: key.startswith("feedback_"))
     foreign = {
         key: f"the {kind.kind} channel takes {', '.join(keys)}"

@@ -52,9 +52,9 @@ def build_design(
         rounds = _scheduled_rounds(study, given["schedule"])
     numbers = {key: number(value, key) for key, value in shared.items()}
     design = validated(Design, {"schedule": rounds, **numbers}, "")
-    if design.s != 1 and study.channel.matched:
+    if design.s != 1 and not study.channel.has_pilots:
         raise InputError(
-            f"s scales a mismatched metric, and {study.channel.kind} has none; omit it"
+            f"s is for channels with pilots; {study.channel.kind} has none, so omit it"
         )
     if design.s != 1 and study.requirement.bound != "tight":
         raise InputError('s: Theorem 1 fixes s = 1; omit it, or set requirement.bound = "tight"')

@@ -24,14 +24,23 @@ class _Entry(NamedTuple):
     position: int
 
 
+class _Chunk(NamedTuple):
+    batches: list[pa.RecordBatch]
+    part_of_row: Sequence[str]
+    # How many rows the ledger has up to and including this chunk.
+    end: int
+
+
 class Ledger:
-    """Rows only. Trials stay in their files, so memory does not grow with them."""
+    """Rows only. Trials stay in their files, so memory does not grow with them.
+
+    Rows and their positions change in one step, so Ctrl-C cannot leave a study another's row.
+    """
 
     def __init__(self) -> None:
         self.parts: set[str] = set()
-        self._merged: list[pa.RecordBatch] = []
-        self._loose: list[pa.RecordBatch] = []
-        self._part_of_row: list[str] = []
+        self._chunks: list[_Chunk] = []
+        self._merged = 0
         self._entries: dict[str, _Entry] = {}
 
     def add_part(self, part: Part) -> None:
@@ -51,16 +60,17 @@ class Ledger:
         failed: Sequence[bool],
         parts: Sequence[str],
     ) -> None:
-        start = len(self._part_of_row)
-        self._loose += batches
-        self._part_of_row += parts
+        start = self._chunks[-1].end if self._chunks else 0
+        self._chunks.append(_Chunk(batches, parts, start + len(parts)))
         for offset, key in enumerate(studies):
             entry = _Entry(failed[offset], parts[offset], start + offset)
             self._entries[key] = min(entry, self._entries.get(key, entry))
         self.parts.update(parts)
-        if len(self._loose) >= _LOOSE_CHUNKS:
-            merged = pa.Table.from_batches(self._loose, RESULTS).combine_chunks()
-            self._merged, self._loose = self._merged + merged.to_batches(), []
+        if len(self._chunks) - self._merged >= _LOOSE_CHUNKS:
+            loose = self._chunks[self._merged :]
+            merged = _rows_of(loose).combine_chunks().to_batches()
+            self._chunks[self._merged :] = [_Chunk(merged, _parts_of(loose), loose[-1].end)]
+            self._merged += 1
 
     def is_done(self, key: str) -> bool:
         """Whether the study has an answer. One that failed has a row, but is tried again."""
@@ -72,15 +82,12 @@ class Ledger:
     def rows(self, studies: Iterable[str]) -> pa.Table:
         """The row of each of ``studies`` that has one, in that order."""
         positions = [self._entries[key].position for key in studies if key in self._entries]
-        return self._all_rows().take(pa.array(positions, pa.int64()))
+        return _rows_of(self._chunks).take(pa.array(positions, pa.int64()))
 
     def index(self) -> pa.Table:
         """Every row, with the name of its part."""
-        parts = pa.array(self._part_of_row, pa.string())
-        return self._all_rows().append_column(INDEX.field("part"), parts)
-
-    def _all_rows(self) -> pa.Table:
-        return pa.Table.from_batches(self._merged + self._loose, RESULTS)
+        parts = pa.array(_parts_of(self._chunks), pa.string())
+        return _rows_of(self._chunks).append_column(INDEX.field("part"), parts)
 
     def trials(self, studies: Iterable[str], read: Callable[[str], pa.Table]) -> Iterator[pa.Table]:
         """The trials of each study in turn. ``read`` gives those of a whole part."""
@@ -89,3 +96,11 @@ class Ledger:
             if key in self._entries:
                 trials = read(self._entries[key].part)
                 yield trials.filter(pc.equal(trials["study"], key))
+
+
+def _rows_of(chunks: list[_Chunk]) -> pa.Table:
+    return pa.Table.from_batches([batch for chunk in chunks for batch in chunk.batches], RESULTS)
+
+
+def _parts_of(chunks: list[_Chunk]) -> list[str]:
+    return [part for chunk in chunks for part in chunk.part_of_row]

@@ -1,0 +1,157 @@
+"""Optimising, evaluating and reading results from Python. Every result is an Arrow table."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from vlnsf_ray.errors import VlnsfError
+from vlnsf_ray.spec.campaign import Campaign, Source, load_campaign
+from vlnsf_ray.spec.design_input import Schedule, build_design, read_schedule
+from vlnsf_ray.store import MemoryStore, Store
+from vlnsf_ray.store.folder import Location
+from vlnsf_ray.store.schema import results_table
+
+OnProgress = Callable[[int, int], None]
+
+_DAMAGED_FILES_NAMED = 20
+
+_log = logging.getLogger("vlnsf_ray")
+
+
+def optimize(
+    study: Source = None,
+    /,
+    *,
+    out: Location | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    workers: int | None = None,
+    on_progress: OnProgress | None = None,
+    **settings: Any,
+) -> pa.Table:
+    """The best design for each point of a study, one row a point.
+
+    Args:
+        study: The path of a study file, or a dictionary of the same shape.
+        out: A folder or URI in which to store the results, and from which to resume.
+            Without it nothing is written.
+        engine: "ray", or "inline" to work in this process. Both give the same numbers.
+        address: A running Ray cluster to use instead of starting one.
+        workers: The most CPUs to use.
+        on_progress: Called with the number of studies done and their total.
+        settings: ``name``, ``seed``, ``channel``, ``requirement`` and ``search`` as in a study
+            file. They are laid over ``study``, key by key.
+
+    A study that raises does not end the others: its row has ``feasible`` null and the ``reason``.
+    """
+    from vlnsf_ray.cluster.run import check_engine
+
+    campaign = load_campaign(study, changes=settings)
+    check_engine(engine, address, workers)
+    store = MemoryStore(campaign, keep_trials=False) if out is None else resume(out, campaign)
+    complete(
+        campaign, store, engine=engine, address=address, workers=workers, on_progress=on_progress
+    )
+    results = store.results()
+    if failed := results["feasible"].null_count:
+        _log.warning("%d of %d studies failed; the reason column says why", failed, len(results))
+    return results
+
+
+def evaluate(
+    study: Source = None,
+    /,
+    *,
+    n_tot: int | None = None,
+    n_f: int | None = None,
+    n_p: int | None = None,
+    gamma_dec: float | None = None,
+    gamma_f: float | None = None,
+    q: float | None = None,
+    s: float | None = None,
+    schedule: Schedule | None = None,
+    **settings: Any,
+) -> pa.Table:
+    """The bound for one given design at each point of a study, one row a point.
+
+    Args:
+        study: The path of a study file, or a dictionary of the same shape.
+        n_tot: Channel uses a round, feedback included.
+        n_f: Channel uses of feedback a round.
+        n_p: Pilots in each fading block.
+        gamma_dec: The decoding threshold in nats.
+        gamma_f: The ACK/NACK threshold of a noisy feedback link.
+        q: The share of packets sent; 1 by default.
+        s: The scale of the decoding metric under the tight bound; 1 by default.
+        schedule: Unequal rounds instead of n_tot to gamma_f: a list of
+            {n, n_f, n_p, gamma_dec, gamma_f}, a table of lists, one result row, or a file of these.
+        settings: As for ``optimize``.
+
+    ``feasible`` says whether ``epsilon_upper`` meets the study's target.
+    """
+    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    campaign = load_campaign(study, changes=settings)
+    return evaluate_campaign(campaign, {**frame, "q": q, "s": s, "schedule": schedule})
+
+
+def load_results(location: Location, /, *, trials: bool = False) -> pa.Table:
+    """The result rows in a store, or with ``trials`` every design that the search tried.
+
+    A campaign that is still running gives the studies finished so far.
+    """
+    store = Store.open(location)
+    table = store.trials() if trials else store.results()
+    report_damage(store, "run the study file again to recompute it")
+    return table
+
+
+def resume(out: Location, campaign: Campaign) -> Store:
+    """Open or create the store of ``campaign``, and name what is damaged in it."""
+    store = Store.open_for_writing(out, campaign)
+    report_damage(store, "what it held will be recomputed")
+    return store
+
+
+def report_damage(store: Store, cure: str) -> None:
+    for path in store.damaged[:_DAMAGED_FILES_NAMED]:
+        _log.warning("%s/%s is damaged or missing; %s", store.label.rstrip("/"), path, cure)
+    if (more := len(store.damaged) - _DAMAGED_FILES_NAMED) > 0:
+        _log.warning("so are %d more files", more)
+
+
+def complete(campaign: Campaign, store: Store | MemoryStore, **running: Any) -> None:
+    """Run the pending studies. However that ends, results.parquet shows what was finished."""
+    from vlnsf_ray.cluster.run import run_campaign
+
+    try:
+        run_campaign(campaign, store, **running)
+    except BaseException:
+        # A disk that is still full must not hide the first error.
+        with contextlib.suppress(VlnsfError):
+            store.finish()
+        raise
+
+
+def evaluate_campaign(
+    campaign: Campaign, design: Mapping[str, Any], on_progress: OnProgress | None = None
+) -> pa.Table:
+    """Evaluate the arguments ``design`` at every point, once all points have accepted them."""
+    if design.get("schedule") is not None:
+        design = {**design, "schedule": read_schedule(design["schedule"])}
+    for study in campaign.studies:
+        build_design(study, **design)
+
+    from vlnsf_ray.cluster.batch import one_thread
+    from vlnsf_ray.search.worker import Worker
+
+    worker = Worker()
+    rows: list[dict[str, Any]] = []
+    with one_thread():
+        for study in campaign.studies:
+            if on_progress is not None:
+                on_progress(len(rows), len(campaign.studies))
+            rows.append(worker.evaluate(study, build_design(study, **design)))
+    return results_table(rows, campaign.name)

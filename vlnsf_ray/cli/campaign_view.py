@@ -1,0 +1,85 @@
+"""Many result rows, or many trials, as a compact table."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from vlnsf_ray.cli.output import print_columns, say
+from vlnsf_ray.cli.wording import Row, duration, figure, plural, question, settings_of
+
+_REMARKS_SHOWN = 5
+_TIMES = ("service_time", "receiver_latency")
+_HEADINGS = {"max_rounds": "rounds", "fixed_blocklength": "fixed"}
+
+
+def print_campaign(table: pa.Table, limit: int | None) -> None:
+    """What all rows share, then a line a row with what was swept, then what needs attention."""
+    rows = table.drop_columns("schedule").to_pylist()
+    settings = [settings_of(row) for row in rows]
+    keys = dict.fromkeys(key for each in settings for key in each)
+    swept = [key for key in keys if any(s.get(key) != settings[0].get(key) for s in settings)]
+    for line in question({key: settings[0][key] for key in keys if key not in swept}):
+        say(line, bold=True)
+    say()
+
+    design = [key for key in ("n_tot", "n_f", "n_p", "max_rounds") if any(r[key] for r in rows)]
+    compared = any(row["winner"] for row in rows)
+    columns = [*design, *_TIMES, "epsilon_upper", *(["fixed_blocklength"] * compared)]
+    lines = [
+        [
+            *(figure(each.get(key), 6) for key in swept),
+            *(_cell(row, key) for key in columns),
+            _outcome(row),
+        ]
+        for each, row in zip(settings[:limit], rows[:limit], strict=True)
+    ]
+    header = [*swept, *(_HEADINGS.get(key, key) for key in columns), "winner" if compared else ""]
+    print_columns([header, *lines], align=">" * (len(header) - 1) + "<", header=True)
+    if len(lines) < len(rows):
+        say(f"... and {len(rows) - len(lines):,} more")
+    say()
+    say(
+        "Times are averages in channel uses."
+        + " fixed: the shortest code without feedback." * compared
+    )
+    _print_remarks(rows, settings, swept)
+
+
+def _cell(row: Row, key: str) -> str:
+    return duration(row[key]) if key in _TIMES else figure(row[key], 3)
+
+
+def _outcome(row: Row) -> str:
+    if row["feasible"] is None:
+        return "failed"
+    outcome = row["winner"] or ("" if row["feasible"] else "misses the target")
+    return f"{outcome} (!)".strip() if row["warning"] else outcome
+
+
+def _print_remarks(rows: Sequence[Row], settings: Sequence[Row], swept: Sequence[str]) -> None:
+    shown: Counter[str] = Counter()
+    remarks: dict[str, list[str]] = {"Failed": [], "Infeasible": [], "Warnings (!)": []}
+    for row, each in zip(rows, settings, strict=True):
+        kind = "Failed" if row["feasible"] is None else "Infeasible"
+        for title, text in ((kind, row["reason"]), ("Warnings (!)", row["warning"])):
+            shown[title] += bool(text)
+            if text and shown[title] <= _REMARKS_SHOWN:
+                point = ", ".join(f"{key} {figure(each.get(key), 6)}" for key in swept)
+                remarks[title].append(f"  {point}: {text.removeprefix('failed: ')}")
+    for title, lines in remarks.items():
+        if lines:
+            say()
+            say(f"{title}: {plural(shown[title], 'study', 'studies')}", bold=True)
+            say("\n".join(lines + ["  ..."] * (shown[title] > len(lines))))
+
+
+def print_trials(trials: pa.Table) -> None:
+    """The trials of one study."""
+    rows = trials.drop_columns(["study", "schedule"]).to_pylist()
+    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    lines = [
+        [duration(row[key]) if key in _TIMES else figure(row[key]) for key in keys] for row in rows
+    ]
+    say(f"study {trials['study'][0]}", bold=True)
+    print_columns([keys, *lines], header=True)

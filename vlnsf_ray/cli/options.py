@@ -1,0 +1,52 @@
+"""Arguments and flags that several commands share. Each flag's default is None, or False."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+StudyFile = Annotated[Path, typer.Argument(metavar="FILE", help="A study file, TOML or JSON.")]
+# Text and not a Path, which would fold the // of a URI.
+ResultsFolder = Annotated[
+    str, typer.Argument(metavar="DIR", help="A results folder, or a URI such as s3://bucket/name.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the study file, as in channel.snr_db=3. Repeatable.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print a JSON array of rows.")]
+
+NTot = Annotated[
+    int | None,
+    typer.Option("--n-tot", metavar="N", help="Channel uses a round, feedback included."),
+]
+NF = Annotated[
+    int | None, typer.Option("--n-f", metavar="N", help="Channel uses of feedback a round.")
+]
+NP = Annotated[int | None, typer.Option("--n-p", metavar="N", help="Pilots in each fading block.")]
+GammaDec = Annotated[
+    float | None, typer.Option("--gamma-dec", metavar="X", help="The decoding threshold in nats.")
+]
+GammaF = Annotated[
+    float | None,
+    typer.Option("--gamma-f", metavar="X", help="The ACK/NACK threshold of a noisy feedback link."),
+]
+Q = Annotated[
+    float | None, typer.Option("--q", metavar="X", help="The share of packets sent. Default: 1.")
+]
+S = Annotated[
+    float | None,
+    typer.Option("--s", metavar="X", help="The scale of a fading channel's metric. Default: 1."),
+]
+Schedule = Annotated[
+    str | None,
+    typer.Option(
+        "--schedule",
+        metavar="FILE",
+        help="Unequal rounds: a TOML or JSON file, the --json output of one result, or JSON text.",
+    ),
+]

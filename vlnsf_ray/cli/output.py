@@ -1,0 +1,113 @@
+"""Printing. Results go to stdout, and all else to stderr. No text is ever read as markup."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f]")
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def _printable(text: str) -> str:
+    """Users' text must not move the cursor or retitle the terminal."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(text: str = "", *, bold: bool = False) -> None:
+    styled = bold and not os.environ.get("NO_COLOR")
+    typer.echo(typer.style(_printable(text), bold=True) if styled else _printable(text))
+
+
+def note(text: str) -> None:
+    # Looked up at each call, because a progress bar swaps sys.stderr to stay below the text.
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def write(chunks: Iterable[str]) -> None:
+    """Data for another program: UTF-8 and unchanged, whatever the terminal's encoding."""
+    for chunk in chunks:
+        typer.echo(chunk.encode(), nl=False)
+
+
+def print_json(table: "pa.Table") -> None:
+    from vlnsf_ray.store.export import json_chunks
+
+    write(json_chunks([table]))
+
+
+def print_results(table: "pa.Table", *, as_json: bool = False, limit: int | None = None) -> None:
+    """Result rows: one in full, several as a table of at most ``limit`` lines, or JSON."""
+    from vlnsf_ray.cli.campaign_view import print_campaign
+    from vlnsf_ray.cli.result_view import print_result
+
+    if as_json:
+        print_json(table)
+    elif len(table) == 1:
+        print_result(table.to_pylist()[0])
+    elif len(table) > 1:
+        print_campaign(table, limit)
+
+
+def print_columns(
+    rows: Sequence[Sequence[str]], *, align: str = "", header: bool = False, indent: int = 0
+) -> None:
+    """Cells in columns, never cut or wrapped. ``align`` has < or > for each; > is the default."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    formats = [f"{side}{width}" for side, width in zip(align + ">" * 99, widths, strict=False)]
+    lines = [(" " * indent + "  ".join(map(format, row, formats))).rstrip() for row in rows]
+    if header:
+        say(lines.pop(0), bold=True)
+    if lines:
+        say("\n".join(lines))
+
+
+@contextmanager
+def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int], None]]:
+    """Yields ``update(done, total)``, which draws a bar on a terminal and rare lines in a log."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(label, unit)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TextColumn(unit),
+        bars.TimeElapsedColumn(),
+        bars.TimeRemainingColumn(),
+        console=Console(file=sys.stderr),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        speed_estimate_period=600,
+    ) as bar:
+        task = bar.add_task(_printable(label)[:30], total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(label: str, unit: str) -> Callable[[int, int], None]:
+    last = time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+            last = time.monotonic()
+            note(f"{label}: {done:,} of {total:,} {unit}")
+
+    return update

@@ -1,0 +1,150 @@
+"""The commands ``run``, ``evaluate`` and ``results``."""
+
+import hashlib
+import re
+import shlex
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vlnsf_ray.cli import options, output
+from vlnsf_ray.cli.wording import plural
+from vlnsf_ray.errors import InputError, VlnsfError
+
+_ROWS_AFTER_A_RUN = 50
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, evaluate, results):
+        app.command()(command)
+
+
+def default_folder(name: str) -> Path:
+    """``results/<name>``. A name is text and never a path, so an unsafe one is spelt anew."""
+    safe = re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:50]
+    if safe != name:
+        # The hash keeps "a/b" and "a:b" apart.
+        safe = f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
+    return Path("results", safe)
+
+
+def run(
+    file: options.StudyFile,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="A folder or URI for the results. Default: results/NAME."),
+    ] = None,
+    engine: Annotated[
+        str, typer.Option(metavar="ray|inline", help="Work on Ray, or in this process.")
+    ] = "ray",
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="ADDR", help="Use this Ray cluster instead of starting one."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="The most CPUs to use. Default: all.")
+    ] = None,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the best design for each point of a study file.
+
+    Running it again resumes: only the points without a result are computed.
+    """
+    from vlnsf_ray.spec.campaign import load_campaign
+
+    campaign = load_campaign(file, overrides=overrides or ())
+
+    from vlnsf_ray import api
+    from vlnsf_ray.cluster.run import check_engine
+
+    check_engine(engine, address, workers)
+    store = api.resume(default_folder(campaign.name) if out is None else out, campaign)
+    total, pending = store.total, len(store.pending(campaign))
+    if pending < total:
+        output.note(f"{total - pending:,} of {total:,} studies are already in {store.label}.")
+    started = time.monotonic()
+    try:
+        with output.progress(campaign.name) as update:
+            api.complete(
+                campaign, store, engine=engine, address=address, workers=workers, on_progress=update
+            )
+    except KeyboardInterrupt:
+        output.note(
+            f"Interrupted. {total - len(store.pending(campaign)):,} of {total:,} studies are in "
+            f"{store.label}; the same command resumes."
+        )
+        raise
+    table = store.results()
+    output.print_results(table, as_json=as_json, limit=_ROWS_AFTER_A_RUN)
+    if pending:
+        studies = plural(pending, "study", "studies")
+        output.note(f"\n{studies} in {time.monotonic() - started:.1f} s, saved in {store.label}.")
+    output.note(f"For plots: vlnsf report {shlex.quote(store.label)}")
+    if total > _ROWS_AFTER_A_RUN:
+        output.note(f"For every row: vlnsf results {shlex.quote(store.label)}")
+    if failed := table["feasible"].null_count:
+        raise VlnsfError(f"{failed:,} of {total:,} studies failed; running again retries them")
+
+
+def evaluate(
+    file: options.StudyFile,
+    n_tot: options.NTot = None,
+    n_f: options.NF = None,
+    n_p: options.NP = None,
+    gamma_dec: options.GammaDec = None,
+    gamma_f: options.GammaF = None,
+    q: options.Q = None,
+    s: options.S = None,
+    schedule: options.Schedule = None,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compute the times and error probability of a given design.
+
+    Give --n-tot, --n-f and --gamma-dec, with --gamma-f on a noisy feedback link and --n-p on a
+    fading channel; or give --schedule.
+    """
+    from vlnsf_ray.api import evaluate_campaign
+    from vlnsf_ray.spec.campaign import load_campaign
+
+    campaign = load_campaign(file, overrides=overrides or ())
+    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    with output.progress(campaign.name) as update:
+        table = evaluate_campaign(campaign, {**frame, "q": q, "s": s, "schedule": schedule}, update)
+    output.print_results(table, as_json=as_json)
+
+
+def results(
+    folder: options.ResultsFolder,
+    trials: Annotated[
+        bool, typer.Option("--trials", help="Show every design that the search tried.")
+    ] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show the results in a folder, also while they are being computed."""
+    if as_csv and as_json:
+        raise InputError("--csv and --json both choose the format; give one")
+
+    from vlnsf_ray.api import report_damage
+    from vlnsf_ray.cli.campaign_view import print_trials
+    from vlnsf_ray.store import Store, export, schema
+
+    store = Store.open(folder)
+    rows = store.results()
+    tables = store.iter_trials() if trials else [rows]
+    if as_csv:
+        output.write(export.csv_chunks((schema.TRIALS if trials else rows.schema).names, tables))
+    elif as_json:
+        output.write(export.json_chunks(tables))
+    elif trials:
+        for table in filter(len, tables):
+            print_trials(table)
+    else:
+        output.print_results(rows)
+    report_damage(store, "run the study file again to recompute it")
+    if len(rows) < store.total:
+        output.note(f"{len(rows):,} of {store.total:,} studies are finished.")
