@@ -1,0 +1,33 @@
+"""``vlnsf report``."""
+
+from typing import Annotated
+
+import typer
+
+from vlnsf_ray.cli import output
+from vlnsf_ray.cli.options import ResultsFolder
+
+
+def report(
+    location: ResultsFolder,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            "--out",
+            metavar="DIR",
+            help="A local folder for the report. Default: report/ in the results folder.",
+        ),
+    ] = None,
+) -> None:
+    """Write a campaign's report and its figures.
+
+    The report is one offline HTML page, whose path is printed. Each figure also comes as PNG and
+    PDF, with the CSV behind it. The campaign may still be running.
+    """
+    from vlnsf_ray.report import write_report
+
+    output.say(str(write_report(location, out=out)))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)

@@ -1,0 +1,44 @@
+"""Chooses the figures from what a campaign swept."""
+
+from collections.abc import Callable
+
+import pyarrow as pa
+
+from vlnsf_ray.report.chart import Chart, house_style
+from vlnsf_ray.report.comparison import comparison_chart
+from vlnsf_ray.report.curve_charts import budget_chart, design_chart, time_chart
+from vlnsf_ray.report.curves import Curves
+from vlnsf_ray.report.landscape import landscape_chart
+from vlnsf_ray.report.maps import map_charts
+from vlnsf_ray.report.schedule import schedule_chart
+from vlnsf_ray.report.sweep import MOST_CURVES, Sweep
+
+CHART_NAMES = (
+    *("time-map", "saving-map", "time", "design", "budget"),
+    *("comparison", "schedule", "landscape"),
+)
+
+
+def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> list[Chart]:
+    """At most seven figures, however many studies there are."""
+    if all(point.status == "failed" for point in sweep.points):
+        return []
+    charts: list[Chart] = []
+    featured = sweep.featured()
+    designs = [point for point in featured if point.status == "feasible"]
+    with house_style():
+        if sweep.x is None:
+            charts.append(comparison_chart(sweep))
+        else:
+            if len(sweep.groups(sweep.axes[1:])) > MOST_CURVES:
+                charts += map_charts(sweep)
+            curves = Curves.of(sweep, sweep.x)
+            charts.append(time_chart(curves))
+            if designs:
+                charts += [design_chart(curves), budget_chart(curves)]
+        if designs:
+            charts.append(schedule_chart(sweep, designs))
+        trials = read_trials([point.row["study"] for point in featured])
+        if landscape := landscape_chart(sweep, featured, trials):
+            charts.append(landscape)
+    return charts

@@ -1,0 +1,100 @@
+"""A few studies side by side: their times against the baseline, and their error budgets."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from vlnsf_ray.report import chart
+from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
+from vlnsf_ray.report.columns import from_rows
+from vlnsf_ray.report.converse import converse_blocklengths
+from vlnsf_ray.report.points import ERROR_PARTS, Point
+from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep, spread
+
+_BARS = {
+    "service_time": ("average service time", COLOURS[1]),
+    "receiver_latency": ("average receiver latency", "#EDAE83"),
+    "fixed_blocklength": ("fixed-length code", BASELINE),
+    "converse_blocklength": ("fixed-length converse", "#c4c4c4"),
+}
+
+
+def comparison_chart(sweep: Sweep) -> Chart:
+    points = spread(sweep.points, MOST_COMPARED)
+    converse = converse_blocklengths(points)
+    rows = [_figures_of(point, converse.get(point)) for point in points]
+    figure = chart.new_figure(1.25 + 0.6 * len(points))
+    times, budget = figure.subplots(1, 2, width_ratios=(3, 2), sharey=True)
+    keys = _draw_times(times, rows)
+    _draw_budget(budget, points)
+    times.set_yticks(range(len(points)), [literal(sweep.label(point), 28) for point in points])
+    times.set_ylim(len(points) - 0.5, -0.5)
+    for axes in (times, budget):
+        axes.grid(False, axis="y")
+        axes.tick_params(axis="y", length=0)
+    figure.legend(handles=keys, loc="outside lower left", ncols=2)
+    figure.legend(handles=chart.part_keys(), loc="outside lower right", ncols=2)
+    caption = (
+        "(a) The best variable-length design beside the shortest fixed-length code that meets "
+        "the same target. Error bars span two standard errors either way. (b) How the design "
+        "spends its error probability."
+    )
+    if len(points) < len(sweep.points):
+        caption += f" Shown: {len(points)} of {len(sweep.points):,} studies."
+    columns = from_rows(
+        [
+            {"place": place} | sweep.swept_settings(point) | row
+            for place, (point, row) in enumerate(zip(points, rows, strict=True), start=1)
+        ]
+    )
+    return chart.finish(figure, "comparison", "Time and error budget", caption, columns)
+
+
+def _figures_of(point: Point, converse: int | None) -> dict[str, Any]:
+    times = ("service_time", "service_time_stderr", "receiver_latency", "receiver_latency_stderr")
+    return {column: point.designed(column) for column in (*times, "epsilon", *ERROR_PARTS)} | {
+        "fixed_blocklength": point.row["fixed_blocklength"],
+        "converse_blocklength": converse,
+        "feasible": point.row["feasible"],
+    }
+
+
+def _draw_times(axes: Axes, rows: list[dict[str, Any]]) -> list[Artist]:
+    present = [column for column in _BARS if any(row[column] is not None for row in rows)]
+    thickness = 0.82 / max(len(present), 2)
+    for slot, column in enumerate(present):
+        places = [place for place, row in enumerate(rows) if row[column] is not None]
+        values = [rows[place][column] for place in places]
+        errors = [2 * (rows[place].get(f"{column}_stderr") or 0.0) for place in places]
+        bars = axes.barh(
+            np.array(places) + (slot - (len(present) - 1) / 2) * thickness,
+            values,
+            height=0.9 * thickness,
+            xerr=errors if any(errors) else None,
+            error_kw={"elinewidth": 0.7},
+            color=_BARS[column][1],
+        )
+        labels = [f"{value:.1f}" if isinstance(value, float) else str(value) for value in values]
+        axes.bar_label(bars, labels, padding=3, fontsize=7)
+    axes.set(title="(a) Time", xlabel="channel uses", xlim=(0, 1.14 * max(axes.dataLim.x1, 1)))
+    return [Patch(color=_BARS[column][1], label=_BARS[column][0]) for column in present]
+
+
+def _draw_budget(axes: Axes, points: list[Point]) -> None:
+    shares = [point.error_shares() for point in points]
+    before = np.zeros(len(points))
+    for part in ERROR_PARTS:
+        widths = floats(each.get(part, 0.0) for each in shares)
+        colour = chart.PART_COLOURS[part]
+        bars = axes.barh(range(len(points)), widths, height=0.45, left=before, color=colour)
+        labels = [f"{width:.0f}%" if width >= 12 else "" for width in widths]
+        ink = "white" if part == "epsilon_undetected" else "black"
+        axes.bar_label(bars, labels, label_type="center", fontsize=7, color=ink)
+        before = before + widths
+    for place, point in enumerate(points):
+        if point.status != "feasible":
+            axes.text(50, place, point.status, ha="center", va="center", style="italic")
+    axes.set(title="(b) Error budget", xlabel="share of ε [%]", xlim=(0, 100))

@@ -1,0 +1,72 @@
+"""The HTML page. It holds its own figures, style and script, and fetches nothing."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+
+import jinja2
+from markupsafe import Markup, escape
+
+from vlnsf_ray.report import summary
+from vlnsf_ray.report.chart import PART_COLOURS, Chart
+from vlnsf_ray.report.points import ERROR_PARTS
+from vlnsf_ray.report.sweep import Sweep
+from vlnsf_ray.report.table import build_table
+from vlnsf_ray.store import Store
+
+# Marks a page as ours, and so as one that a later report may replace.
+SIGNATURE = '<meta name="generator" content="vlnsf-ray report">'
+
+# A download larger than this is a link to the file beside the page.
+_LARGEST_EMBEDDED = 1_000_000
+
+
+def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv: bytes) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(embedded=_embedded, link=_link, symbols=_symbols)
+    script = _asset("page.js")
+    manifest = store.manifest
+    return environment.from_string(_asset("page.html")).render(
+        signature=Markup(SIGNATURE),
+        style=Markup(_asset("page.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        name=store.name,
+        finished=len(sweep.points),
+        total=store.total,
+        damaged=store.damaged,
+        verdict=summary.verdict(sweep.points),
+        tiles=summary.tiles(sweep.points),
+        question=summary.question(sweep),
+        attention=summary.attention(sweep),
+        charts=charts,
+        table=build_table(sweep),
+        results_csv=results_csv,
+        parts=ERROR_PARTS,
+        part_colours=PART_COLOURS,
+        # The document rather than the file's text, since it includes what --set changed.
+        document=json.dumps(manifest.document, indent=2, ensure_ascii=False),
+        versions=", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("vlnsf_ray.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _embedded(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _link(content: bytes, media_type: str, file_name: str) -> str:
+    return _embedded(content, media_type) if len(content) <= _LARGEST_EMBEDDED else file_name
+
+
+def _symbols(text: str) -> Markup:
+    """``text``, escaped, with n_tot and n_f set as the paper sets them."""
+    return Markup(re.sub(r"\bn_(tot|f)\b", r"n<sub>\1</sub>", escape(text)))

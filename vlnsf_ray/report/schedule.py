@@ -1,0 +1,94 @@
+"""The rounds of a design on a time line, and the thresholds of unequal rounds."""
+
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from vlnsf_ray.report import chart
+from vlnsf_ray.report.chart import COLOURS, MARKERS, Chart, floats, line_key, literal
+from vlnsf_ray.report.columns import from_rows
+from vlnsf_ray.report.points import Point
+from vlnsf_ray.report.sweep import Sweep
+
+_PHASES = {"pilots": "#E69F00", "data": "#A9D0EA", "feedback": "#0B4A73"}
+_THRESHOLDS = {
+    "gamma_dec": ("Decoding threshold", r"$\gamma_\mathrm{dec}$ [nats]"),
+    "gamma_f": ("Feedback threshold", r"$\gamma_\mathrm{f}$"),
+}
+
+
+def schedule_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
+    """The designs of ``points``, all of which are feasible."""
+    unequal = [point for point in points if point.has_unequal_rounds]
+    thresholds = [
+        name
+        for name in _THRESHOLDS
+        if any(each[name] is not None for point in unequal for each in point.schedule)
+    ]
+    heights = [0.55 + 0.5 * len(points), *([1.7] if thresholds else [])]
+    figure = chart.new_figure(sum(heights) + 0.15)
+    grid = figure.add_gridspec(len(heights), len(thresholds) or 1, height_ratios=heights)
+    keys = _draw_time_lines(figure.add_subplot(grid[0, :]), sweep, points)
+    for column, name in enumerate(thresholds):
+        axes = figure.add_subplot(grid[1, column])
+        for point, colour, marker in zip(unequal, COLOURS, MARKERS, strict=False):
+            values = floats(each[name] for each in point.schedule)
+            label = literal(sweep.label(point), 50)
+            (line,) = axes.plot(range(1, len(values) + 1), values, c=colour, marker=marker)
+            if column == 0 and len(points) > 1:
+                keys.append(line_key(label, color=line.get_color(), marker=marker))
+        axes.set(title=_THRESHOLDS[name][0], xlabel="round", ylabel=_THRESHOLDS[name][1])
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    chart.add_legend(figure, keys)
+    caption = "Every round that a packet may use before its latency limit."
+    if len(points) < len(sweep.points):
+        caption += f" Shown: {len(points)} of {len(sweep.points):,} studies."
+    columns = from_rows(
+        [
+            {"place": place} | sweep.swept_settings(point) | {"round": number, **each}
+            for place, point in enumerate(points, start=1)
+            for number, each in enumerate(point.schedule, start=1)
+        ]
+    )
+    return chart.finish(figure, "schedule", "The rounds", caption, columns)
+
+
+def _spans(point: Point) -> dict[str, list[tuple[int, int]]]:
+    """The (start, length) of each phase. Every fading block opens with its own pilots."""
+    blocks = point.settings.get("blocks_per_round")
+    spans: dict[str, list[tuple[int, int]]] = {phase: [] for phase in _PHASES}
+    start = 0
+    for each in point.schedule:
+        spans["data"].append((start, each["n"]))
+        count = blocks if each["n_p"] and isinstance(blocks, int) else 1
+        for block in range(count):
+            if each["n_p"]:
+                spans["pilots"].append((start, each["n_p"]))
+            start += each["n"] // count + (block < each["n"] % count)
+        if each["n_f"]:
+            spans["feedback"].append((start, each["n_f"]))
+        start += each["n_f"]
+    return spans
+
+
+def _draw_time_lines(axes: Axes, sweep: Sweep, points: Sequence[Point]) -> list[Artist]:
+    drawn: set[str] = set()
+    for place, point in enumerate(points):
+        for phase, spans in _spans(point).items():
+            order = 1 if phase == "data" else 2
+            axes.broken_barh(spans, (place, 0.42), color=_PHASES[phase], lw=0, zorder=order)
+            drawn |= {phase} if spans else set()
+        axes.text(0, place - 0.08, literal(sweep.label(point)), va="baseline")
+        axes.plot(point.row["service_time"], place + 0.53, "^", color=COLOURS[1], markersize=5)
+    limit = max(point.row["max_latency"] for point in points)
+    top = -0.4 if sweep.axes else -0.1
+    axes.set(xlabel="channel uses", xlim=(0, limit), ylim=(len(points) - 0.3, top), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.grid(False)
+    return [
+        *(Patch(color=colour, label=phase) for phase, colour in _PHASES.items() if phase in drawn),
+        line_key("average service time", color=COLOURS[1], marker="^", markersize=5, ls=""),
+    ]

@@ -1,0 +1,169 @@
+"""The words at the top of the page: the question, the answer, and what needs attention."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from vlnsf_ray.report import wording
+from vlnsf_ray.report.points import Point
+from vlnsf_ray.report.sweep import Axis, Sweep
+from vlnsf_ray.report.wording import count, number
+
+_MOST_VALUES_LISTED = 6
+_MOST_NOTES = 20
+
+
+@dataclass(frozen=True)
+class Tile:
+    value: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Note:
+    """Studies that share a warning, or a reason for having no design."""
+
+    text: str
+    where: str
+
+
+@dataclass(frozen=True)
+class Notes:
+    kind: str
+    heading: str
+    notes: Sequence[Note]
+    left_out: int
+
+
+def question(sweep: Sweep) -> list[Tile]:
+    """The swept settings, then the constant ones."""
+    name = wording.name_of
+    return [
+        *(Tile(_range_of(axis), name(axis.name)) for axis in sweep.axes),
+        *(Tile(f"as {name(leader)}", name(each)) for each, leader in sweep.followers.items()),
+        *(
+            Tile(wording.value_of(each, value, unit=True), name(each))
+            for each, value in sweep.constants.items()
+        ),
+    ]
+
+
+def _range_of(axis: Axis) -> str:
+    def shown(place: int, *, unit: bool = True) -> str:
+        return wording.value_of(axis.name, axis.values[place], unit=unit, digits=4)
+
+    ranged = len(axis.numbers)
+    if len(axis.values) <= _MOST_VALUES_LISTED:
+        return ", ".join(map(shown, range(len(axis.values))))
+    if ranged < len(axis.values) - 1:
+        return f"{len(axis.values):,} values"
+    text = f"{shown(0, unit=False)} to {shown(ranged - 1)} ({ranged:,} values)"
+    return text if ranged == len(axis.values) else f"{text}, {shown(-1)}"
+
+
+def verdict(points: Sequence[Point]) -> str:
+    """The answer in a sentence or two."""
+    if not points:
+        return "No study has finished yet."
+    if len(points) == 1:
+        return _verdict_of(points[0])
+    wins = Counter(point.row["winner"] for point in points)
+    variable, fixed = wins["variable-length"], wins["fixed-length"]
+    total = f"{len(points):,} studies"
+    if not variable and not fixed:
+        return f"None of the {total} found a code that meets its target."
+    if len(points) in (variable, fixed):
+        return f"The {'variable' if variable else 'fixed'}-length code wins in all {total}."
+    won, lost = (f"{amount:,}" if amount else "none" for amount in (variable, fixed))
+    return f"The variable-length code wins in {won} of {total}, the fixed-length code in {lost}."
+
+
+def _verdict_of(point: Point) -> str:
+    fixed = point.row["fixed_blocklength"]
+    if point.status == "failed":
+        return "The study failed. Running the campaign again retries it."
+    if point.time is None:
+        other = f"A fixed-length code of {fixed:,} channel uses does." if fixed else ""
+        return f"No variable-length design meets the target. {other}".strip()
+    objective = wording.value_of("objective", point.objective)
+    design = f"The best design has an average {objective} of {point.time:,.1f} channel uses."
+    if point.saving is None:
+        return f"{design} No fixed-length code within the latency limit meets the target."
+    if point.row["winner"] == "fixed-length":
+        return f"{design} A fixed-length code needs only {fixed:,}, and wins."
+    return f"{design} That is {point.saving:.1f}% less than a fixed-length code's {fixed:,}."
+
+
+def tiles(points: Sequence[Point]) -> list[Tile]:
+    """The headline figures: one study's design, or the range of many."""
+    designs = [point for point in points if point.status == "feasible"]
+    if not designs:
+        return []
+    if len(points) == 1:
+        return _tiles_of(points[0])
+    times = [point.time for point in designs if point.time is not None]
+    savings = [point.saving for point in designs if point.saving is not None]
+    label = wording.time_label(point.objective for point in designs)
+    shown = [
+        Tile(f"{len(designs):,} of {len(points):,}", "studies have a design"),
+        Tile(_span(times, "{:,.1f}"), f"{label}, in channel uses"),
+    ]
+    if savings:
+        shown.append(Tile(_span(savings, "{:+.0f}%"), "time saved over a fixed-length code"))
+    return shown
+
+
+def _span(values: Sequence[float], pattern: str) -> str:
+    ends = dict.fromkeys(
+        pattern.format(end).replace("-", "−") for end in (min(values), max(values))
+    )
+    return " to ".join(ends)
+
+
+def _tiles_of(point: Point) -> list[Tile]:
+    row = point.row
+    most = count(row["max_rounds"], "round", "rounds")
+    if point.has_unequal_rounds:
+        rounds = Tile(most, "at most, of unequal length")
+    else:
+        rounds = Tile(most, f"at most, of {row['n_tot']} channel uses")
+    return [
+        *(
+            Tile(wording.with_error(row[time], row[f"{time}_stderr"]), wording.time_label([time]))
+            for time in ("service_time", "receiver_latency")
+        ),
+        Tile(number(row["epsilon"]), f"ε, with 99% limit {number(row['epsilon_upper'])}"),
+        rounds,
+    ]
+
+
+def attention(sweep: Sweep) -> list[Notes]:
+    """Failures, warnings and infeasible studies, with those of equal text put together."""
+    kinds: tuple[tuple[str, str, Callable[[Point], str | None]], ...] = (
+        ("failed", "failed; running again retries", lambda point: _reason(point, "failed")),
+        ("warning", "with a warning", lambda point: point.row["warning"]),
+        ("infeasible", "infeasible", lambda point: _reason(point, "infeasible")),
+    )
+    found = []
+    for kind, heading, text_of in kinds:
+        by_text: dict[str, list[Point]] = {}
+        for point in sweep.points:
+            if text := text_of(point):
+                by_text.setdefault(text, []).append(point)
+        commonest = sorted(by_text.items(), key=lambda item: -len(item[1]))[:_MOST_NOTES]
+        total = sum(map(len, by_text.values()))
+        if total:
+            notes = [Note(text, _where(sweep, points)) for text, points in commonest]
+            left_out = total - sum(len(points) for _, points in commonest)
+            title = f"{count(total, 'study', 'studies')} {heading}"
+            found.append(Notes(kind, title, notes, left_out))
+    return found
+
+
+def _reason(point: Point, status: str) -> str | None:
+    return (point.row["reason"] or status) if point.status == status else None
+
+
+def _where(sweep: Sweep, points: Sequence[Point]) -> str:
+    first = sweep.label(points[0])
+    return first if len(points) == 1 else f"{first}, and {len(points) - 1:,} more"

@@ -1,0 +1,131 @@
+"""The page's table of studies: which columns are worth showing, and the text of each cell."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from vlnsf_ray.report import wording
+from vlnsf_ray.report.points import ERROR_PARTS, Point, Setting
+from vlnsf_ray.report.sweep import Sweep, spread
+from vlnsf_ray.report.wording import number
+
+# A browser lays out this many rows in about a second. results.csv has them all.
+MOST_ROWS = 2_000
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class Heading:
+    symbol: str
+    subscript: str = ""
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    # What the column sorts by; empty where the text itself will do.
+    key: str = ""
+
+
+@dataclass(frozen=True)
+class Line:
+    status: str
+    outcome: str
+    note: str
+    settings: Sequence[Cell]
+    times: Sequence[Cell]
+    design: Sequence[Cell]
+    # (part, its name and value, its share in per cent)
+    budget: Sequence[tuple[str, str, float]]
+    rounds: Sequence[Sequence[str]]
+    rounds_left_out: int
+
+
+@dataclass(frozen=True)
+class Table:
+    settings: Sequence[Heading]
+    times: Sequence[Heading]
+    design: Sequence[Heading]
+    lines: Sequence[Line]
+
+
+def _fixed(digits: int) -> Callable[[float], str]:
+    return lambda value: f"{value:.{digits}f}"
+
+
+_TIMES = {
+    "service_time": Heading("service time", hint="average, in channel uses"),
+    "receiver_latency": Heading("receiver latency", hint="average, in channel uses"),
+    "fixed_blocklength": Heading("fixed length", hint="the shortest code that meets the target"),
+}
+_DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
+    "max_rounds": (Heading("rounds", hint="the most that a packet may use"), number),
+    "n_tot": (Heading("n", "tot", "channel uses a round"), number),
+    "n_f": (Heading("n", "f", "channel uses of feedback a round"), number),
+    "n_p": (Heading("n", "p", "pilots a fading block"), number),
+    "gamma_dec": (Heading("γ", "dec", "decoding threshold, in nats"), _fixed(2)),
+    "gamma_f": (Heading("γ", "f", "feedback threshold"), _fixed(2)),
+    "q": (Heading("q", hint="share of packets sent"), partial(number, digits=4)),
+    "s": (Heading("s", hint="scale of the decoding metric"), number),
+    "p_sc": (Heading("p", "s→c", "ACK heard as NACK"), partial(number, digits=2)),
+    "p_cs": (Heading("p", "c→s", "NACK heard as ACK"), partial(number, digits=2)),
+    "epsilon": (Heading("ε", hint="the estimate; without a design, the lowest reached"), number),
+    "epsilon_upper": (Heading("ε", "99%", "one-sided 99% confidence limit"), number),
+}
+# A column in which every study has this value says nothing.
+_NEUTRAL = {"n_p": 0, "q": 1, "s": 1, "p_sc": 0, "p_cs": 0}
+
+
+def build_table(sweep: Sweep) -> Table:
+    points = spread(sweep.points, MOST_ROWS)
+    design = [
+        column
+        for column in _DESIGN
+        if any(point.row[column] not in (None, _NEUTRAL.get(column)) for point in points)
+    ]
+    return Table(
+        [Heading(wording.axis_label(name)) for name in sweep.swept],
+        list(_TIMES.values()),
+        [_DESIGN[column][0] for column in design],
+        [_line(point, sweep.swept_settings(point), design) for point in points],
+    )
+
+
+def _line(point: Point, settings: Mapping[str, Setting], design: Sequence[str]) -> Line:
+    row = point.row
+    schedule = point.schedule if point.has_unequal_rounds else []
+    times = [
+        _cell(wording.with_error(point.designed(time), row[f"{time}_stderr"]), point.designed(time))
+        for time in ("service_time", "receiver_latency")
+    ]
+    return Line(
+        status=point.status,
+        outcome=f"{row['winner']} wins" if point.time and row["winner"] else point.status,
+        note="; ".join(filter(None, (row["reason"], row["warning"]))),
+        settings=[
+            _cell(wording.value_of(name, value, digits=4), value)
+            for name, value in settings.items()
+        ],
+        times=[*times, _cell(number(row["fixed_blocklength"]), row["fixed_blocklength"])],
+        design=[
+            _cell("–" if row[column] is None else _DESIGN[column][1](row[column]), row[column])
+            for column in design
+        ],
+        budget=[
+            (part, f"{ERROR_PARTS[part]} {number(row[part])}", share)
+            for part, share in point.error_shares().items()
+        ],
+        rounds=[
+            [number(each[name], 4) for name in ("n", "n_f", "n_p", "gamma_dec", "gamma_f")]
+            for each in schedule[:_MOST_ROUNDS]
+        ],
+        rounds_left_out=max(len(schedule) - _MOST_ROUNDS, 0),
+    )
+
+
+def _cell(text: str, value: Setting) -> Cell:
+    if not isinstance(value, int | float):
+        return Cell(text)
+    return Cell(text, "Infinity" if value == math.inf else f"{value:.9g}")

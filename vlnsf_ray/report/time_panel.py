@@ -1,0 +1,135 @@
+"""The panel that sets each curve's minimised time against the fixed-length baseline."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator
+
+from vlnsf_ray.report import wording
+from vlnsf_ray.report.chart import BASELINE, Values, line_key, literal, missing_style
+from vlnsf_ray.report.curves import Curves
+
+_MOST_LABELLED = 21
+# The share of the panel that one curve's marks of missing designs take.
+_LANE = 0.04
+
+
+class TimePanel:
+    def __init__(self, axes: Axes, curves: Curves) -> None:
+        self._axes = axes
+        self._curves = curves
+        # As in the paper, an error probability goes up the page and time goes across.
+        self._sideways = curves.x.name == "target_epsilon"
+
+    def draw(self) -> list[Artist]:
+        """Draw the panel and return the keys of its legend."""
+        keys = self._draw_times() + self._draw_limits() + self._draw_baselines()
+        label = f"{self._curves.time_label} [channel uses]"
+        if self._sideways:
+            scale = "log" if self._curves.x.is_logarithmic else "linear"
+            self._axes.set(xlabel=label, ylabel="target error probability ε", yscale=scale)
+            self._axes.yaxis.set_minor_locator(NullLocator())
+            self._axes.update_datalim([(1, at) for at in self._curves.at], updatex=False)
+            self._axes.autoscale()
+        else:
+            self._curves.label_x(self._axes)
+            self._axes.set_ylabel(label)
+        return keys + self._mark_missing()
+
+    def label_frames(self) -> bool:
+        """Write (n_tot, n_f) beside each point where it changes, if there is room."""
+        curve, *others = self._curves.each
+        if others or self._sideways or len(curve.points) > _MOST_LABELLED:
+            return False
+        previous = None
+        for at, point in zip(self._curves.at, curve.points, strict=True):
+            if point is None or point.time is None:
+                continue
+            frame = f"({point.designed('n_tot')}, {point.designed('n_f')})"
+            if frame != previous:
+                offset: dict[str, Any] = {"xytext": (2, 4), "textcoords": "offset points"}
+                self._axes.annotate(frame, (at, point.time), fontsize=6.5, **offset)
+            previous = frame
+        return previous is not None
+
+    def _oriented(self, times: Values) -> tuple[Values, Values]:
+        return (times, self._curves.at) if self._sideways else (self._curves.at, times)
+
+    def _draw_times(self) -> list[Artist]:
+        for curve in self._curves.each:
+            error = 2 * curve.read(lambda point: point.designed(f"{point.objective}_stderr") or 0)
+            bars: dict[str, Any] = {"xerr" if self._sideways else "yerr": error}
+            x, y = self._oriented(curve.read(lambda point: point.time))
+            self._axes.errorbar(x, y, elinewidth=0.7, zorder=3, **bars, **curve.style)
+        return [line_key(literal(curve.label), **curve.style) for curve in self._curves.each]
+
+    def _draw_limits(self) -> list[Artist]:
+        style: dict[str, Any] = {"linestyle": "-.", "linewidth": 0.9}
+        lines = [
+            self._axes.axhline(curve.limit, color=curve.colour, **style)
+            for curve in self._curves.each
+            if curve.limit is not None
+        ]
+        if not lines:
+            return []
+        name = self._curves.x.name
+        colour = lines[0].get_color() if len(lines) == 1 else BASELINE
+        return [line_key(literal(wording.describe({name: math.inf}, [name])), c=colour, **style)]
+
+    def _draw_baselines(self) -> list[Artist]:
+        each = self._curves.each
+        lengths = np.array([c.read(lambda point: point.row["fixed_blocklength"]) for c in each])
+        if np.isnan(lengths).all():
+            return []
+        style: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": ".", "ms": 1.5}
+        shared = np.fmax.reduce(lengths)
+        if not np.array_equal(shared, np.fmin.reduce(lengths), equal_nan=True):
+            for curve, own in zip(each, lengths, strict=True):
+                self._axes.plot(*self._oriented(own), color=curve.colour, **style)
+            return [line_key("fixed-length code, by colour", color=BASELINE, **style)]
+        self._axes.plot(*self._oriented(shared), color=BASELINE, **style)
+        keys: list[Artist] = [line_key("fixed-length code", color=BASELINE, **style)]
+        converse = np.fmin.reduce([curve.read(self._curves.converse.get) for curve in each])
+        if not np.isnan(converse).all():
+            band: dict[str, Any] = {"color": BASELINE, "alpha": 0.18, "linewidth": 0}
+            fill = self._axes.fill_betweenx if self._sideways else self._axes.fill_between
+            fill(self._curves.at, converse, shared, **band)
+            keys.append(Patch(label="gap to its converse", **band))
+        return keys
+
+    def _mark_missing(self) -> list[Artist]:
+        """Studies without a design, as marks beyond the far end of the time axis."""
+        axes = self._axes
+        # Read before the marks go in, since they are no data.
+        low, high = axes.get_xlim() if self._sideways else axes.get_ylim()
+        transform = axes.get_yaxis_transform() if self._sideways else axes.get_xaxis_transform()
+        keys: dict[str, Artist] = {}
+        lanes = 0
+        for curve in self._curves.each:
+            statuses = np.array([point.status if point else "" for point in curve.points])
+            present = [status for status in ("infeasible", "failed") if status in statuses]
+            for status in present:
+                lane = np.where(statuses == status, 1 - _LANE * (lanes + 0.6), np.nan)
+                style = missing_style(status, curve.colour)
+                axes.plot(*self._oriented(lane), transform=transform, **style)
+                keys[status] = line_key(status, **missing_style(status, BASELINE))
+            lanes += bool(present)
+        if not any(point.time or point.row["fixed_blocklength"] for point in self._curves.points):
+            low, high = 0, max(point.row["max_latency"] for point in self._curves.points)
+        self._set_time_range(max(low, 0), high, _LANE * (lanes + 0.2) if lanes else 0)
+        return list(keys.values())
+
+    def _set_time_range(self, low: float, high: float, margin: float) -> None:
+        """Show ``low`` to ``high``, and beyond it a shaded ``margin`` that has no scale."""
+        axes = self._axes
+        end = low + (high - low) / (1 - margin)
+        if margin:
+            side = axes.xaxis if self._sideways else axes.yaxis
+            ticks = side.get_major_locator().tick_values(low, high)
+            side.set_ticks([tick for tick in ticks if low <= tick <= high])
+            (axes.axvspan if self._sideways else axes.axhspan)(high, end, color="#f0f0f0", lw=0)
+        axes.set(**{"xlim" if self._sideways else "ylim": (low, end)})
