@@ -25,7 +25,7 @@ class BiAwgn(GaussianChannel):
     """One symbol's information density is log 2 − log(1 + exp(−2Z)) nats, Z ~ N(ρ, ρ)."""
 
     kind = "biawgn"
-    effort = Effort(search=2**22, batch=2**18, most_symbols=2e9)
+    effort = Effort(search=2**18, batch=2**12, most_symbols=2e9)
 
     def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
         amplitude = math.sqrt(self.snr)

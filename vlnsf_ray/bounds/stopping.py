@@ -1,0 +1,216 @@
+"""The stopping time τ of the threshold decoder, by recursion over rounds.
+
+S_ν is the metric of the codeword sent after ν rounds, and τ the first ν with S_ν ≥ γ_dec,ν.
+Rounds are independent, so the law of S_ν on {τ > ν} is the law before it, convolved with the
+round's own and cut off at the threshold.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vlnsf_ray.bounds.law import (
+    NEGLIGIBLE,
+    Floats,
+    Law,
+    convolve_between,
+    dyadic_step,
+    light_tails,
+    regrid,
+)
+from vlnsf_ray.jit import inline, kernel
+
+# A recursion may take this many multiplications for each unit of resolution squared.
+_WORK = 1.2e5
+# A cell this many times heavier than a neighbour is an atom, not a piece of a smooth density.
+_SPIKE = 4.0
+# Exponents are capped here: such a term is far above 1, and sums of them stay finite.
+LOG_HUGE = 600.0
+
+
+class Stopping(NamedTuple):
+    """One value for each round ν, of the walk S.
+
+    ``waiting`` is P[τ > ν]. ``crossing`` is (M − 1)·E[exp(−S_ν); τ = ν]. ``unresolved`` is
+    E[min(1, (M − 1)·exp(−S_ν)); τ > ν]. ``on_spike`` tells that a threshold lies so closely under
+    an atom that the lattice cannot say how much of it crosses.
+    """
+
+    waiting: Floats
+    crossing: Floats
+    unresolved: Floats
+    on_spike: bool
+
+
+def walk_step(laws: Sequence[Law], gamma_dec: float, resolution: float) -> float:
+    """The lattice step, in nats, for a walk through ``laws`` up to about ``gamma_dec``.
+
+    It is the first round's deviation over ``resolution``, coarser where that would be too slow.
+    """
+    distinct = set(laws)
+    widest = max(law.width for law in distinct)
+    reach = abs(gamma_dec) + len(laws) * max(max(law.top for law in distinct), 0)
+    state = min(widest * math.sqrt(len(laws)), reach)
+    scale = max(laws[0].std, math.sqrt(widest * state * len(laws) / _WORK), 0.5)
+    return max(dyadic_step(scale / resolution), laws[0].step)
+
+
+class Walk:
+    """The laws of a design's rounds on one lattice, ready for any thresholds."""
+
+    def __init__(self, laws: Sequence[Law], step: float) -> None:
+        number = {law: index for index, law in enumerate(dict.fromkeys(laws))}
+        self.exact = all(law.exact for law in number)
+        self.step = laws[0].step if self.exact else step
+        aligned = [law if self.exact else regrid(law, step) for law in number]
+        self._which = np.array([number[law] for law in laws])
+        self._masses = np.concatenate([law.mass for law in aligned])
+        self._starts = np.cumsum([0, *(law.mass.size for law in aligned)])
+        self._facts = np.array([(law.origin, law.top, law.lost) for law in aligned])
+
+    def stop(self, gamma_dec: Floats, log_rivals: float) -> Stopping:
+        """The stopping law for one threshold a round. ``log_rivals`` is log(M − 1)."""
+        laws = (self._masses, self._starts, self._facts, self._which)
+        return Stopping(*_recurse(*laws, self.step, self.exact, gamma_dec, log_rivals))
+
+
+@inline
+def _capped_exp(exponent: float) -> float:
+    return math.exp(min(exponent, LOG_HUGE))
+
+
+@kernel
+def _share_of_cell(start: float, slope: float, step: float, log_weight: float) -> float:
+    """∫ (1 + slope·t)·exp(log_weight − step·t) dt, from t = ``start`` to the cell's edge at ½."""
+    bend = slope / step
+    lower = _capped_exp(log_weight - step * start) * (1 + slope * start + bend)
+    upper = _capped_exp(log_weight - step * 0.5) * (1 + slope * 0.5 + bend)
+    return max(lower - upper, 0.0) / step
+
+
+@kernel
+def _cut_at_threshold(
+    near: Floats, cut: float, step: float, log_weight: float, exact: bool
+) -> tuple[float, float, bool]:
+    """Split the cell that holds the threshold, ``cut`` steps from its centre.
+
+    ``near`` holds the cell below, that cell and two above. Returns the mass that stays, the
+    weighted mass that crosses in the cell and the next, and whether the cell was an atom.
+    """
+    below, here, above, beyond = near[0], near[1], near[2], near[3]
+    if exact or here > _SPIKE * min(below, above) or here == 0:
+        crossed = above * _capped_exp(log_weight - step)
+        if cut * step > 1e-9:
+            return here, crossed, False
+        return 0.0, crossed + here * _capped_exp(log_weight), not exact and cut > -0.499
+    slope = min(max((above - below) / (2 * here), -1.0), 1.0)
+    next_slope = min(max((beyond - here) / (2 * above), -1.0), 1.0)
+    stays = here * (cut + 0.5 + slope * (cut * cut - 0.25) / 2)
+    crossed = here * _share_of_cell(cut, slope, step, log_weight)
+    return stays, crossed + above * _share_of_cell(-0.5, next_slope, step, log_weight - step), False
+
+
+@kernel
+def _outside(
+    state: Floats, law: Floats, low: int, high: int, step: float, log_weight: float
+) -> tuple[float, float]:
+    """The parts of a convolution that are not formed, each a sum of positive terms.
+
+    Returns the mass under index ``low``, and the sum from index ``high`` up with weights
+    exp(log_weight − step·(index − high)).
+    """
+    decay = math.exp(-step)
+    under = cumulative = 0.0
+    for k in range(min(low, law.size)):
+        cumulative += law[k]
+        if low - 1 - k < state.size:
+            under += cumulative * state[low - 1 - k]
+    for i in range(min(low - law.size, state.size)):
+        under += cumulative * state[i]
+
+    over = discounted = 0.0
+    for k in range(law.size - 1, max(high - state.size, -1), -1):
+        discounted = law[k] + decay * discounted
+        if k <= high:
+            over += discounted * state[high - k]
+    over *= _capped_exp(log_weight)
+    for i in range(max(high + 1, 0), state.size):
+        over += state[i] * discounted * _capped_exp(log_weight - step * (i - high))
+    return under, over
+
+
+@kernel
+def _totals(state: Floats, lowest: float, step: float, log_rivals: float) -> tuple[float, float]:
+    """Σ state, and Σ state·min(1, (M − 1)·exp(−S))."""
+    first_light = int(min(max(math.ceil((log_rivals - lowest) / step), 0.0), state.size))
+    total = 0.0
+    for i in range(first_light):
+        total += state[i]
+    weighted, decay = total, math.exp(-step)
+    weight = math.exp(min(log_rivals - lowest - first_light * step, 0.0))
+    for i in range(first_light, state.size):
+        total += state[i]
+        weighted += state[i] * weight
+        weight *= decay
+    return total, weighted
+
+
+@kernel
+def _recurse(
+    masses: Floats,
+    starts: NDArray[np.int64],
+    facts: Floats,
+    which: NDArray[np.int64],
+    step: float,
+    exact: bool,
+    gamma_dec: Floats,
+    log_rivals: float,
+) -> tuple[Floats, Floats, Floats, bool]:
+    rounds = which.size
+    waiting, crossing, unresolved = np.empty(rounds), np.empty(rounds), np.empty(rounds)
+    # Under its floor a walk can reach neither a threshold nor log(M − 1) in the rounds left.
+    floors = np.empty(rounds)
+    floor = log_rivals
+    for nu in range(rounds - 1, -1, -1):
+        floors[nu] = min(floor, gamma_dec[nu], log_rivals)
+        floor = floors[nu] - facts[which[nu], 1] - step
+    cell_average = 1.0 if exact else 2 * math.sinh(min(step, 200.0) / 2) / step
+
+    state, lowest = np.ones(1), 0.0
+    alive, stuck, on_spike = 1.0, 0.0, False
+    for nu in range(rounds):
+        law = masses[starts[which[nu]] : starts[which[nu] + 1]]
+        lost = alive * facts[which[nu], 2]
+        lowest += facts[which[nu], 0]
+        size = state.size + law.size - 1
+        position = min(max((gamma_dec[nu] - lowest) / step, -3.0), size + 2.0)
+        cell = math.floor(position + 0.5)
+        low = int(max(min((floors[nu] - lowest) / step - 1, cell - 1.0), 0.0))
+        formed = convolve_between(state, law, low, min(cell + 3, size))
+        near = np.zeros(4)
+        for k in range(4):
+            if 0 <= cell - 1 + k - low < formed.size:
+                near[k] = formed[cell - 1 + k - low]
+
+        log_weight = log_rivals - (lowest + cell * step)
+        stays, crossed, spike = _cut_at_threshold(near, position - cell, step, log_weight, exact)
+        under, over = _outside(state, law, low, cell + 2, step, log_weight - 2 * step)
+        state = np.zeros(max(cell + 1 - low, 1))
+        kept = min(max(cell - low, 0), formed.size)
+        state[:kept] = formed[:kept]
+        state[-1] = stays
+        start, stop, cut = light_tails(state, NEGLIGIBLE)
+        state, lowest = state[start:stop], lowest + (low + start) * step
+
+        stuck += lost + under + cut
+        alive, weighted = _totals(state, lowest, step, log_rivals)
+        waiting[nu] = min(alive + stuck, waiting[nu - 1] if nu else 1.0)
+        unresolved[nu] = min(weighted + stuck, waiting[nu])
+        # Nobody knows where lost mass went, so it is also charged as crossing at the threshold.
+        unknown = (lost + cut) * _capped_exp(log_rivals - gamma_dec[nu])
+        crossing[nu] = crossed + over * cell_average + unknown
+        on_spike |= spike and near[1] > 0.02 * waiting[nu] + 1e-15
+    return waiting, crossing, unresolved, on_spike

@@ -1,0 +1,101 @@
+"""Theorem 1 of Östman, Devassy, Durisi and Ström, for rounds that need not be equal.
+
+With u_ν = P[τ > ν] and ξ_ν = Π_{k<ν} (1 − p_cs,k), the probability of no false ACK before round ν:
+
+    ε ≤ Σ_ν ξ_ν·(α_ν·unresolved_ν + undetected_ν),    α_ν = p_cs,ν, and 1 in the last round,
+    service time ≤ Σ_ν T_ν·(ξ_ν·u_{ν−1} + b_ν),
+    receiver latency ≤ T_1 + Σ_ν T_{ν+1}·ξ_ν·u_ν,
+
+where T_ν is the length of round ν and b_{ν+1} = p_sc,ν·(b_ν + ξ_ν·(u_{ν−1} − u_ν)) is the chance
+that a round is sent only because every ACK so far was lost. With equal rounds the service time
+is the paper's n_tot·Σ (G_{ν+1} − G_ν)·u_ν.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.stopping import LOG_HUGE
+from vlnsf_ray.jit import kernel
+
+
+class ForwardTerms(NamedTuple):
+    """What the forward link contributes, one value a round (the last axis).
+
+    ``waiting`` is P[τ > ν]. ``undetected`` bounds the chance that a wrong codeword crosses first
+    in round ν. ``unresolved`` bounds the error when the transmission ends there with no crossing.
+    """
+
+    waiting: Floats
+    undetected: Floats
+    unresolved: Floats
+
+
+class Performance(NamedTuple):
+    """Times in channel uses and the parts of ε, for a packet that is sent."""
+
+    service_time: float
+    receiver_latency: float
+    undetected: float
+    false_ack: float
+    timeout: float
+
+    @property
+    def epsilon(self) -> float:
+        """The bound on the error probability. A useless design takes it above 1."""
+        return self.undetected + self.false_ack + self.timeout
+
+
+def forward_terms(
+    waiting: Floats,
+    log_ville: Floats,
+    crossing: Floats | None,
+    unresolved: Floats | None,
+) -> ForwardTerms:
+    """Choose the bound on each error term.
+
+    ``log_ville`` is log(M − 1) − γ_dec. Its exponential bounds a round's undetected errors for
+    any metric, and ``crossing``, the change of measure, replaces it where there is one.
+    ``unresolved`` is given only for the tight bound, which also charges undetected errors only
+    while the codeword sent is still waiting.
+    """
+    ville = np.exp(np.minimum(log_ville, LOG_HUGE)) * np.ones_like(waiting)
+    if unresolved is not None:
+        ville[..., 1:] *= waiting[..., :-1]
+    undetected = ville if crossing is None else np.minimum(crossing, ville)
+    return ForwardTerms(
+        waiting, undetected, waiting if unresolved is None else np.minimum(unresolved, waiting)
+    )
+
+
+@kernel
+def sum_rounds(
+    durations: Floats,
+    waiting: Floats,
+    undetected: Floats,
+    unresolved: Floats,
+    p_sc: Floats,
+    p_cs: Floats,
+) -> tuple[float, float, float, float, float]:
+    """The fields of ``Performance``. A single p_sc and p_cs stand for every round."""
+    last = waiting.size - 1
+    service = wrong = false_ack = repeating = 0.0
+    latency = durations[0]
+    xi = before = 1.0
+    for nu in range(last):
+        link = min(nu, p_sc.size - 1)
+        service += durations[nu] * (xi * before + repeating)
+        latency += durations[nu + 1] * xi * waiting[nu]
+        wrong += xi * undetected[nu]
+        false_ack += xi * p_cs[link] * unresolved[nu]
+        repeating = p_sc[link] * (repeating + xi * (before - waiting[nu]))
+        before = waiting[nu]
+        xi *= 1 - p_cs[link]
+    service += durations[last] * (xi * before + repeating)
+    return service, latency, wrong + xi * undetected[last], false_ack, xi * unresolved[last]
+
+
+def performance(durations: Floats, terms: ForwardTerms, p_sc: Floats, p_cs: Floats) -> Performance:
+    """Theorem 1 for rounds of ``durations`` channel uses, feedback slots included."""
+    return Performance(*sum_rounds(durations, *terms, p_sc, p_cs))

@@ -1,0 +1,54 @@
+"""Local search among frames."""
+
+import itertools
+from collections.abc import Sequence
+
+from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.search.trials import Trial, rank
+
+# A move counts places along (n_tot, n_f, n_p, s).
+Move = tuple[int, int, int, int]
+_WITHIN_LENGTH: Sequence[Move] = [(0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1), (0, 1, -1, 0)]
+# The diagonals keep the number of data symbols, which is what the cost is most sensitive to.
+_ANY: Sequence[Move] = [(1, 0, 0, 0), (1, 1, 0, 0), (1, 0, 1, 0), *_WITHIN_LENGTH, (0, 0, 1, 1)]
+
+
+def _descend(solver: FrameSolver, start: Frame, moves: Sequence[Move]) -> Trial:
+    """Follow each move, doubling its size while it pays, until none does."""
+    best, settled = solver.solve(start), False
+    while not settled:
+        settled = True
+        for move, size in itertools.product(moves, (1, -1)):
+            while True:
+                frame = solver.space.step(best.frame, move, size)
+                if not solver.space.holds(frame) or solver.solve(frame).cost >= best.cost:
+                    break
+                best, settled, size = solver.solve(frame), False, 2 * size
+    return best
+
+
+def best_of_length(solver: FrameSolver, start: Frame) -> Trial:
+    """The best frame near ``start`` that has the same n_tot."""
+    best = _descend(solver, start, _WITHIN_LENGTH)
+    # A second valley spends nothing on feedback, and stops after one round whatever comes back.
+    silent = best.frame._replace(n_f=solver.space.n_f[0])
+    if solver.solve(silent).cost < 1.02 * best.cost:
+        return min(best, _descend(solver, silent, _WITHIN_LENGTH), key=rank)
+    return best
+
+
+def polish(solver: FrameSolver, start: Frame) -> Trial:
+    """Descend from ``start``, and look past the small bumps that whole numbers leave."""
+    space = solver.space
+    # Atoms make the cost jump from one length to the next.
+    reach = 4 if solver.bank.is_exact else 2
+    near = range(-reach, reach + 1)
+    best = _descend(solver, start, _ANY)
+    while True:
+        moves = itertools.product(near, near, (-1, 0, 1), (0,))
+        frames = dict.fromkeys(space.step(best.frame, move, 1) for move in moves)
+        rival = min((solver.solve(frame) for frame in frames if space.holds(frame)), key=rank)
+        if rival.cost >= best.cost:
+            return best
+        best = _descend(solver, rival.frame, _ANY)

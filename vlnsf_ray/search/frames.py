@@ -1,0 +1,108 @@
+"""Frames, and the frames that a study allows."""
+
+import bisect
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+from vlnsf_ray.search.assess import model_of, uses_tilt
+from vlnsf_ray.search.samples import Shape
+from vlnsf_ray.spec.study import Study
+
+_Value = TypeVar("_Value", int, float)
+# Eight values an octave, from 1/16 to 2. The optimum is flat at this spacing.
+_SCALES = tuple(round(2 ** (k / 8), 3) for k in range(-32, 9))
+
+
+class Frame(NamedTuple):
+    """One of the equal rounds: ``n_tot`` channel uses, ``n_f`` of them feedback."""
+
+    n_tot: int
+    n_f: int
+    n_p: int
+    s: float
+
+    @property
+    def shape(self) -> Shape:
+        """The forward part."""
+        return Shape(self.n_tot - self.n_f, self.n_p, self.s)
+
+
+def nearest(axis: Sequence[_Value], value: float) -> _Value:
+    """The entry of the sorted ``axis`` that is closest to ``value``."""
+    index = bisect.bisect_left(axis, value)
+    return min(axis[max(index - 1, 0) : index + 1], key=lambda entry: abs(entry - value))
+
+
+def moved(axis: Sequence[_Value], value: _Value, steps: int) -> _Value:
+    """The entry ``steps`` places from ``value``, stopping at the ends of ``axis``."""
+    return axis[min(max(bisect.bisect_left(axis, value) + steps, 0), len(axis) - 1)]
+
+
+def up_to(axis: Sequence[int], limit: float) -> Sequence[int]:
+    """The entries of the sorted ``axis`` that do not exceed ``limit``."""
+    return axis[: bisect.bisect_right(axis, limit)]
+
+
+class FrameSpace:
+    """The sorted values of each parameter, and which combinations leave room for data."""
+
+    def __init__(self, study: Study) -> None:
+        search, latency = study.search, study.requirement.max_latency
+        self._channel = channel = model_of(study)
+        everything = range(1, latency + 1)
+        self.n_f: Sequence[int] = everything if search.n_f == "any" else search.n_f
+        if channel.feedback_n_f is not None:
+            self.n_f = (channel.feedback_n_f,)
+        elif search.n_f == "any" and not channel.needs_gamma_f:
+            self.n_f = (1,)
+        self.n_p: Sequence[int] = everything if search.n_p == "any" else search.n_p
+        if not channel.has_pilots:
+            self.n_p = (0,)
+        self.s: Sequence[float] = _SCALES if search.s == "any" else search.s
+        if not uses_tilt(study):
+            self.s = (1.0,)
+
+        lengths: Sequence[int] = everything if isinstance(search.n_tot, str) else search.n_tot
+        if search.n_tot == "divisors":
+            lengths = [n_tot for n_tot in everything if latency % n_tot == 0]
+        shortest = self.n_f[0] + channel.shortest_round(self.n_p[0])
+        self.n_tot = up_to(lengths, latency)[bisect.bisect_left(lengths, shortest) :]
+
+    def holds(self, frame: Frame) -> bool:
+        """Whether every block of ``frame`` has a data symbol."""
+        return frame.n_tot - frame.n_f >= self._channel.shortest_round(frame.n_p)
+
+    def feedback_lengths(self, n_tot: int) -> Sequence[int]:
+        """The n_f that fit in ``n_tot``."""
+        return up_to(self.n_f, n_tot - self._channel.shortest_round(self.n_p[0]))
+
+    def pilot_counts(self, n: int) -> Sequence[int]:
+        """The n_p that fit in ``n`` forward channel uses."""
+        return up_to(self.n_p, n // self._channel.blocks - 1)
+
+    def fit(self, n_tot: int, like: Frame | None = None) -> Frame:
+        """A frame of ``n_tot`` channel uses, scaled from ``like`` or else by rule of thumb."""
+        root = math.sqrt(n_tot)
+        n_f, n_p, s = root, root / (2 * self._channel.blocks), 1.0
+        if like is not None:
+            n_f = min(like.n_f, like.n_f * 1.2 * n_tot / like.n_tot)
+            n_p, s = like.n_p * math.sqrt(n_tot / like.n_tot), like.s
+        chosen = nearest(self.feedback_lengths(n_tot), n_f)
+        pilots = nearest(self.pilot_counts(n_tot - chosen), n_p)
+        return Frame(n_tot, chosen, pilots, nearest(self.s, s))
+
+    def frames(self, n_tot: int, s: float) -> Iterator[Frame]:
+        """Every frame of ``n_tot`` channel uses."""
+        for n_f in self.feedback_lengths(n_tot):
+            for n_p in self.pilot_counts(n_tot - n_f):
+                yield Frame(n_tot, n_f, n_p, s)
+
+    def step(self, frame: Frame, move: Sequence[int], size: int) -> Frame:
+        """``frame`` moved ``size`` times by ``move``, which counts places along each axis."""
+        return Frame(
+            moved(self.n_tot, frame.n_tot, move[0] * size),
+            moved(self.n_f, frame.n_f, move[1] * size),
+            moved(self.n_p, frame.n_p, move[2] * size),
+            moved(self.s, frame.s, move[3] * size),
+        )

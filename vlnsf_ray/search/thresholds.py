@@ -1,0 +1,237 @@
+"""The best γ_dec, γ_f and q for rounds whose lengths are given.
+
+γ_f only re-weighs a stopping law, and q = (1 − target)/(1 − ε) in closed form. Neither time nor ε
+is monotone in the thresholds, so each is scanned first and refined after. γ_f is handled as the
+log-odds of p_cs, which means the same on every link and runs up to "always stop".
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from vlnsf_ray.bounds.law import SMALLEST, Floats
+from vlnsf_ray.bounds.theorem import ForwardTerms, sum_rounds
+from vlnsf_ray.channels._feedback import FixedLink, Link
+from vlnsf_ray.jit import kernel
+from vlnsf_ray.spec.study import Requirement
+
+LOWEST_ODDS, HIGHEST_ODDS, _ODDS_STEP = -48.0, 16.0, 0.25
+_ODDS = np.arange(LOWEST_ODDS, HIGHEST_ODDS + _ODDS_STEP, _ODDS_STEP)
+# A cost above this is no time: it is INFEASIBLE + log ε, which still points towards feasibility.
+INFEASIBLE = 1e6
+# Dropping a smaller share of the packets than this gains nothing that a user could see.
+_LEAST_DROP = 1e-4
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Choice(NamedTuple):
+    """A row of the table (fractional between rows), the log-odds of p_cs, and what they give."""
+
+    cost: float
+    row: float
+    odds: float
+    q: float
+    service_time: float
+    receiver_latency: float
+    epsilon: float
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the target is met, in which case ``cost`` is the objective's time."""
+        return is_feasible(self.cost)
+
+
+def is_feasible(cost: float) -> bool:
+    """Whether ``cost`` is a time rather than a distance from feasibility."""
+    return cost < INFEASIBLE / 2
+
+
+def gamma_f_of(link: Link, n_f: int, odds: float) -> float | None:
+    """The threshold at which p_cs has the log-odds ``odds``, if the link has one."""
+    if isinstance(link, FixedLink) or n_f == 0:
+        return None
+    return float(link.threshold(n_f, special.expit(odds)))
+
+
+@lru_cache(maxsize=4096)
+def _log_p_sc(link: Link, n_f: int) -> Floats:
+    if isinstance(link, FixedLink):
+        return np.zeros(_ODDS.size)
+    p_sc = link.p_sc(n_f, link.threshold(n_f, special.expit(_ODDS)))
+    return np.log(np.maximum(p_sc, SMALLEST))
+
+
+def solve_thresholds(
+    terms: ForwardTerms,
+    durations: Floats,
+    link: Link,
+    n_f: Sequence[int],
+    requirement: Requirement,
+    *,
+    target: float,
+    offsets: Sequence[float] = (0.0,),
+    interpolate: bool = False,
+) -> Choice:
+    """The cheapest row of ``terms``, one row for each γ_dec in rising order, and its γ_f and q.
+
+    ``n_f`` and ``offsets`` have one entry for all rounds, or one for each round but the last.
+    A round's log-odds are those of the choice plus its offset.
+    """
+    fixed = (link.p_sc, link.p_cs) if isinstance(link, FixedLink) else (-1.0, -1.0)
+    feedback = (np.array([_log_p_sc(link, each) for each in n_f]), np.array(offsets), fixed)
+    goal = (target, requirement.objective == "receiver_latency", requirement.bound == "tight")
+    return Choice(*_solve(durations, *terms, feedback, goal, interpolate))
+
+
+@kernel
+def share_sent(epsilon: float, target: float) -> float:
+    """q, the share of packets to send so that dropping the rest just meets ``target``."""
+    if epsilon >= target:
+        return 1.0
+    q = (1 - target) / (1 - epsilon)
+    return q if q < 1 - _LEAST_DROP else 1.0
+
+
+_Feedback = tuple[Floats, Floats, tuple[float, float]]
+_Goal = tuple[float, bool, bool]
+_Outcome = tuple[float, float, float, float, float, float]
+
+
+@kernel
+def _try_odds(
+    durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, odds: float, errors: Floats
+) -> _Outcome:
+    """(cost, odds, q, service time, receiver latency, ε of a packet that is sent)."""
+    log_p_sc, offsets, fixed = feedback
+    target, receiver, _ = goal
+    for k in range(offsets.size):
+        if fixed[0] >= 0:
+            errors[0, k], errors[1, k] = fixed
+            continue
+        own = min(max(odds + offsets[k], LOWEST_ODDS), HIGHEST_ODDS)
+        position = (own - LOWEST_ODDS) / _ODDS_STEP
+        cell = min(int(position), log_p_sc.shape[1] - 2)
+        left, right = log_p_sc[k, cell], log_p_sc[k, cell + 1]
+        errors[0, k] = math.exp(left + (position - cell) * (right - left))
+        errors[1, k] = 1 / (1 + math.exp(-own))
+    service, latency, wrong, false_ack, timeout = sum_rounds(
+        durations, row[0], row[1], row[2], errors[0], errors[1]
+    )
+    epsilon = wrong + false_ack + timeout
+    q = share_sent(epsilon, target)
+    cost = q * (latency if receiver else service)
+    if epsilon > target:
+        cost = INFEASIBLE + math.log(epsilon)
+    return cost, odds, q, q * service, q * latency, epsilon
+
+
+@kernel
+def _best_odds(
+    durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, errors: Floats
+) -> _Outcome:
+    start = math.log(goal[0]) - 12
+    best = _try_odds(durations, row, feedback, goal, start, errors)
+    if feedback[2][0] >= 0 or durations.size == 1:
+        return best
+    for step in range(1, int((HIGHEST_ODDS - start) / 2) + 2):
+        odds = min(start + 2 * step, HIGHEST_ODDS)
+        tried = _try_odds(durations, row, feedback, goal, odds, errors)
+        best = tried if tried[0] < best[0] else best
+    low, high = max(best[1] - 2, start), min(best[1] + 2, HIGHEST_ODDS)
+    for _ in range(18):
+        odds = _probe(low, best[1], high)
+        tried = _try_odds(durations, row, feedback, goal, odds, errors)
+        low, high = _narrow(low, best[1], high, odds, tried[0] < best[0])
+        best = tried if tried[0] < best[0] else best
+    return best
+
+
+@kernel
+def _probe(low: float, best: float, high: float) -> float:
+    """The next point of a golden-section search: in the longer side of ``best``."""
+    return best + (1 - _GOLDEN) * (high - best if high - best > best - low else low - best)
+
+
+@kernel
+def _narrow(low: float, best: float, high: float, tried: float, won: bool) -> tuple[float, float]:
+    if won:
+        return (best, high) if tried > best else (low, best)
+    return (low, tried) if tried > best else (tried, high)
+
+
+@kernel
+def _fill_row(
+    row: Floats, waiting: Floats, undetected: Floats, unresolved: Floats, position: float
+) -> None:
+    """Copy a row of the table, or interpolate between two on a log scale."""
+    lower = int(position)
+    share = position - lower
+    for part, table in enumerate((waiting, undetected, unresolved)):
+        for nu in range(row.shape[1]):
+            value = table[lower, nu]
+            if share > 0 and value != table[lower + 1, nu]:
+                value = max(value, SMALLEST) ** (1 - share) * table[lower + 1, nu] ** share
+            row[part, nu] = value
+
+
+@kernel
+def _is_smooth(waiting: Floats, lower: int) -> bool:
+    """Across a jump, interpolation would promise a mixture that no one threshold delivers."""
+    if lower < 0 or lower + 1 >= waiting.shape[0]:
+        return False
+    for nu in range(waiting.shape[1]):
+        if waiting[lower + 1, nu] - waiting[lower, nu] > 0.06:
+            return False
+    return True
+
+
+@kernel
+def _cost_floor(durations: Floats, row: Floats, goal: _Goal) -> float:
+    """A bound under the cost of a row, whatever γ_f is."""
+    target, _, tight = goal
+    lowest_epsilon = row[1, 0] + row[2].min()
+    if lowest_epsilon > target:
+        return INFEASIBLE + math.log(lowest_epsilon)
+    # A waiting packet is sent on unless a false ACK ends it. Under Theorem 1 that is an error.
+    time = durations[0]
+    if not tight:
+        for nu in range(durations.size - 1):
+            time += durations[nu + 1] * max(row[0, nu] - target, 0.0)
+    return (1 - target) * time
+
+
+@kernel
+def _solve(
+    durations: Floats,
+    waiting: Floats,
+    undetected: Floats,
+    unresolved: Floats,
+    feedback: _Feedback,
+    goal: _Goal,
+    interpolate: bool,
+) -> tuple[float, float, float, float, float, float, float]:
+    row, errors = np.empty((3, durations.size)), np.empty((2, feedback[1].size))
+    best, position = (math.inf, 0.0, 1.0, 0.0, 0.0, 1.0), 0.0
+    # A coarse pass comes first, so that the floor spares most of the fine one.
+    for stride in (8, 1):
+        for index in range(0, waiting.shape[0], stride):
+            _fill_row(row, waiting, undetected, unresolved, float(index))
+            if _cost_floor(durations, row, goal) < best[0]:
+                tried = _best_odds(durations, row, feedback, goal, errors)
+                if tried[0] < best[0]:
+                    best, position = tried, float(index)
+    if interpolate:
+        low = position - _is_smooth(waiting, int(position) - 1)
+        high = position + _is_smooth(waiting, int(position))
+        for _ in range(12 if high > low else 0):
+            between = _probe(low, position, high)
+            _fill_row(row, waiting, undetected, unresolved, between)
+            tried = _best_odds(durations, row, feedback, goal, errors)
+            low, high = _narrow(low, position, high, between, tried[0] < best[0])
+            if tried[0] < best[0]:
+                best, position = tried, between
+    return best[0], position, best[1], best[2], best[3], best[4], best[5]

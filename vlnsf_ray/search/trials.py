@@ -1,0 +1,80 @@
+"""Trials: the designs that a search tried, with their figures on the search's own samples."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from vlnsf_ray.bounds.law import SMALLEST
+from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.search.thresholds import is_feasible
+from vlnsf_ray.spec.design import Design, Round
+from vlnsf_ray.spec.study import Study
+
+
+class Trial(NamedTuple):
+    """``cost`` orders trials, best first. ``epsilon`` is that of a packet that is sent."""
+
+    cost: float
+    frame: Frame
+    gamma_dec: float
+    gamma_f: float | None
+    q: float
+    service_time: float
+    receiver_latency: float
+    epsilon: float
+
+    def design(self, study: Study) -> Design:
+        """The equal rounds that the trial stands for."""
+        n_tot, n_f, n_p, s = self.frame
+        each = Round(
+            n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=self.gamma_dec, gamma_f=self.gamma_f
+        )
+        return Design.uniform(each, study.rounds_of(n_tot), q=self.q, s=s)
+
+
+class ScheduleTrial(NamedTuple):
+    """As ``Trial``, for unequal rounds."""
+
+    cost: float
+    design: Design
+    service_time: float
+    receiver_latency: float
+    epsilon: float
+
+
+def rank(trial: Trial) -> tuple[float, Frame]:
+    """The sort key of trials. The frame breaks ties, so the order never depends on chance."""
+    return trial.cost, trial.frame
+
+
+def with_dropping(epsilon: float, q: float) -> float:
+    """The error probability when a share 1 − q of the packets is dropped."""
+    return min(max((1 - q) + q * epsilon, SMALLEST), 1.0)
+
+
+def trial_columns(
+    study: Study, trials: Sequence[Trial], schedules: Sequence[ScheduleTrial]
+) -> dict[str, list[Any]]:
+    """The columns of the trials table, in the order the trials ran."""
+    every: list[Trial | ScheduleTrial] = [*trials, *schedules]
+    designs = [each.design for each in schedules]
+    blank: list[Any] = [None] * len(schedules)
+    shares = [each.q for each in trials] + [design.q for design in designs]
+    return {
+        "study": [study.key] * len(every),
+        "number": list(range(len(every))),
+        "n_tot": [each.frame.n_tot for each in trials] + blank,
+        "n_f": [each.frame.n_f for each in trials] + blank,
+        "n_p": [each.frame.n_p for each in trials] + blank,
+        "gamma_f": [each.gamma_f for each in trials] + blank,
+        "gamma_dec": [each.gamma_dec for each in trials] + blank,
+        "q": shares,
+        "s": [each.frame.s for each in trials] + [design.s for design in designs],
+        "max_rounds": [study.rounds_of(each.frame.n_tot) for each in trials]
+        + [len(design.schedule) for design in designs],
+        "feasible": [is_feasible(each.cost) for each in every],
+        "service_time": [each.service_time for each in every],
+        "receiver_latency": [each.receiver_latency for each in every],
+        "epsilon": [with_dropping(each.epsilon, q) for each, q in zip(every, shares, strict=True)],
+        "schedule": [None] * len(trials)
+        + [[each.model_dump() for each in design.schedule] for design in designs],
+    }

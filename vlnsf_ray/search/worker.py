@@ -1,0 +1,144 @@
+"""The worker that runs studies, in a Ray actor or in the calling process."""
+
+from typing import Any, NamedTuple
+
+from vlnsf_ray.channels._base import ChannelModel
+from vlnsf_ray.search.assess import model_of
+from vlnsf_ray.search.confirm import Confirmed, confirm_best, price
+from vlnsf_ray.search.estimate import estimate_design
+from vlnsf_ray.search.figures import error_columns, figure_columns
+from vlnsf_ray.search.fixed_length import shortest_blocklength
+from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.rows import Row, design_columns, question_columns
+from vlnsf_ray.search.samples import SampleBank, Spread, Task
+from vlnsf_ray.search.schedules import search_schedules
+from vlnsf_ray.search.strategies import MOST_GRID_TRIALS, search_frames
+from vlnsf_ray.search.thresholds import is_feasible
+from vlnsf_ray.search.trials import ScheduleTrial, rank, trial_columns
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.study import Study
+
+__all__ = ["Outcome", "Spread", "Task", "Worker"]
+
+
+class Outcome(NamedTuple):
+    """A study's row, the columns of its trials, and the symbols newly drawn for it."""
+
+    row: Row
+    trials: dict[str, list[Any]]
+    samples_drawn: int
+
+
+class Worker:
+    """Owns the samples of one forward channel and seed, until a study needs another."""
+
+    def __init__(self) -> None:
+        self._bank: SampleBank | None = None
+
+    def _bank_for(self, channel: ChannelModel, seed: int) -> SampleBank:
+        bank = self._bank
+        if (
+            bank is None
+            or type(bank.channel) is not type(channel)
+            or (bank.channel.forward_key(), bank.seed) != (channel.forward_key(), seed)
+        ):
+            bank = self._bank = SampleBank(channel, seed)
+        return bank
+
+    def perform(self, task: Task) -> Any:
+        """Do a share of a study that this or another worker is running."""
+        bank = self._bank_for(task.channel, task.seed)
+        spread, bank.spread = bank.spread, None
+        try:
+            return task.function(bank, *task.arguments)
+        finally:
+            bank.spread = spread
+
+    def evaluate(self, study: Study, design: Design) -> Row:
+        """The row of a given design. It is feasible if the upper limit of ε meets the target."""
+        bank = self._bank_for(model_of(study), study.seed)
+        estimate = estimate_design(study, bank, design)
+        row = question_columns(study) | design_columns(design)
+        row |= figure_columns(study, design, estimate)
+        target = study.requirement.epsilon
+        row |= {"feasible": row["epsilon_upper"] <= target, "trials": 0}
+        if not row["feasible"]:
+            row["reason"] = (
+                f"The upper limit of epsilon, {row['epsilon_upper']:.4g}, "
+                f"is above the target of {target:.4g}."
+            )
+        return row | {"samples": bank.fresh_count(estimate.level)}
+
+    def optimize(self, study: Study, spread: Spread | None = None) -> Outcome:
+        """Find the study's best design. ``spread`` lends other workers, and changes no number."""
+        bank = self._bank_for(model_of(study), study.seed)
+        drawn, bank.spread = bank.symbols_drawn, spread
+        try:
+            solver = FrameSolver(study, bank)
+            trials = search_frames(solver)
+            ranked = sorted(solver.trials.values(), key=rank)
+            best = confirm_best(study, bank, ((each.cost, each.design(study)) for each in ranked))
+            schedules: list[ScheduleTrial] = []
+            if study.search.rounds == "variable":
+                schedules = search_schedules(study, bank, ranked[0].design(study))
+                best = _best_schedule(study, bank, schedules, best)
+            row = _row(study, best, shortest_blocklength(study, bank))
+        finally:
+            bank.spread = None
+        row |= {
+            "samples": bank.fresh_count(best.estimate.level),
+            "trials": len(trials) + len(schedules),
+        }
+        if len(trials) >= MOST_GRID_TRIALS:
+            cut_short = (
+                f"The grid stopped after {len(trials):,} frames, at n_tot = "
+                f"{trials[-1].frame.n_tot}. Narrow search.n_f or search.n_p to cover the rest."
+            )
+            row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))
+        return Outcome(row, trial_columns(study, trials, schedules), bank.symbols_drawn - drawn)
+
+
+def _best_schedule(
+    study: Study, bank: SampleBank, schedules: list[ScheduleTrial], uniform: Confirmed
+) -> Confirmed:
+    """The best schedule found, or the equal rounds less their last feedback slot if those win."""
+    ranked = sorted(schedules, key=lambda trial: trial.cost)
+    found = confirm_best(study, bank, ((trial.cost, trial.design) for trial in ranked))
+    if found.cost <= uniform.cost:
+        return found
+    *early, last = uniform.design.schedule
+    schedule = (*early, last.model_copy(update={"n_f": 0, "gamma_f": None}))
+    design = uniform.design.model_copy(update={"schedule": schedule})
+    return price(study, design, estimate_design(study, bank, design, uniform.estimate.level))
+
+
+def _row(study: Study, best: Confirmed, fixed_blocklength: int | None) -> Row:
+    row = question_columns(study) | {"fixed_blocklength": fixed_blocklength}
+    if is_feasible(best.cost):
+        # A fixed-length code could drop packets too, but is compared as the paper compares it.
+        fixed_wins = fixed_blocklength is not None and fixed_blocklength < best.cost
+        row |= design_columns(best.design) | figure_columns(study, best.design, best.estimate)
+        return row | {
+            "feasible": True,
+            "winner": "fixed-length" if fixed_wins else "variable-length",
+        }
+    row |= error_columns(study, best.estimate, 1.0)
+    return row | {
+        "feasible": False,
+        "reason": _why_infeasible(study, row["epsilon"], row["epsilon_upper"]),
+        "winner": None if fixed_blocklength is None else "fixed-length",
+    }
+
+
+def _why_infeasible(study: Study, epsilon: float, epsilon_upper: float) -> str:
+    requirement = study.requirement
+    reached = f"the lowest reached is {epsilon:.3g}"
+    if epsilon <= requirement.epsilon:
+        reached += f", but its upper confidence limit is {epsilon_upper:.3g}"
+    cures = "Raise max_latency or epsilon, send fewer bits, or improve the channel"
+    if (study.search.n_tot, study.search.n_f, study.search.n_p) != ("any",) * 3:
+        cures += "; or allow more frames under [search]"
+    return (
+        f"No design delivers {requirement.bits} bits within {requirement.max_latency} channel "
+        f"uses at epsilon {requirement.epsilon:.3g}: {reached}. {cures}."
+    )
