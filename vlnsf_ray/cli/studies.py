@@ -1,10 +1,7 @@
 """The commands ``run``, ``evaluate`` and ``results``."""
 
-import hashlib
-import re
 import shlex
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,15 +16,6 @@ _ROWS_AFTER_A_RUN = 50
 def register(app: typer.Typer) -> None:
     for command in (run, evaluate, results):
         app.command()(command)
-
-
-def default_folder(name: str) -> Path:
-    """``results/<name>``. A name is text and never a path, so an unsafe one is spelt anew."""
-    safe = re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:50]
-    if safe != name:
-        # The hash keeps "a/b" and "a:b" apart.
-        safe = f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
-    return Path("results", safe)
 
 
 def run(
@@ -59,6 +47,7 @@ def run(
 
     from vlnsf_ray import api
     from vlnsf_ray.cluster.run import check_engine
+    from vlnsf_ray.store.folder import default_folder
 
     check_engine(engine, address, workers)
     store = api.resume(default_folder(campaign.name) if out is None else out, campaign)

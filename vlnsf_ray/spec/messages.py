@@ -47,6 +47,7 @@ def suggestion(word: str, known: Collection[str]) -> str:
     word = word[:100].strip().lower()
     nearest = (
         [name for name in known if name == _SYNONYMS.get(word)]
+        or [name for name in known if sorted(name) == sorted(word)]
         or difflib.get_close_matches(word, known, n=1)
         or [name for name in known if len(word) > 2 and name.startswith(word)]
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import hashlib
 import os
 import re
 import secrets
@@ -63,6 +64,15 @@ class Folder(ABC):
         cause = getattr(error, "strerror", None) or error
         checks = "address, bucket and credentials" if self.is_remote else "path and permissions"
         return VlnsfError(f"cannot {action} {place}: {cause}; check its {checks}")
+
+
+def default_folder(name: str) -> Path:
+    """``results/<name>``. A name is text and never a path, so an unsafe one is spelt anew."""
+    safe = re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:50]
+    if safe != name:
+        # The hash keeps "a/b" and "a:b" apart.
+        safe = f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
+    return Path("results", safe)
 
 
 def open_folder(location: Location) -> Folder:
@@ -165,6 +175,9 @@ class _RemoteFolder(Folder):
     def names(self, subfolder: str = "") -> list[str]:
         selector = pa.fs.FileSelector(f"{self._root}/{subfolder}".rstrip("/"), allow_not_found=True)
         try:
+            # An object store would put new objects "below" an existing one without complaint.
+            if not subfolder and self._filesystem.get_file_info(self._root).is_file:
+                raise InputError(f"{self.label} is not a folder; give a results folder")
             return [entry.base_name for entry in self._filesystem.get_file_info(selector)]
         except (OSError, pa.ArrowException) as error:
             raise self.failure("list", subfolder, error) from None
