@@ -14,8 +14,8 @@ from vlnsf_ray.bounds.law import LOG2, Floats
 
 def log_choose(n: int) -> Floats:
     """log C(n, t) for t = 0 … n."""
-    log_factorial: Floats = gammaln(np.arange(1.0, n + 2))
-    return log_factorial[n] - log_factorial - log_factorial[::-1]
+    log_factorial = gammaln(np.arange(1.0, n + 2))
+    return np.asarray(log_factorial[n] - log_factorial - log_factorial[::-1])
 
 
 def log_binomial(n: int, p: float) -> Floats:

@@ -88,6 +88,7 @@ def baseline_row(study: Study, bank: SampleBank, blocklength: int | None, pins: 
         row = _sampled_columns(study, found, n)
         met = found.epsilon_upper <= target
 
+    reason: str | None
     if n is None:
         reason = f"no fixed-length code was found that meets the target in {limit} channel uses"
     elif n > limit:
