@@ -1,6 +1,6 @@
 """The ``vlnsf`` command. Commands import what they need when they run, to keep --help quick."""
 
-import importlib.util
+import inspect
 import io
 import logging
 import sys
@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import vlnsf_ray
-from vlnsf_ray.cli import output
+from vlnsf_ray.cli import checks, init, output, report, service, studies
 from vlnsf_ray.errors import InputError, VlnsfError
 
 app = typer.Typer(
@@ -41,9 +41,11 @@ def _root(
     """
 
 
-for _name in ("init", "studies", "checks", "report", "service"):
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        importlib.import_module(f"{__name__}.{_name}").register(app)
+for _module in (init, studies, checks, report, service):
+    _module.register(app)
+for _command in app.registered_commands:
+    # A given summary is wrapped in the list of commands, where a derived one is cut short.
+    _command.short_help = (inspect.getdoc(_command.callback) or "").partition("\n\n")[0]
 
 
 class _Warnings(logging.Handler):

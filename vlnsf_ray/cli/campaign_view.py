@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from vlnsf_ray.cli.output import print_columns, say
+from vlnsf_ray.cli.output import print_columns, say, say_wrapped
 from vlnsf_ray.cli.wording import Row, duration, figure, plural, question, settings_of
 
-_REMARKS_SHOWN = 5
+_REMARKS_SHOWN = 3
 _TIMES = ("service_time", "receiver_latency")
-_HEADINGS = {"max_rounds": "rounds", "fixed_blocklength": "fixed"}
+_WINNERS = {"variable-length": "feedback", "fixed-length": "fixed"}
 
 
 def print_campaign(table: pa.Table, limit: int | None) -> None:
@@ -34,16 +34,24 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
         ]
         for each, row in zip(settings[:limit], rows[:limit], strict=True)
     ]
-    header = [*swept, *(_HEADINGS.get(key, key) for key in columns), "winner" if compared else ""]
-    print_columns([header, *lines], align=">" * (len(header) - 1) + "<", header=True)
+    headings = map(_heading, [*swept, *columns, "winner" if compared else ""])
+    align = ">" * (len(swept) + len(columns)) + "<"
+    print_columns([*zip(*headings, strict=True), *lines], align=align, header=2)
     if len(lines) < len(rows):
         say(f"... and {len(rows) - len(lines):,} more")
     say()
-    say(
-        "Times are averages in channel uses."
-        + " fixed: the shortest code without feedback." * compared
-    )
+    say("Times are averages in channel uses.")
+    if compared:
+        say("The fixed length is that of the shortest code that needs no feedback.")
     _print_remarks(rows, settings, swept)
+
+
+def _heading(key: str) -> tuple[str, str]:
+    """A column's name on two lines, to keep the table narrow."""
+    if key == "fixed_blocklength":
+        return "fixed", "length"
+    top, _, bottom = key.partition("_")
+    return (top, bottom) if bottom and len(key) > 6 else ("", key)
 
 
 def _cell(row: Row, key: str) -> str:
@@ -53,7 +61,7 @@ def _cell(row: Row, key: str) -> str:
 def _outcome(row: Row) -> str:
     if row["feasible"] is None:
         return "failed"
-    outcome = row["winner"] or ("" if row["feasible"] else "misses the target")
+    outcome = _WINNERS.get(row["winner"], "" if row["feasible"] else "infeasible")
     return f"{outcome} (!)".strip() if row["warning"] else outcome
 
 
@@ -66,12 +74,15 @@ def _print_remarks(rows: Sequence[Row], settings: Sequence[Row], swept: Sequence
             shown[title] += bool(text)
             if text and shown[title] <= _REMARKS_SHOWN:
                 point = ", ".join(f"{key} {figure(each.get(key), 6)}" for key in swept)
-                remarks[title].append(f"  {point}: {text.removeprefix('failed: ')}")
+                remarks[title].append(f"{point}: {text.removeprefix('failed: ')}")
     for title, lines in remarks.items():
         if lines:
             say()
             say(f"{title}: {plural(shown[title], 'study', 'studies')}", bold=True)
-            say("\n".join(lines + ["  ..."] * (shown[title] > len(lines))))
+            for line in lines:
+                say_wrapped(line)
+            if shown[title] > len(lines):
+                say("  ... --json has the others.")
 
 
 def print_trials(trials: pa.Table) -> None:

@@ -2,7 +2,9 @@
 
 import os
 import re
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +27,12 @@ def _printable(text: str) -> str:
 def say(text: str = "", *, bold: bool = False) -> None:
     styled = bold and not os.environ.get("NO_COLOR")
     typer.echo(typer.style(_printable(text), bold=True) if styled else _printable(text))
+
+
+def say_wrapped(text: str) -> None:
+    """A paragraph, indented below its heading."""
+    width = min(shutil.get_terminal_size().columns, 100)
+    say(textwrap.fill(text, max(width, 20), initial_indent="  ", subsequent_indent="  "))
 
 
 def note(text: str) -> None:
@@ -62,16 +70,20 @@ def print_results(table: "pa.Table", *, as_json: bool = False, limit: int | None
 
 
 def print_columns(
-    rows: Sequence[Sequence[str]], *, align: str = "", header: bool = False, indent: int = 0
+    rows: Sequence[Sequence[str]], *, align: str = "", header: int = 0, indent: int = 0
 ) -> None:
-    """Cells in columns, never cut or wrapped. ``align`` has < or > for each; > is the default."""
+    """Cells in columns, never cut or wrapped. The first ``header`` rows are bold.
+
+    ``align`` has < or > for each column, and > is the default.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    formats = [f"{side}{width}" for side, width in zip(align + ">" * 99, widths, strict=False)]
+    sides = align.ljust(len(widths), ">")[: len(widths)]
+    formats = [f"{side}{width}" for side, width in zip(sides, widths, strict=True)]
     lines = [(" " * indent + "  ".join(map(format, row, formats))).rstrip() for row in rows]
-    if header:
-        say(lines.pop(0), bold=True)
-    if lines:
-        say("\n".join(lines))
+    for line in lines[:header]:
+        say(line, bold=True)
+    if body := lines[header:]:
+        say("\n".join(body))
 
 
 @contextmanager
@@ -106,7 +118,7 @@ def _progress_lines(label: str, unit: str) -> Callable[[int, int], None]:
 
     def update(done: int, total: int) -> None:
         nonlocal last
-        if time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+        if done < total and time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
             last = time.monotonic()
             note(f"{label}: {done:,} of {total:,} {unit}")
 

@@ -1,6 +1,8 @@
 """One result row, written out for a person."""
 
-from vlnsf_ray.cli.output import print_columns, say
+import math
+
+from vlnsf_ray.cli.output import print_columns, say, say_wrapped
 from vlnsf_ray.cli.wording import Row, duration, figure, plural, question, settings_of
 
 _SCHEDULE_LINES = 24
@@ -21,14 +23,14 @@ def print_result(row: Row) -> None:
         _print_error_budget(row)
     if row["feasible"] is None:
         _section("The study failed")
-        say(f"  {(row['reason'] or '').removeprefix('failed: ')}")
-    elif row["service_time"] is None:
-        _section("No design meets the target")
-        say(f"  {row['reason']}")
+        say_wrapped((row["reason"] or "").removeprefix("failed: "))
+    elif not row["feasible"]:
+        _section("Infeasible" if row["service_time"] is None else "This design misses the target")
+        say_wrapped(row["reason"] or "")
     _print_verdict(row)
     if row["warning"]:
         _section("Warning")
-        say(f"  {row['warning']}")
+        say_wrapped(row["warning"])
 
 
 def _section(title: str) -> None:
@@ -55,24 +57,33 @@ def _print_design(row: Row) -> None:
     unused = {"n_p": 0, "s": 1}
     _print_lines(
         [
-            (key, figure(row[key], 6), meaning)
+            (key, _parameter(row, key, row[key]), meaning)
             for key, meaning in meanings.items()
             if row[key] not in (None, unused.get(key))
         ]
     )
     if row["n_tot"] is None:
         say()
-        _print_schedule(row["schedule"])
+        _print_schedule(row)
 
 
-def _print_schedule(schedule: list[Row]) -> None:
+def _parameter(row: Row, key: str, value: float | None) -> str:
+    """A parameter with enough digits that copying it gives the same figures."""
+    if key == "q" and value is not None and value < 1:
+        return figure(value, 5 - math.floor(math.log10(1 - value)))
+    # A channel with an exact law has atoms, and a rounded threshold could pass one.
+    return figure(value, 10 if key == "gamma_dec" and not row["samples"] else 6)
+
+
+def _print_schedule(row: Row) -> None:
+    schedule = row["schedule"]
     keys = ["n", "n_f", "n_p", "gamma_dec", "gamma_f"]
     unused = {"n_p": 0, "gamma_f": None}
     keys = [k for k in keys if k not in unused or any(r[k] != unused[k] for r in schedule)]
     lines, elapsed = [], 0
     for position, each in enumerate(schedule, start=1):
         elapsed += each["n"] + each["n_f"]
-        cells = (f"{each[k]:.3f}" if isinstance(each[k], float) else figure(each[k]) for k in keys)
+        cells = (_parameter(row, key, each[key]) for key in keys)
         lines.append([str(position), *cells, str(elapsed)])
     if len(lines) > _SCHEDULE_LINES:
         lines[_SCHEDULE_LINES - 2 : -1] = [["..."] + [""] * (len(keys) + 1)]
@@ -99,6 +110,10 @@ def _print_performance(row: Row) -> None:
             ("p_cs", figure(row["p_cs"], 3), "chance that a NACK is heard as ACK"),
         ]
     _print_lines(lines)
+    if row["objective"] == "receiver_latency" and (row["p_sc"] or 0) > 0.5:
+        say_wrapped(
+            "The sender ignores most ACKs. That is the price of the least receiver latency."
+        )
 
 
 def _print_error_budget(row: Row) -> None:
@@ -109,29 +124,33 @@ def _print_error_budget(row: Row) -> None:
     total = sum(parts.values())
     _print_lines(
         [
-            (key, figure(value, 3), f"{value / total:4.0%}  {_ERROR_PARTS[key]}")
+            (key, figure(value, 3), f"{_percent(value / total):>4}  {_ERROR_PARTS[key]}")
             for key, value in parts.items()
         ]
     )
 
 
+def _percent(share: float) -> str:
+    return "<1%" if share < 0.005 else f"{share:.0%}"
+
+
 def _print_verdict(row: Row) -> None:
     time, blocklength = row[row["objective"]], row["fixed_blocklength"]
-    if time is not None and not row["feasible"]:
-        _section(f"This design misses the target of {figure(row['target_epsilon'])}.")
     if row["feasible"] is None or (row["winner"] is None and time is not None):
         return
     _section("Against a fixed-length code")
     if blocklength is None:
         say(f"  No fixed-length code meets the target within {row['max_latency']} channel uses.")
         return
+    measure = row["objective"].replace("_", " ")
     uses = plural(blocklength, "channel use", "channel uses")
     say(f"  Without feedback, a code of {uses} meets the target.")
     if not row["feasible"]:
         say("  The fixed-length code wins.")
     elif row["winner"] == "variable-length":
-        say(f"  Feedback wins: it takes {1 - time / blocklength:.1%} less time on average.")
+        say(f"  Feedback wins: its average {measure} is {1 - time / blocklength:.1%} less.")
     else:
-        say(f"  The fixed-length code wins: feedback takes {time / blocklength - 1:.1%} longer.")
+        excess = time / blocklength - 1
+        say(f"  The fixed-length code wins: with feedback the {measure} is {excess:.1%} more.")
         if row["rounds"] == "uniform":
             say("  Unequal rounds may do better: add --set search.rounds=variable")

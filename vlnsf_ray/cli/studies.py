@@ -1,7 +1,11 @@
 """The commands ``run``, ``evaluate`` and ``results``."""
 
 import shlex
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -16,6 +20,23 @@ _ROWS_AFTER_A_RUN = 50
 def register(app: typer.Typer) -> None:
     for command in (run, evaluate, results):
         app.command()(command)
+
+
+def _studies(count: int) -> str:
+    return plural(count, "study", "studies")
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Batch systems end a job with SIGTERM, which should save as much as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def run(
@@ -53,29 +74,30 @@ def run(
     store = api.resume(default_folder(campaign.name) if out is None else out, campaign)
     total, pending = store.total, len(store.pending(campaign))
     if pending < total:
-        output.note(f"{total - pending:,} of {total:,} studies are already in {store.label}.")
+        output.note(f"Already in {store.label}: {total - pending:,} of {_studies(total)}.")
     started = time.monotonic()
     try:
-        with output.progress(campaign.name) as update:
+        with _terminate_as_interrupt(), output.progress(campaign.name) as update:
             api.complete(
                 campaign, store, engine=engine, address=address, workers=workers, on_progress=update
             )
     except KeyboardInterrupt:
-        output.note(
-            f"Interrupted. {total - len(store.pending(campaign)):,} of {total:,} studies are in "
-            f"{store.label}; the same command resumes."
-        )
+        done = total - len(store.pending(campaign))
+        output.note(f"Interrupted with {done:,} of {_studies(total)} saved in {store.label}.")
+        output.note("The same command resumes.")
         raise
     table = store.results()
     output.print_results(table, as_json=as_json, limit=_ROWS_AFTER_A_RUN)
+    if not as_json:
+        output.note("")
     if pending:
-        studies = plural(pending, "study", "studies")
-        output.note(f"\n{studies} in {time.monotonic() - started:.1f} s, saved in {store.label}.")
+        seconds = time.monotonic() - started
+        output.note(f"{_studies(pending)} in {seconds:.1f} s, saved in {store.label}.")
     output.note(f"For plots: vlnsf report {shlex.quote(store.label)}")
     if total > _ROWS_AFTER_A_RUN:
         output.note(f"For every row: vlnsf results {shlex.quote(store.label)}")
     if failed := table["feasible"].null_count:
-        raise VlnsfError(f"{failed:,} of {total:,} studies failed; running again retries them")
+        raise VlnsfError(f"{failed:,} of {_studies(total)} failed; running again retries")
 
 
 def evaluate(
@@ -136,4 +158,4 @@ def results(
         output.print_results(rows)
     report_damage(store, "run the study file again to recompute it")
     if len(rows) < store.total:
-        output.note(f"{len(rows):,} of {store.total:,} studies are finished.")
+        output.note(f"Finished so far: {len(rows):,} of {_studies(store.total)}.")
