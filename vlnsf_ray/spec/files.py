@@ -25,6 +25,15 @@ _CURES = (
     ("[−–—]", "replace the typographic dash with a plain minus (-)"),
     ("[\u00a0\u2000-\u200d\u202f\u2060\ufeff]", "retype the line: it holds an invisible character"),
     (_UNDECODABLE, "save the file as UTF-8"),
+    ("^```", "remove the Markdown fence around the text"),
+)
+_JSON_CURES = (
+    (r"(^|\s)(//|/\*|#)", "remove the comment, as JSON has none"),
+    (r"^\s*[]}]|,\s*[]}]", "check for a comma before a closing bracket"),
+    (r":\s*inf", 'write infinity in quotes, as "inf"'),
+    (r"'|[{,]\s*[A-Za-z]|^\s*[A-Za-z]", 'put keys and text in double quotes (")'),
+)
+_TOML_CURES = (
     (r"=\s*-?\d+,\d", "write decimals with a point (0.5), and lists in brackets ([0, 5])"),
     (r"=\s*-?[\d.]+\s*[a-df-zA-DF-Z%]", "give the number without a unit"),
     (r"=\s*-?\.\d", "write a digit before the decimal point (0.5)"),
@@ -108,6 +117,7 @@ def _syntax_message(text: str, origin: str, is_json: bool, error: ValueError) ->
     if re.search("overwrite|twice", str(error)):
         cure = "give each key and table once"
     else:
-        setting = line.partition("#")[0]
-        cure = next((c for pattern, c in _CURES if re.search(pattern, setting)), "correct the line")
+        setting = line if is_json else line.partition("#")[0]
+        cures = _CURES + (_JSON_CURES if is_json else _TOML_CURES)
+        cure = next((c for pattern, c in cures if re.search(pattern, setting)), "correct the line")
     return f"{message}; {cure}\n    {line.strip()}"
