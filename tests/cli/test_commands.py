@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import re
+import signal
 from importlib.metadata import version
 from pathlib import Path
 
@@ -165,6 +166,16 @@ def test_an_interrupt_exits_130_with_the_finished_studies_in_the_view(computed):
     assert "1 of 3 studies saved" in done.err
     assert pq.read_table("results/quick/results.parquet")["bits"].to_pylist() == [6]
     assert "1 of 3 studies" in vlnsf("results", "results/quick").err
+
+
+def test_sigterm_is_an_interrupt_while_a_run_lasts(monkeypatch):
+    monkeypatch.setattr(Worker, "optimize", lambda *_: signal.raise_signal(signal.SIGTERM))
+    previous = signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    try:
+        assert vlnsf(*RUN).code == 130
+        assert signal.getsignal(signal.SIGTERM) is signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 @pytest.mark.parametrize(

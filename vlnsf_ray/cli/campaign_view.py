@@ -9,21 +9,25 @@ from vlnsf_ray.cli.output import print_columns, say, say_wrapped
 from vlnsf_ray.cli.wording import Row, duration, figure, plural, question, settings_of
 
 _REMARKS_SHOWN = 3
+_DESIGN = ("n_tot", "n_f", "n_p", "max_rounds")
+_OUTCOME = ("epsilon_upper", "fixed_blocklength", "winner", "feasible", "reason", "warning")
 _TIMES = ("service_time", "receiver_latency")
 _WINNERS = {"variable-length": "feedback", "fixed-length": "fixed"}
 
 
 def print_campaign(table: pa.Table, limit: int | None) -> None:
     """What all rows share, then a line a row with what was swept, then what needs attention."""
-    rows = table.drop_columns("schedule").to_pylist()
-    settings = [settings_of(row) for row in rows]
+    # Only the columns shown, since 100,000 whole rows take hundreds of megabytes in Python.
+    rows = table.select([*_DESIGN, *_TIMES, *_OUTCOME]).to_pylist()
+    batches = table.drop_columns("schedule").to_batches(max_chunksize=1024)
+    settings = [settings_of(row) for batch in batches for row in batch.to_pylist()]
     keys = dict.fromkeys(key for each in settings for key in each)
     swept = [key for key in keys if any(s.get(key) != settings[0].get(key) for s in settings)]
     for line in question({key: settings[0][key] for key in keys if key not in swept}):
         say(line, bold=True)
     say()
 
-    design = [key for key in ("n_tot", "n_f", "n_p", "max_rounds") if any(r[key] for r in rows)]
+    design = [key for key in _DESIGN if any(r[key] for r in rows)]
     compared = any(row["winner"] for row in rows)
     columns = [*design, *_TIMES, "epsilon_upper", *(["fixed_blocklength"] * compared)]
     lines = [

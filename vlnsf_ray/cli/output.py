@@ -98,7 +98,8 @@ def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int],
     with bars.Progress(
         bars.SpinnerColumn(),
         bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
+        # Short, so that the ^C a terminal echoes cannot wrap the line and strand the bar.
+        bars.BarColumn(bar_width=20),
         bars.MofNCompleteColumn(),
         bars.TextColumn(unit),
         bars.TimeElapsedColumn(),
@@ -109,7 +110,7 @@ def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int],
         refresh_per_second=4,
         speed_estimate_period=600,
     ) as bar:
-        task = bar.add_task(_printable(label)[:30], total=None)
+        task = bar.add_task(_printable(label)[:16], total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
