@@ -82,7 +82,8 @@ class BlockSearch:
                 failing = probe
             else:
                 best, step = shorter, 2 * step
-        return best
+        # The first code found at this length need not be the best of that length.
+        return best and (self._meeting(best.blocklength, target) or best)
 
     def best_within(self, uses: int) -> Code | None:
         """The code of lowest ε in at most ``uses`` channel uses; None if no block fits."""

@@ -57,7 +57,7 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
     elif search.n_tot == "divisors":
         rounds = [n for n in range(1, latency + 1) if latency % n == 0]
     else:
-        rounds = search.n_tot
+        rounds = [n for n in search.n_tot if n <= max(latency, uses)]
     lengths = sorted({n_tot // channel.blocks for n_tot in rounds})
     searched_pilots = _PILOTS if search.n_p == "any" else search.n_p
     pilots = searched_pilots if pins.n_p is None else (pins.n_p,)
