@@ -13,7 +13,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Fused multiply-adds only. Reassociation would make sums depend on the vector width, and so
 # on which node of a cluster ran them.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
 def _private_cache_folder() -> str:
@@ -35,16 +35,16 @@ def kernel(function: _Function) -> _Function:
     file calls, delete that kernel's ``__pycache__``.
     """
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:
         pass
     try:
         numba.config.CACHE_DIR = _private_cache_folder()
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **OPTIONS)(function))
     except (OSError, RuntimeError):
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:
     """A piece of a kernel, inlined into its caller so that the loop around it can vectorise."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(forceinline=True, **OPTIONS)(function))

@@ -68,7 +68,7 @@ def bin_symbols(
 ) -> None:
     """Add ``passes`` weighted symbols from each stratum to the histogram of log 2 − metric."""
     bins = np.empty(LANES, np.uint32)
-    weights = np.empty(LANES)
+    weights = np.empty(LANES, np.float32)
     last = f32(counts.size - 1)
     for _ in range(passes):
         for lane in range(LANES):

@@ -9,6 +9,7 @@ from vlnsf_ray.bounds.all_thresholds import tabulate
 from vlnsf_ray.bounds.law import Floats, Law, trim
 from vlnsf_ray.bounds.stopping import LOG_HUGE, Walk, walk_step
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
+from vlnsf_ray.channels._feedback import FixedLink
 from vlnsf_ray.search.assess import ForwardLink, gamma_range, model_of, stack, uses_tilt
 from vlnsf_ray.search.frames import Frame, FrameSpace
 from vlnsf_ray.search.samples import SampleBank, Shape
@@ -50,11 +51,21 @@ class FrameSolver:
 
     def solve(self, frame: Frame) -> Trial:
         """The trial of ``frame``, with γ_dec, γ_f and q at their best."""
-        if frame in self.trials:
-            return self.trials[frame]
-        requirement = self.study.requirement
-        rounds = self.study.rounds_of(frame.n_tot)
-        gammas, terms = self._table(frame.shape, rounds)
+        if frame not in self.trials:
+            rounds = self.study.rounds_of(frame.n_tot)
+            gammas, terms = self._table(frame.shape, rounds)
+            best = self._solve_rounds(frame, gammas, terms)
+            # A link with a threshold can be set to hear an ACK whatever is sent. One without
+            # gets the same design, "always stop", by having a single round.
+            if rounds > 1 and isinstance(self._link, FixedLink):
+                first = ForwardTerms(*(part[:, :1].copy() for part in terms))
+                single = self._solve_rounds(frame, gammas, first)
+                best = single if single.cost < best.cost - 1e-3 else best
+            self.record([best])
+        return self.trials[frame]
+
+    def _solve_rounds(self, frame: Frame, gammas: Floats, terms: ForwardTerms) -> Trial:
+        requirement, rounds = self.study.requirement, terms.waiting.shape[1]
         choice = solve_thresholds(
             terms,
             np.full(rounds, float(frame.n_tot)),
@@ -66,8 +77,7 @@ class FrameSolver:
         )
         gamma_dec = float(np.interp(choice.row, np.arange(gammas.size), gammas))
         gamma_f = gamma_f_of(self._link, frame.n_f, choice.odds)
-        self.record([Trial(choice.cost, frame, gamma_dec, gamma_f, *choice[3:])])
-        return self.trials[frame]
+        return Trial(choice.cost, frame, rounds, gamma_dec, gamma_f, *choice[3:])
 
     def record(self, trials: Iterable[Trial]) -> None:
         """Take in trials, such as those that another worker ran."""

@@ -76,7 +76,8 @@ class PlanRules:
         equal = [stage] * (count - 1) + [stage._replace(n=stage.n + stretch)]
 
         shortest = self._channel.shortest_round(stage.n_p)
-        growing, used, length = [], 0, max(typical, shortest)
+        growing: list[Stage] = []
+        used, length = 0, max(typical, shortest)
         while len(growing) < min(6, self.most_rounds) - 1 and used + 1.3 * length < self._latency:
             growing.append(stage._replace(n=round(length)))
             used += round(length) + stage.n_f

@@ -25,6 +25,8 @@ _ODDS = np.arange(LOWEST_ODDS, HIGHEST_ODDS + _ODDS_STEP, _ODDS_STEP)
 INFEASIBLE = 1e6
 # Dropping a smaller share of the packets than this gains nothing that a user could see.
 _LEAST_DROP = 1e-4
+# Among designs that take the same time, such as those of one round, the lowest ε wins.
+_TIE_BREAK = 1e-7
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -123,7 +125,7 @@ def _try_odds(
     )
     epsilon = wrong + false_ack + timeout
     q = share_sent(epsilon, target)
-    cost = q * (latency if receiver else service)
+    cost = q * (latency if receiver else service) * (1 + _TIE_BREAK * epsilon / target)
     if epsilon > target:
         cost = INFEASIBLE + math.log(epsilon)
     return cost, odds, q, q * service, q * latency, epsilon
@@ -193,11 +195,11 @@ def _is_smooth(waiting: Floats, lower: int) -> bool:
 def _cost_floor(durations: Floats, row: Floats, goal: _Goal) -> float:
     """A bound under the cost of a row, whatever γ_f is."""
     target, _, tight = goal
-    lowest_epsilon = row[1, 0] + row[2].min()
+    lowest_epsilon = float(row[1, 0] + row[2].min())
     if lowest_epsilon > target:
         return INFEASIBLE + math.log(lowest_epsilon)
     # A waiting packet is sent on unless a false ACK ends it. Under Theorem 1 that is an error.
-    time = durations[0]
+    time = float(durations[0])
     if not tight:
         for nu in range(durations.size - 1):
             time += durations[nu + 1] * max(row[0, nu] - target, 0.0)

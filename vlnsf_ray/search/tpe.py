@@ -16,7 +16,7 @@ from vlnsf_ray.search.trials import Trial, rank, with_dropping
 
 _FRAME_TRIALS = 12
 _JOINT_TRIALS = 600
-_JOINT_FINALISTS = 5
+_JOINT_FINALISTS = 8
 
 
 @contextmanager
@@ -61,13 +61,23 @@ def explore_frames(solver: FrameSolver, known: Sequence[Trial]) -> None:
 
 def search_jointly(solver: FrameSolver) -> list[Trial]:
     """Let TPE draw every parameter, then solve the thresholds of its best few frames."""
+    requirement = solver.study.requirement
+
+    def merit(trial: Trial) -> float:
+        # A hard constraint would herd TPE into the long frames, where any threshold is feasible.
+        error = with_dropping(trial.epsilon, trial.q)
+        excess = max(math.log(error / requirement.epsilon), 0.0)
+        time = getattr(trial, requirement.objective) / max(1 - error, 1e-6)
+        return math.log(time) + 0.05 * excess + 0.02 * excess**2
+
     trials: list[Trial] = []
     with _quiet_study(solver.study.seed) as study:
         for _ in range(_JOINT_TRIALS):
             asked = study.ask()
             trials.append(_joint_trial(solver, asked))
-            study.tell(asked, trials[-1].cost)
-    finalists = list(dict.fromkeys(trial.frame for trial in sorted(trials, key=rank)))
+            study.tell(asked, merit(trials[-1]))
+    ranked = [min(trials, key=rank), *sorted(trials, key=merit)]
+    finalists = list(dict.fromkeys(trial.frame for trial in ranked))
     return trials + [solver.solve(frame) for frame in finalists[:_JOINT_FINALISTS]]
 
 
@@ -87,11 +97,11 @@ def _joint_trial(solver: FrameSolver, asked: optuna.Trial) -> Trial:
     odds = asked.suggest_float("gamma_f", math.log(target) - 8, HIGHEST_ODDS / 2)
     q = 1 - target * asked.suggest_float("q", 0, 1) ** 2
 
-    proposal = Trial(math.inf, frame, gamma_dec, gamma_f_of(link, n_f, odds), q, 0.0, 0.0, 1.0)
-    rounds = study.rounds_of(n_tot)
+    rounds, gamma_f = study.rounds_of(n_tot), gamma_f_of(link, n_f, odds)
+    proposal = Trial(math.inf, frame, rounds, gamma_dec, gamma_f, q, 0.0, 0.0, 1.0)
     law_of = partial(light_law, study, solver.bank, rounds=rounds)
     forward = ForwardLink(study, [frame.shape] * rounds, law_of, RESOLUTION)
-    result = assess(study, proposal.design(study), forward)
+    result = assess(study, proposal.design(), forward)
     proposal = proposal._replace(
         service_time=q * result.service_time,
         receiver_latency=q * result.receiver_latency,

@@ -15,6 +15,7 @@ class Trial(NamedTuple):
 
     cost: float
     frame: Frame
+    rounds: int
     gamma_dec: float
     gamma_f: float | None
     q: float
@@ -22,13 +23,13 @@ class Trial(NamedTuple):
     receiver_latency: float
     epsilon: float
 
-    def design(self, study: Study) -> Design:
+    def design(self) -> Design:
         """The equal rounds that the trial stands for."""
         n_tot, n_f, n_p, s = self.frame
         each = Round(
             n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=self.gamma_dec, gamma_f=self.gamma_f
         )
-        return Design.uniform(each, study.rounds_of(n_tot), q=self.q, s=s)
+        return Design.uniform(each, self.rounds, q=self.q, s=s)
 
 
 class ScheduleTrial(NamedTuple):
@@ -69,7 +70,7 @@ def trial_columns(
         "gamma_dec": [each.gamma_dec for each in trials] + blank,
         "q": shares,
         "s": [each.frame.s for each in trials] + [design.s for design in designs],
-        "max_rounds": [study.rounds_of(each.frame.n_tot) for each in trials]
+        "max_rounds": [each.rounds for each in trials]
         + [len(design.schedule) for design in designs],
         "feasible": [is_feasible(each.cost) for each in every],
         "service_time": [each.service_time for each in every],

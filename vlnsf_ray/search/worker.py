@@ -77,10 +77,10 @@ class Worker:
             solver = FrameSolver(study, bank)
             trials = search_frames(solver)
             ranked = sorted(solver.trials.values(), key=rank)
-            best = confirm_best(study, bank, ((each.cost, each.design(study)) for each in ranked))
+            best = confirm_best(study, bank, ((each.cost, each.design()) for each in ranked))
             schedules: list[ScheduleTrial] = []
             if study.search.rounds == "variable":
-                schedules = search_schedules(study, bank, ranked[0].design(study))
+                schedules = search_schedules(study, bank, ranked[0].design())
                 best = _best_schedule(study, bank, schedules, best)
             row = _row(study, best, shortest_blocklength(study, bank))
         finally:
@@ -113,7 +113,7 @@ def _best_schedule(
 
 
 def _row(study: Study, best: Confirmed, fixed_blocklength: int | None) -> Row:
-    row = question_columns(study) | {"fixed_blocklength": fixed_blocklength}
+    row: Row = question_columns(study) | {"fixed_blocklength": fixed_blocklength}
     if is_feasible(best.cost):
         # A fixed-length code could drop packets too, but is compared as the paper compares it.
         fixed_wins = fixed_blocklength is not None and fixed_blocklength < best.cost

@@ -1,0 +1,45 @@
+# Every target sets up .venv first. All that is needed is Python 3.11 or later, and make.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PAPER := $(basename $(notdir $(wildcard jobs/paper-*.toml)))
+
+.PHONY: run test lint paper bench validate
+.NOTPARALLEL:
+
+run: $(VENV)/.installed
+	$(BIN)/vlnsf run jobs/biawgn.toml
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict vlnsf_ray
+
+paper: $(VENV)/.installed
+	for name in $(PAPER); do \
+	  $(BIN)/vlnsf run jobs/$$name.toml --out results/$$name && \
+	  $(BIN)/vlnsf report results/$$name || exit 1; \
+	done
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.validation $(ONLY)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV); this takes a minute or two, once."
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV), with the test tools; this takes a few minutes, once."
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,69 @@
+"""Values with no sampling in them, by methods that the package does not use."""
+
+import numpy as np
+from scipy import signal, special, stats
+
+
+def biawgn_stopping(snr_db, n, rounds, gamma_dec, log_rivals):
+    """P[τ > ν] and (M−1)·P[τ̃ = ν], from the symbol's exact distribution function and FFTs.
+
+    The walk is carried twice, plain and tilted by exp(−S/2), so that the FFT's rounding noise
+    stays under the lower tail. Each tail probability comes from whichever is less noisy.
+    """
+    rho = 10 ** (snr_db / 10)
+    # The threshold of every round then falls halfway between two points.
+    step = np.log(2) / 1024
+    edges = (np.arange(int(45 / step)) + 0.5) * step
+    # The deficit log 2 − ı exceeds d exactly when Z < −log(e^d − 1)/2.
+    beyond = stats.norm.cdf(-np.log(np.expm1(edges)) / 2, rho, np.sqrt(rho))
+    symbol = -np.diff(beyond, prepend=1)
+    size = int((n * rounds * np.log(2) + 40) / step)
+
+    def walk(theta):
+        tilt = np.exp(theta * step * np.arange(symbol.size))
+        scale = symbol @ tilt
+        one, power, left = np.ones(1), symbol * tilt / scale, n
+        while left:
+            one = signal.fftconvolve(one, power)[:size] if left % 2 else one
+            power, left = signal.fftconvolve(power, power)[:size], left // 2
+        state = np.ones(1)
+        for nu in range(1, rounds + 1):
+            state = signal.fftconvolve(state, one)[:size]
+            deficit = step * np.arange(state.size)
+            metric = nu * n * np.log(2) - deficit
+            stays = np.clip((gamma_dec - metric) / step + 0.5, 0, 1)
+            log_untilt = nu * n * np.log(scale) - theta * deficit
+            below, above = stays > 0, stays < 1
+            waiting = (state * stays)[below] @ np.exp(log_untilt[below])
+            crossing = (state * (1 - stays))[above] @ np.exp(
+                (log_untilt + log_rivals - metric)[above]
+            )
+            yield waiting, crossing, log_untilt[below].max()
+            state = state * stays
+
+    plain, tilted = np.array(list(walk(0.0))), np.array(list(walk(0.5)))
+    return np.abs(np.where(tilted[:, 2:] < 0, tilted, plain)[:, :2].T)
+
+
+def fading_laplace(snr_db, n_d, n_p, theta, k_factor=0.0):
+    """E[exp(−θ·metric)] of a block, integrating over the fade, the estimate and the noise."""
+    rho = 10 ** (snr_db / 10)
+    log_power = np.linspace(np.log(1e-5 / rho), np.log(20), 160)
+    power = np.exp(log_power)
+    fade = stats.ncx2.pdf(2 * (k_factor + 1) * power, 2, 2 * k_factor) * power
+    radius, radius_weight = np.polynomial.legendre.leggauss(48)
+    radius = (radius + 1) * 4
+    error = radius[:, None] * np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24) / np.sqrt(n_p)
+    error_weight = radius_weight * radius * np.exp(-(radius**2))
+    noise, noise_weight = np.polynomial.hermite_e.hermegauss(40)
+    means = []
+    for gain in np.sqrt(rho * power):
+        estimate = gain + error
+        product = gain * estimate.conj()
+        log_block = -theta * np.log(4)
+        for mean in (product.real - product.imag, product.real + product.imag):
+            llr = 2 * (mean[..., None] + np.abs(estimate)[..., None] * noise)
+            exponent = theta * np.logaddexp(0, -llr)
+            log_block += special.logsumexp(exponent, b=noise_weight / noise_weight.sum(), axis=-1)
+        means.append(np.exp(n_d * log_block).mean(axis=1) @ error_weight / error_weight.sum())
+    return fade @ means / fade.sum()

@@ -1,0 +1,146 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.oracles import paper, reference
+from tests.oracles.quadrature import biawgn_stopping
+from tests.oracles.studies import best_row, design_of, make_study
+from vlnsf_ray.search import samples
+from vlnsf_ray.search.worker import Worker
+
+DIVISORS = {"n_tot": "divisors"}
+SIX = ("n_tot", "n_f", "n_p", "gamma_f", "gamma_dec", "q")
+
+
+@pytest.mark.parametrize(("kind", "snr", "back", "epsilon", "n_tot", "time"), reference.OPTIMA)
+def test_reference_optima(kind, snr, back, epsilon, n_tot, time):
+    row = best_row(kind, snr_db=snr, feedback_snr_db=back, epsilon=epsilon, search={"n_tot": n_tot})
+    assert row["service_time"] == pytest.approx(time, rel=0.005)
+    assert row["epsilon"] <= row["epsilon_upper"] <= epsilon
+
+
+def test_reference_feedback_snr_sweep():
+    worker = Worker()
+    studies = [
+        make_study("biawgn", snr_db=0, feedback_snr_db=db, search=DIVISORS) for db in range(16)
+    ]
+    times = [worker.optimize(study).row["service_time"] for study in studies]
+    assert times == pytest.approx(reference.FEEDBACK_SNR_SWEEP, rel=0.005)
+
+
+def test_a_design_for_1e_9_meets_its_target_by_quadrature():
+    row = best_row("biawgn", snr_db=2, bits=48, max_latency=360, epsilon=1e-9)
+    n = row["n_tot"] - row["n_f"]
+    terms = biawgn_stopping(2, n, row["max_rounds"], row["gamma_dec"], math.log(2**48 - 1))
+    margin = math.sqrt(row["n_f"] * 10**0.2)
+    errors = stats.norm.sf([margin + row["gamma_f"], margin - row["gamma_f"]])
+    service_time, _, epsilon = paper.theorem1(row["n_tot"], *terms, *errors)
+    assert 0.97e-9 < epsilon <= 1e-9
+    assert row["service_time"] == pytest.approx(service_time, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"kind": "biawgn", "snr_db": 0},
+        {"kind": "biawgn", "snr_db": 7, "feedback_snr_db": -2, "epsilon": 1e-8, "seed": 1},
+        {"kind": "biawgn", "snr_db": 1, "bits": 12, "max_latency": 90, "epsilon": 0.2},
+        {"kind": "rayleigh", "snr_db": 12, "bits": 12, "max_latency": 150, "epsilon": 1e-4},
+        {"kind": "bsc", "crossover": 0.05, "bits": 12, "max_latency": 120, "epsilon": 1e-3},
+    ],
+)
+def test_nested_search_ends_where_the_grid_does(settings):
+    nested, grid = (best_row(**settings, search={"strategy": name}) for name in ("nested", "grid"))
+    assert nested["service_time"] <= 1.003 * grid["service_time"]
+    assert nested["trials"] < grid["trials"]
+
+
+def test_the_grid_tries_every_frame_that_could_win():
+    study = make_study("bec", erasure=0.2, bits=4, max_latency=40, search={"strategy": "grid"})
+    outcome = Worker().optimize(study)
+    longest = math.floor(outcome.row["service_time"])
+    tried = set(zip(outcome.trials["n_tot"], outcome.trials["n_f"], strict=True))
+    assert tried >= {(n_tot, n_f) for n_tot in range(longest + 1) for n_f in range(1, n_tot)}
+
+
+def test_joint_search_draws_all_six_parameters_and_finds_a_valid_design():
+    settings = {"snr_db": 12, "bits": 12, "max_latency": 120, "epsilon": 0.05}
+    outcome = Worker().optimize(make_study("rayleigh", **settings, search={"strategy": "joint"}))
+    assert all(len(set(outcome.trials[name])) > 5 for name in SIX)
+    assert outcome.row["epsilon_upper"] <= 0.05
+    assert outcome.row["service_time"] < 1.1 * best_row("rayleigh", **settings)["service_time"]
+
+
+def test_no_nearby_thresholds_beat_the_chosen_ones():
+    study = make_study("bsc", crossover=0.08, bits=10, max_latency=120, epsilon=0.05)
+    worker = Worker()
+    row = worker.optimize(study).row
+    rng = np.random.default_rng(0)
+    for shift, back in rng.normal(0, [1.5, 0.5], (200, 2)):
+        each = row["schedule"][0] | {"gamma_dec": row["gamma_dec"] + shift}
+        each["gamma_f"] += back
+        other = worker.evaluate(
+            study, design_of(row | {"schedule": [each] * row["max_rounds"], "q": 1})
+        )
+        if other["epsilon"] <= 0.05:
+            cost = other["service_time"] * 0.95 / (1 - other["epsilon"])
+            assert cost >= row["service_time"] * (1 - 2e-4)
+
+
+def test_minimising_receiver_latency_ignores_acks():
+    row = best_row("biawgn", snr_db=0, objective="receiver_latency", search=DIVISORS)
+    assert row["receiver_latency"] == pytest.approx(106.35, rel=0.005)
+    assert row["service_time"] > 390
+
+
+def test_an_impossible_target_is_an_answer():
+    row = best_row("biawgn", snr_db=0, bits=300)
+    assert row["feasible"] is False
+    assert "lowest reached is 1" in row["reason"]
+    assert "service_time" not in row
+
+
+def test_an_infeasible_row_gives_the_lowest_epsilon_that_is_feasible():
+    lowest = best_row("biawgn", snr_db=0, max_latency=150)["epsilon"]
+    assert best_row("biawgn", snr_db=0, max_latency=150, epsilon=1.02 * lowest)["feasible"]
+    assert not best_row("biawgn", snr_db=0, max_latency=150, epsilon=0.98 * lowest)["feasible"]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"kind": "biawgn", "snr_db": 50}, {"kind": "bsc", "crossover": 0}]
+)
+def test_a_perfect_channel_needs_only_the_bits_and_the_check_bits(settings):
+    # (2^30 − 1)·2^−n ≤ 1e-5 needs n = 47, and one use goes on feedback.
+    assert best_row(**settings, search={"n_tot": tuple(range(40, 60))})["service_time"] == 48
+
+
+def test_restrictions_are_respected():
+    search = {"n_tot": (30, 45), "n_f": (4, 9), "n_p": (5,), "max_rounds": 7}
+    outcome = Worker().optimize(make_study("rayleigh", snr_db=10, epsilon=1e-3, search=search))
+    assert [set(outcome.trials[name]) for name in SIX[:3]] == [{30, 45}, {4, 9}, {5}]
+    assert outcome.row["max_rounds"] == 7
+
+
+def test_numbers_do_not_depend_on_caches_or_on_who_does_the_work(monkeypatch):
+    study = make_study("rayleigh", snr_db=10, bits=12, max_latency=120, epsilon=1e-3)
+    expected = Worker().optimize(study)[:2]
+    used = Worker()
+    used.optimize(make_study("rayleigh", snr_db=10, bits=20, search=DIVISORS))
+    assert used.optimize(study)[:2] == expected
+
+    def elsewhere(tasks):
+        return [Worker().perform(pickle.loads(pickle.dumps(task))) for task in tasks]
+
+    assert Worker().optimize(study, elsewhere)[:2] == expected
+    monkeypatch.setattr(samples, "_CACHE_BYTES", 3e6)
+    assert Worker().optimize(study)[:2] == expected
+
+
+def test_noiseless_feedback_is_no_worse_where_one_round_is_best():
+    asked = {"snr_db": 10, "epsilon": 0.5, "search": DIVISORS}
+    noisy, noiseless = (best_row("rayleigh", feedback_snr_db=db, **asked) for db in (10, math.inf))
+    assert (noiseless["max_rounds"], noiseless["p_cs"]) == (1, 0)
+    assert noiseless["service_time"] <= noisy["service_time"] * (1 + 1e-4)
