@@ -21,7 +21,7 @@ LAYERS = [
     {"channels"},
     {"bounds"},
     {"spec"},
-    {"errors", "jit"},
+    {"errors", "interrupts", "jit"},
 ]
 LAYER_OF = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from vlnsf_ray.errors import VlnsfError
+from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.spec.campaign import Campaign, Source, load_campaign
 from vlnsf_ray.spec.design_input import Schedule, build_design, read_schedule
 from vlnsf_ray.store import MemoryStore, Store
@@ -149,7 +150,7 @@ def evaluate_campaign(
 
     worker = Worker()
     rows: list[dict[str, Any]] = []
-    with one_thread():
+    with one_thread(), plain_interrupts():
         for study in campaign.studies:
             if on_progress is not None:
                 on_progress(len(rows), len(campaign.studies))

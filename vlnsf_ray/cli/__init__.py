@@ -12,6 +12,7 @@ import typer
 import vlnsf_ray
 from vlnsf_ray.cli import checks, init, output, report, service, studies
 from vlnsf_ray.errors import InputError, VlnsfError
+from vlnsf_ray.interrupts import plain_interrupts
 
 app = typer.Typer(
     add_completion=False,
@@ -61,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger, handler = logging.getLogger("vlnsf_ray"), _Warnings(logging.WARNING)
     logger.addHandler(handler)
     try:
-        app(args=arguments, prog_name="vlnsf")
+        with plain_interrupts():
+            app(args=arguments, prog_name="vlnsf")
     except VlnsfError as error:
         output.note(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
