@@ -2,33 +2,22 @@
 
 import csv
 import json
-import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
+from tests.programs import chromium_page
 from tests.report.campaigns import failed, make_store
 from vlnsf_ray import write_report
 
-QUIET = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
 MARKUP = '<script>document.title="run"</script><b id="made">{{ 7*7 }}'
 FORMULA = r"=1+1 $\oops{$ 漢"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the report's browser tests need chromium on PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
-        yield browser
-        browser.close()
+    with chromium_page() as page:
+        yield page.context.browser
 
 
 @pytest.fixture

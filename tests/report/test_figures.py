@@ -66,6 +66,16 @@ def test_an_epsilon_sweep_has_the_papers_four_panels(drawn):
             )
 
 
+def test_vanishing_feedback_errors_do_not_flatten_their_panel(drawn):
+    _, figures = drawn(
+        channel=FADING | {"feedback_snr_db": [0, 10, 20]},
+        edit=lambda place, row: row | {"p_cs": 1e-200} if place == 2 else row,
+    )
+    assert figures["design"].figure.axes[3].get_ylim() == pytest.approx((1e-9, 1))
+    assert "under 1e-9" in figures["design"].caption
+    assert figures["design"].rows[2]["p_cs"] == "1e-200"
+
+
 def test_noiseless_feedback_is_a_line_across_a_sweep_of_feedback_snr(drawn):
     rows, figures = drawn(channel={"feedback_snr_db": [0, 5, 10, math.inf]})
     (axes,) = figures["time"].figure.axes
@@ -177,13 +187,13 @@ def test_the_landscape_shows_the_trials_and_the_choice(drawn):
     lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
     assert min(lines["best trial of each length"], key=lambda xy: xy[1])[0] == 50
     assert lines["chosen design"] == [[row["n_tot"], row["service_time"]]]
-    assert [x for x, _ in lines["infeasible trial"]] == [10]
+    assert [x for x, _ in lines["no feasible trial"]] == [10]
     assert len(figures["landscape"].rows) == 19
 
 
 def test_an_infeasible_studys_landscape_shows_how_far_it_got(drawn):
     _, figures = drawn(requirement={"bits": 300})
-    assert list(figures) == ["comparison", "landscape"]
+    assert list(figures) == ["landscape"]
     reached, target = figures["landscape"].figure.axes[0].lines
     assert (set(reached.get_ydata()), set(target.get_ydata())) == ({0.05}, {1e-5})
 

@@ -25,6 +25,8 @@ from vlnsf_ray.report.points import ERROR_PARTS
 # The text width of a two-column journal page, in inches.
 WIDTH = 7.16
 DPI = 220
+# Beyond this many, marks go into the PDF as an image, to keep it light.
+MOST_VECTOR_MARKS = 2_000
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -103,7 +105,7 @@ def finish(figure: Figure, name: str, title: str, caption: str, columns: Columns
         engine.execute(figure)
     figure.set_layout_engine(None)
     figure.savefig(png, format="png", dpi=DPI)
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None})
     return Chart(name, title, caption, png.getvalue(), pdf.getvalue(), to_text(columns).encode())
 
 

@@ -28,7 +28,8 @@ def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> l
     designs = [point for point in featured if point.status == "feasible"]
     with house_style():
         if sweep.x is None:
-            charts.append(comparison_chart(sweep))
+            if any(point.time or point.row["fixed_blocklength"] for point in sweep.points):
+                charts.append(comparison_chart(sweep))
         else:
             if len(sweep.groups(sweep.axes[1:])) > MOST_CURVES:
                 charts += map_charts(sweep)

@@ -15,6 +15,8 @@ from vlnsf_ray.report.curves import Curves
 from vlnsf_ray.report.points import ERROR_PARTS
 from vlnsf_ray.report.time_panel import TimePanel
 
+# Feedback errors this many times the target change nothing, and can be as small as 1e-300.
+_NEGLIGIBLE = 1e-4
 _FEEDBACK_ERRORS = (
     ("p_sc", "white", r"$p_{\mathrm{s}\to\mathrm{c}}$, ACK heard as NACK"),
     ("p_cs", None, r"$p_{\mathrm{c}\to\mathrm{s}}$, NACK heard as ACK"),
@@ -51,17 +53,22 @@ def design_chart(curves: Curves) -> Chart:
     else:
         _draw_counts(overhead, curves, "n_f")
         overhead.set(title="(c) Feedback slot", ylabel=f"{N_F} [channel uses]")
-    if any(point.designed("p_sc") or point.designed("p_cs") for point in curves.points):
-        keys += _draw_feedback_errors(last, curves)
-        last.set(title="(d) Feedback errors", ylabel="probability")
-    else:
-        _draw_counts(last, curves, "max_rounds")
-        last.set(title="(d) Rounds within the latency limit", ylabel="rounds")
-    chart.add_legend(figure, keys)
     caption = (
         "The design behind each time. Lengths are whole numbers, so the best one jumps where "
         "two designs take almost the same time."
     )
+    errors = [p.designed(column) or 0 for p in curves.points for column in ("p_sc", "p_cs")]
+    floor = _NEGLIGIBLE * min(point.row["target_epsilon"] for point in curves.points)
+    if max(errors) > floor:
+        keys += _draw_feedback_errors(last, curves)
+        last.set(title="(d) Feedback errors", ylabel="probability")
+        if any(0 < error < floor for error in errors):
+            last.set_ylim(floor, max(1, 2 * max(errors)))
+            caption += f" Probabilities under {wording.number(floor)} lie below (d)."
+    else:
+        _draw_counts(last, curves, "max_rounds")
+        last.set(title="(d) Rounds within the latency limit", ylabel="rounds")
+    chart.add_legend(figure, keys)
     if any(point.has_unequal_rounds for point in curves.points):
         caption += " Where rounds are unequal, (b) and (c) give the first round."
     caption += curves.scope

@@ -42,8 +42,12 @@ class Curve:
         return self.read(lambda point: point.designed(column))
 
     @property
+    def is_dense(self) -> bool:
+        return len(self.points) > _MOST_MARKED
+
+    @property
     def style(self) -> dict[str, Any]:
-        size = 3.2 if len(self.points) <= _MOST_MARKED else 1.0
+        size = 1.0 if self.is_dense else 2.8
         return {"color": self.colour, "marker": self.marker, "markersize": size}
 
 

@@ -20,13 +20,12 @@ _Trial = dict[str, Any]
 
 # Trials slower than this many times the best would flatten the part that matters.
 _CEILING = 2.0
-# Beyond this many trials the dots go into the PDF as an image, to keep it light.
-_MOST_VECTOR_DOTS = 2_000
 _STYLES: dict[str, dict[str, Any]] = {
     "trial": {"color": "#9db7c9", "marker": "o", "ms": 2.2, "mew": 0, "ls": ""},
     "best trial of each length": {"color": COLOURS[0], "marker": "o", "ms": 2, "lw": 0.9},
-    "trial with unequal rounds": {"color": COLOURS[2], "marker": "D", "ms": 2, "mew": 0, "ls": ""},
+    "trial with unequal rounds": {"color": COLOURS[2], "marker": "D", "ms": 3, "mew": 0, "ls": ""},
     "infeasible trial": {"color": BASELINE, "marker": "x", "ms": 3, "mew": 0.5, "ls": ""},
+    "no feasible trial": {"color": BASELINE, "marker": "|", "ms": 4, "mew": 0.6, "ls": ""},
     "chosen design": {"color": COLOURS[1], "marker": "*", "ms": 9, "mew": 0, "ls": ""},
     "fixed-length code": {"color": BASELINE, "ls": "--", "lw": 0.9},
     "target ε": {"color": BASELINE, "ls": ":", "lw": 0.9},
@@ -48,15 +47,18 @@ def landscape_chart(sweep: Sweep, points: Sequence[Point], trials: pa.Table) -> 
         unequal = any(trial["unequal"] for trial in tried)
         axes.set_title(literal(sweep.label(point), 100 // across))
         axes.set_xlabel(f"{N_TOT}{' of the first round' if unequal else ''} [channel uses]")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     drawn = {line.get_label() for axes in figure.axes for line in axes.lines}
     keys: list[Artist] = [line_key(name, **_STYLES[name]) for name in _STYLES if name in drawn]
     chart.add_legend(figure, keys)
-    caption = (
-        f"The trials of the search, up to {_CEILING:g} times the best time. The chosen design is "
-        "confirmed on fresh samples, so it may lie slightly off its trial. A study with no "
-        "feasible trial shows the error probabilities that it reached."
-    )
+    caption = "The trials of the search."
+    if "chosen design" in drawn:
+        caption += (
+            f" Those over {_CEILING:g} times the best time are left out. The chosen design is "
+            "confirmed on fresh samples, so it may lie slightly off its trial."
+        )
+    if "target ε" in drawn:
+        caption += " A study with no feasible trial shows the error probabilities that it reached."
     if len(points) < len(sweep.points):
         caption += f" Shown: {len(points)} of {len(sweep.points):,} studies."
     columns = from_rows(
@@ -85,7 +87,8 @@ def _read_trials(trials: pa.Table) -> dict[str, list[_Trial]]:
 
 def _dots(axes: Axes, name: str, x: Sequence[float], y: Sequence[float], **more: Any) -> None:
     if len(x):
-        axes.plot(x, y, label=name, rasterized=len(x) > _MOST_VECTOR_DOTS, **_STYLES[name], **more)
+        many = len(x) > chart.MOST_VECTOR_MARKS
+        axes.plot(x, y, label=name, rasterized=many, **_STYLES[name], **more)
 
 
 def _draw_times(axes: Axes, point: Point, trials: Sequence[Mapping[str, Any]]) -> None:
@@ -106,10 +109,10 @@ def _draw_times(axes: Axes, point: Point, trials: Sequence[Mapping[str, Any]]) -
     fixed = point.row["fixed_blocklength"]
     if fixed and fixed <= _CEILING * best:
         axes.axhline(fixed, label="fixed-length code", **_STYLES["fixed-length code"])
-    axes.margins(y=0.08)
-    infeasible = sorted({trial["n_tot"] for trial in trials if not trial["feasible"]})
+    axes.margins(y=0.09)
+    infeasible = sorted({t["n_tot"] for t in trials} - {t["n_tot"] for t in feasible})
     top = [0.98] * len(infeasible)
-    _dots(axes, "infeasible trial", infeasible, top, transform=axes.get_xaxis_transform())
+    _dots(axes, "no feasible trial", infeasible, top, transform=axes.get_xaxis_transform())
     axes.set_ylabel(f"{wording.value_of('objective', point.objective)} [channel uses]")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
+from matplotlib.axis import Axis as Side
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
@@ -16,7 +16,6 @@ from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep, spread
 
 _MOST_PANELS = 12
-_MOST_TICKS = 5
 
 
 def map_charts(sweep: Sweep) -> list[Chart]:
@@ -33,7 +32,11 @@ def map_charts(sweep: Sweep) -> list[Chart]:
             scale(min(times), max(times)),
             "viridis",
             f"{label} [channel uses]",
-            ("time-map", f"{label.capitalize()} over the sweep", "One cell a study."),
+            (
+                "time-map",
+                f"{label.capitalize()} over the sweep",
+                "One cell a study. Grey has no design.",
+            ),
         )
     ]
     savings = [abs(point.saving) for point in sweep.points if point.saving is not None]
@@ -89,12 +92,14 @@ def _map_chart(
         for status, cells in missing.items():
             style = chart.missing_style(status, BASELINE)
             keys[status] = line_key(status, **style)
-            style.update(ms=size, mew=size / 6)
+            style.update(ms=size, mew=size / 6, rasterized=len(cells) > chart.MOST_VECTOR_MARKS)
             axes.plot(*zip(*cells, strict=True), **style)
         axes.set_facecolor("#dddddd")
         axes.grid(False)
         axes.set_title(literal(facet.label, 100 // across), fontsize=7.5)
-        _label_cells(axes, x, y, bottom=place + across >= len(shown), left=place % across == 0)
+        # Only the outer panels are labelled.
+        _label_cells(axes.xaxis, x, 14 // across if place + across >= len(shown) else 0)
+        _label_cells(axes.yaxis, y, max(12 // across, 5) if place % across == 0 else 0)
     bar = figure.colorbar(image, ax=all_axes, label=label, aspect=30, pad=0.02)
     if isinstance(norm, LogNorm):
         bar.ax.yaxis.set_major_formatter("{x:g}")
@@ -106,15 +111,13 @@ def _map_chart(
     return chart.finish(figure, name, title, caption, _columns(sweep))
 
 
-def _label_cells(axes: Axes, x: Axis, y: Axis, *, bottom: bool, left: bool) -> None:
+def _label_cells(side: Side, axis: Axis, most: int) -> None:
     """Cells are of equal size whatever their values, so each tick names one cell."""
-    for side, axis, is_outer in ((axes.xaxis, x, bottom), (axes.yaxis, y, left)):
-        stride = math.ceil(len(axis.values) / _MOST_TICKS)
-        places = range(0, len(axis.values), stride) if is_outer else range(0)
-        labels = [wording.value_of(axis.name, axis.values[place], digits=3) for place in places]
-        side.set_ticks(places, [literal(text, 12) for text in labels], fontsize=7)
-        if is_outer:
-            side.set_label_text(literal(wording.axis_label(axis.name), 32))
+    places = range(0, len(axis.values), math.ceil(len(axis.values) / most)) if most else range(0)
+    labels = [wording.value_of(axis.name, axis.values[place], digits=3) for place in places]
+    side.set_ticks(places, [literal(text, 12) for text in labels], fontsize=7)
+    if most:
+        side.set_label_text(literal(wording.axis_label(axis.name), 32))
 
 
 def _columns(sweep: Sweep) -> Columns:

@@ -71,9 +71,9 @@ def verdict(points: Sequence[Point]) -> str:
     variable, fixed = wins["variable-length"], wins["fixed-length"]
     total = f"{len(points):,} studies"
     if not variable and not fixed:
-        return f"None of the {total} found a code that meets its target."
+        return "No study found a code that meets its target."
     if len(points) in (variable, fixed):
-        return f"The {'variable' if variable else 'fixed'}-length code wins in all {total}."
+        return f"The {'variable' if variable else 'fixed'}-length code wins in every study."
     won, lost = (f"{amount:,}" if amount else "none" for amount in (variable, fixed))
     return f"The variable-length code wins in {won} of {total}, the fixed-length code in {lost}."
 

@@ -16,6 +16,13 @@ from vlnsf_ray.report.curves import Curves
 _MOST_LABELLED = 21
 # The share of the panel that one curve's marks of missing designs take.
 _LANE = 0.04
+_FRAME_LABEL: dict[str, Any] = {
+    "xytext": (3, 4),
+    "textcoords": "offset points",
+    "fontsize": 6.5,
+    "bbox": {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6},
+    "zorder": 2.5,
+}
 
 
 class TimePanel:
@@ -51,8 +58,7 @@ class TimePanel:
                 continue
             frame = f"({point.designed('n_tot')}, {point.designed('n_f')})"
             if frame != previous:
-                offset: dict[str, Any] = {"xytext": (2, 4), "textcoords": "offset points"}
-                self._axes.annotate(frame, (at, point.time), fontsize=6.5, **offset)
+                self._axes.annotate(frame, (at, point.time), **_FRAME_LABEL)
             previous = frame
         return previous is not None
 
@@ -85,7 +91,9 @@ class TimePanel:
         lengths = np.array([c.read(lambda point: point.row["fixed_blocklength"]) for c in each])
         if np.isnan(lengths).all():
             return []
-        style: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": ".", "ms": 1.5}
+        # A dot shows a length that has no neighbour, but many dots would fill in the dashes.
+        marker = "" if self._curves.each[0].is_dense else "."
+        style: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": marker, "ms": 1.5}
         shared = np.fmax.reduce(lengths)
         if not np.array_equal(shared, np.fmin.reduce(lengths), equal_nan=True):
             for curve, own in zip(each, lengths, strict=True):
