@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.spec.campaign import Campaign, Source, load_campaign
 from vlnsf_ray.spec.design_input import Schedule, build_design, read_schedule
 from vlnsf_ray.spec.fields import MAX_LATENCY
@@ -130,6 +131,7 @@ def _scale(value: object) -> float | None:
     return s
 
 
+@plain_interrupts()
 def fixed_length_campaign(
     campaign: Campaign, given: Mapping[str, Any], on_progress: OnProgress | None = None
 ) -> pa.Table:
@@ -174,6 +176,7 @@ def fixed_length_campaign(
     return with_name(pa.Table.from_pylist(rows, schema=_FIXED_LENGTH), campaign.name)
 
 
+@plain_interrupts()
 def simulate_campaign(
     campaign: Campaign,
     given: Mapping[str, Any],

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vlnsf_ray.bounds.fixed_length_blocks import BlockCodes
-from vlnsf_ray.bounds.law import NEGLIGIBLE
+from vlnsf_ray.bounds.law import LOG2, NEGLIGIBLE
 from vlnsf_ray.channels._base import GaussianChannel
 from vlnsf_ray.search.fixed_length_steps import descend, first_true
 from vlnsf_ray.search.samples import SampleBank, Shape
@@ -64,7 +64,7 @@ class BlockSearch:
         self._log_rivals = log_rivals
         self._negligible = negligible
         self._families: dict[tuple[int, int, float], BlockCodes] = {}
-        self._noise = 1 / bank.channel.snr if isinstance(bank.channel, GaussianChannel) else 0.0
+        self._snr = bank.channel.snr if isinstance(bank.channel, GaussianChannel) else math.inf
         self._start = self._first_guess()
 
     def epsilon(self, code: Code) -> float:
@@ -73,17 +73,15 @@ class BlockSearch:
 
     def shortest(self, target: float, limit: int) -> Code | None:
         """The shortest code of at most ``limit`` channel uses with ε ≤ ``target``."""
+        if self._beyond_capacity(target, limit):
+            return None
         best = self._fewest_blocks(self._start, target, limit) or self._meeting(limit, target)
-        failing, step = 0, 1
-        while best is not None and best.blocklength - failing > 1:
-            probe = max(best.blocklength - step, (best.blocklength + failing) // 2)
-            shorter = self._meeting(probe, target)
-            if shorter is None:
-                failing = probe
-            else:
-                best, step = shorter, 2 * step
+        if best is None:
+            return None
+        while shorter := self._meeting(best.blocklength - 1, target):
+            best = shorter
         # The first code found at this length need not be the best of that length.
-        return best and (self._meeting(best.blocklength, target) or best)
+        return self._meeting(best.blocklength, target) or best
 
     def best_within(self, uses: int) -> Code | None:
         """The code of lowest ε in at most ``uses`` channel uses; None if no block fits."""
@@ -148,10 +146,27 @@ class BlockSearch:
         return min(log_epsilon, _HOPELESS), -family.mean * uses / code.length
 
     def _meeting(self, uses: int, target: float) -> Code | None:
+        """The best code within ``uses``, cut down as far as ``target`` allows, if it meets it."""
         code = self.best_within(uses)
         if code is None or self.epsilon(code) > target:
             return None
-        return self._fewest_blocks(code, target, uses)
+        fewer = self._fewest_blocks(code, target, uses) or code
+        allowed = self._choices.lengths
+        lengths = allowed[bisect_right(allowed, code.n_p) : bisect_right(allowed, code.length)]
+
+        def meets(rank: int) -> bool:
+            return self.epsilon(fewer._replace(length=lengths[rank - 1])) <= target
+
+        rank = first_true(meets, len(lengths), len(lengths)) or len(lengths)
+        self._start = fewer._replace(length=lengths[rank - 1])
+        return self._start
+
+    def _beyond_capacity(self, target: float, uses: int) -> bool:
+        """Fano's inequality, which spares a search among the longest and costliest blocks."""
+        if math.isinf(self._snr):
+            return False
+        capacity = min(math.log1p(self._snr), 2 * LOG2)
+        return (1 - target) * self._log_rivals - LOG2 > uses * capacity
 
     def _fewest_blocks(self, code: Code, target: float, limit: int) -> Code | None:
         family = self._family(code)
@@ -180,12 +195,13 @@ class BlockSearch:
 
     def _trust(self, n_p: int) -> float:
         """Roughly how the best s follows the quality of the channel estimate."""
-        return max(n_p, 1) / (max(n_p, 1) + 1 + self._noise)
+        return max(n_p, 1) / (max(n_p, 1) + 1 + 1 / self._snr)
 
     def _first_guess(self) -> Code:
+        """A rule of thumb: weaker links need more pilots, and longer codes afford longer blocks."""
         lengths, pilots, scales = self._choices.lengths, self._choices.pilots, self._choices.scales
         fitting = pilots[: bisect_left(pilots, lengths[-1])]
-        n_p = fitting[_nearest(fitting, (1 + 2 * self._noise) * (self._log_rivals / 10) ** 0.25)]
+        n_p = fitting[_nearest(fitting, (1 + 2 / self._snr) * (self._log_rivals / 10) ** 0.25)]
         longer = lengths[bisect_right(lengths, n_p) :]
         length = longer[_nearest(longer, n_p * (2 + self._log_rivals**0.5 / 4))]
         return Code(length, n_p, scales[_nearest(scales, 0.6 * self._trust(n_p))], 1)
