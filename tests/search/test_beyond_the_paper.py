@@ -64,7 +64,7 @@ def test_more_freedom_is_never_worse(seed):
         )
         assert costs[bound, "variable"] <= costs[bound, "uniform"]
     for rounds in ("uniform", "variable"):
-        assert costs["tight", rounds] <= costs["theorem1", rounds] * (1 + 1e-9)
+        assert costs["tight", rounds] <= costs["theorem1", rounds]
 
 
 def test_unequal_rounds_keep_to_the_feedback_lengths_allowed():

@@ -62,7 +62,6 @@ def _meet_target(study: Study, proposal: Design, estimator: Estimator) -> Confir
         design, choice = tuner.tune(aim)
         estimate = estimator.estimate(design)
         needed = target * choice.epsilon / estimate.epsilon_upper
-        # The tuner's lattice is coarser, so it can also find a target just out of its reach.
         if estimate.epsilon_upper <= target or not choice.feasible:
             break
         aim = min(aim, needed) * (1 - 1e-4 * 3**attempt)

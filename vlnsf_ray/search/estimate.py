@@ -105,9 +105,9 @@ def next_level(study: Study, bank: SampleBank, design: Design, estimate: Estimat
     return min(estimate.level + math.ceil(math.log2(1.3 * shortfall)), highest)
 
 
-def estimate_design(study: Study, bank: SampleBank, design: Design, first: int = 0) -> Estimate:
-    """Estimate ``design`` from level ``first`` up, until the study's precision is reached."""
-    estimate = Estimator(study, bank, design, first).estimate(design)
+def estimate_design(study: Study, bank: SampleBank, design: Design) -> Estimate:
+    """Estimate ``design``, drawing more samples until the study's precision is reached."""
+    estimate = Estimator(study, bank, design, 0).estimate(design)
     while (level := next_level(study, bank, design, estimate)) is not None:
         estimate = Estimator(study, bank, design, level).estimate(design)
     return estimate

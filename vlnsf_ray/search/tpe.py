@@ -16,16 +16,19 @@ from vlnsf_ray.search.trials import Trial, rank, with_dropping
 
 _FRAME_TRIALS = 12
 _JOINT_TRIALS = 600
+# Most of the space is a plateau of ε = 1, on which TPE learns nothing. These find its edge.
+_JOINT_RANDOM_TRIALS = 200
 _JOINT_FINALISTS = 8
 
 
 @contextmanager
-def _quiet_study(seed: int) -> Iterator[optuna.Study]:
+def _quiet_study(seed: int, random_trials: int) -> Iterator[optuna.Study]:
     """A seeded study in memory. Optuna's log level belongs to the user, and is put back."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        yield optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed % 2**32))
+        sampler = optuna.samplers.TPESampler(seed=seed % 2**32, n_startup_trials=random_trials)
+        yield optuna.create_study(sampler=sampler)
     finally:
         optuna.logging.set_verbosity(verbosity)
 
@@ -46,7 +49,7 @@ def explore_frames(solver: FrameSolver, known: Sequence[Trial]) -> None:
     places: dict[str, BaseDistribution] = {
         name: IntDistribution(0, len(axis) - 1) for name, axis in axes.items()
     }
-    with _quiet_study(solver.study.seed) as study:
+    with _quiet_study(solver.study.seed, random_trials=0) as study:
         for trial in known:
             place = {name: axes[name].index(value) for name, value in trial.frame._asdict().items()}
             study.add_trial(
@@ -71,7 +74,7 @@ def search_jointly(solver: FrameSolver) -> list[Trial]:
         return math.log(time) + 0.05 * excess + 0.02 * excess**2
 
     trials: list[Trial] = []
-    with _quiet_study(solver.study.seed) as study:
+    with _quiet_study(solver.study.seed, _JOINT_RANDOM_TRIALS) as study:
         for _ in range(_JOINT_TRIALS):
             asked = study.ask()
             trials.append(_joint_trial(solver, asked))

@@ -4,17 +4,16 @@ from typing import Any, NamedTuple
 
 from vlnsf_ray.channels._base import ChannelModel
 from vlnsf_ray.search.assess import model_of
-from vlnsf_ray.search.confirm import Confirmed, confirm_best, price
+from vlnsf_ray.search.best import find_best
+from vlnsf_ray.search.confirm import Confirmed
 from vlnsf_ray.search.estimate import estimate_design
 from vlnsf_ray.search.figures import error_columns, figure_columns
 from vlnsf_ray.search.fixed_length import shortest_blocklength
-from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.rows import Row, design_columns, question_columns
 from vlnsf_ray.search.samples import SampleBank, Spread, Task
-from vlnsf_ray.search.schedules import search_schedules
-from vlnsf_ray.search.strategies import MOST_GRID_TRIALS, search_frames
+from vlnsf_ray.search.strategies import MOST_GRID_TRIALS
 from vlnsf_ray.search.thresholds import is_feasible
-from vlnsf_ray.search.trials import ScheduleTrial, rank, trial_columns
+from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -74,14 +73,7 @@ class Worker:
         bank = self._bank_for(model_of(study), study.seed)
         drawn, bank.spread = bank.symbols_drawn, spread
         try:
-            solver = FrameSolver(study, bank)
-            trials = search_frames(solver)
-            ranked = sorted(solver.trials.values(), key=rank)
-            best = confirm_best(study, bank, ((each.cost, each.design()) for each in ranked))
-            schedules: list[ScheduleTrial] = []
-            if study.search.rounds == "variable":
-                schedules = search_schedules(study, bank, ranked[0].design())
-                best = _best_schedule(study, bank, schedules, best)
+            best, trials, schedules = find_best(study, bank)
             row = _row(study, best, shortest_blocklength(study, bank))
         finally:
             bank.spread = None
@@ -96,20 +88,6 @@ class Worker:
             )
             row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))
         return Outcome(row, trial_columns(study, trials, schedules), bank.symbols_drawn - drawn)
-
-
-def _best_schedule(
-    study: Study, bank: SampleBank, schedules: list[ScheduleTrial], uniform: Confirmed
-) -> Confirmed:
-    """The best schedule found, or the equal rounds less their last feedback slot if those win."""
-    ranked = sorted(schedules, key=lambda trial: trial.cost)
-    found = confirm_best(study, bank, ((trial.cost, trial.design) for trial in ranked))
-    if found.cost <= uniform.cost:
-        return found
-    *early, last = uniform.design.schedule
-    schedule = (*early, last.model_copy(update={"n_f": 0, "gamma_f": None}))
-    design = uniform.design.model_copy(update={"schedule": schedule})
-    return price(study, design, estimate_design(study, bank, design, uniform.estimate.level))
 
 
 def _row(study: Study, best: Confirmed, fixed_blocklength: int | None) -> Row:

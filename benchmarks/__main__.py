@@ -1,0 +1,17 @@
+"""Run every benchmark, or those named: `make bench ONLY="samplers frame"`."""
+
+from benchmarks import campaigns, kernels, studies
+from benchmarks.measure import run_sections
+
+run_sections(
+    {
+        "samplers": kernels.samplers,
+        "frame": kernels.frame,
+        "study": studies.whole_study,
+        "growth": studies.growth,
+        "largest": studies.largest,
+        "strategies": studies.strategies,
+        "workers": campaigns.two_workers,
+        "driver": campaigns.driver,
+    }
+)

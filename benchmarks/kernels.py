@@ -1,0 +1,111 @@
+"""The samplers, and the cost of one frame, against NumPy."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks import baseline
+from benchmarks.measure import BIAWGN, PAPER, Figure, best_seconds
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.channels import _fading
+from vlnsf_ray.channels._base import Draw
+from vlnsf_ray.channels._simd import LANES, Singles, Words, f32, seed_lanes
+from vlnsf_ray.channels.biawgn import BiAwgn
+from vlnsf_ray.channels.rayleigh import Rayleigh
+from vlnsf_ray.jit import kernel
+from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.search.samples import SampleBank
+from vlnsf_ray.search.strategies import search_frames
+from vlnsf_ray.spec.study import Requirement, Study
+
+# Arithmetic, logic and comparison instructions in the vector loop of _fading.add_symbol.
+_INSTRUCTIONS_A_SYMBOL = 100
+_SEEDS = 12
+
+
+@kernel
+def _multiply_adds(lanes: Singles, passes: int) -> None:
+    """32 fused multiply-adds a lane and pass, in four chains: the machine's arithmetic limit."""
+    for _ in range(passes):
+        for lane in range(LANES):
+            x = lanes[lane]
+            a, b, c, d = x, x + f32(1), x + f32(2), x + f32(3)
+            for _step in range(8):
+                a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
+            lanes[LANES + lane] = (a + b) + (c + d)
+
+
+@kernel
+def _symbols(state: Words, lanes: Singles, passes: int) -> None:
+    for _ in range(passes):
+        _fading.add_symbol(state, lanes)
+
+
+def samplers() -> Iterator[Figure]:
+    """Symbols a second on one core. Ours includes binning; NumPy's includes none."""
+    rng = np.random.default_rng(0)
+    biawgn, rayleigh = BiAwgn(snr_db=0), Rayleigh(snr_db=10)
+    cases = {
+        "bi-AWGN": (
+            lambda: baseline.biawgn_rounds(rng, 1.0, 2**16, 64),
+            lambda: biawgn.sample(rng, Draw(2**26)),
+        ),
+        "Rayleigh, binned at one length": (
+            lambda: baseline.rayleigh_rounds(rng, 10.0, 2**17, 32, 3),
+            lambda: rayleigh.sample(rng, Draw(2**21, range(32, 33), 3)),
+        ),
+        "Rayleigh, binned at 16 lengths": (
+            lambda: baseline.rayleigh_rounds(rng, 10.0, 2**17, 32, 3),
+            lambda: rayleigh.sample(rng, Draw(2**21, range(17, 33), 3, bins=2**13)),
+        ),
+    }
+    for name, (theirs, ours) in cases.items():
+        slow, fast = best_seconds(theirs) / 2**22, best_seconds(ours) / 2**26
+        detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
+        yield Figure(f"{name}: times NumPy's speed", slow / fast, detail, at_least=20)
+
+    state, lanes, passes = seed_lanes(rng), np.full(5 * LANES, 0.5, np.float32), 20_000
+    # The loop also has six additions around its 32 multiply-adds.
+    operation = best_seconds(lambda: _multiply_adds(lanes, passes)) / 38
+    symbol = best_seconds(lambda: _symbols(state, lanes, passes))
+    yield Figure(
+        "QPSK symbol: share of the rate of bare multiply-adds",
+        _INSTRUCTIONS_A_SYMBOL * operation / symbol,
+        f"{symbol / passes / LANES * 1e9:.2f} ns a symbol, "
+        f"{passes * LANES / operation / 1e9:.0f} G lane operations a second",
+    )
+
+
+def _solver(seed: int) -> FrameSolver:
+    channel = BiAwgn(snr_db=BIAWGN["snr_db"])
+    study = Study(channel=channel, requirement=Requirement.model_validate(PAPER), seed=seed)
+    return FrameSolver(study, SampleBank(channel, seed))
+
+
+def _scatter(times: Floats | list[float]) -> float:
+    return float(np.std(times, ddof=1))
+
+
+def frame() -> Iterator[Figure]:
+    """The best thresholds of the paper's frame (50, 9), and their scatter from seed to seed."""
+    start = time.perf_counter()
+    theirs = [baseline.biawgn_frame(seed, 50, 9) for seed in range(_SEEDS)]
+    slow = (time.perf_counter() - start) / _SEEDS
+    ours = [_solver(seed).solve(Frame(50, 9, 0, 1.0)).service_time for seed in range(_SEEDS)]
+    yield Figure(
+        "baseline's standard error over ours",
+        _scatter(theirs) / _scatter(ours),
+        f"{np.mean(ours):.2f} ± {_scatter(ours):.4f} against "
+        f"{np.mean(theirs):.2f} ± {_scatter(theirs):.4f}",
+        at_least=1,
+    )
+    frames = len(search_frames(_solver(0)))
+    shared = best_seconds(lambda: search_frames(_solver(0))) / frames
+    detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {frames} frames share the samples"
+    yield Figure("a frame of a study: times faster", slow / shared, detail, at_least=1000)
+    alone = best_seconds(lambda: _solver(0).solve(Frame(50, 9, 0, 1.0)))
+    yield Figure(
+        "a frame alone, with all sampling: times faster", slow / alone, f"{alone * 1e3:.2f} ms"
+    )

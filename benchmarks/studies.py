@@ -1,0 +1,114 @@
+"""Whole studies through the command line: time, growth with size, and the three strategies."""
+
+import subprocess
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import (
+    BIAWGN,
+    PAPER,
+    RAYLEIGH,
+    VLNSF,
+    Figure,
+    Usage,
+    best_seconds,
+    run_command,
+)
+from vlnsf_ray import optimize
+
+CHANNELS = {"bi-AWGN": BIAWGN, "Rayleigh": RAYLEIGH}
+
+
+def _inline(channel: dict[str, Any], **requirement: float) -> Usage:
+    study = {"channel": channel, "requirement": PAPER | requirement}
+    return run_command("run", study, "--engine", "inline", one_core=True)
+
+
+def _billion_normals() -> None:
+    rng = np.random.default_rng(0)
+    for _ in range(10**9 // 50_000):
+        np.logaddexp(0, rng.standard_normal(50_000))
+
+
+def whole_study() -> Iterator[Figure]:
+    """From the command's start to its exit, with the kernels already compiled."""
+    yardstick = best_seconds(_billion_normals, 1)
+    for (name, channel), share in zip(CHANNELS.items(), (0.25, 0.75), strict=True):
+        seconds = min(_inline(channel).seconds for _ in range(3))
+        detail = f"{seconds:.2f} s against {yardstick:.1f} s"
+        yield Figure(
+            f"{name} inline, over 1e9 NumPy symbols", seconds / yardstick, detail, None, share
+        )
+    for (name, channel), limit in zip(CHANNELS.items(), (30, 60), strict=True):
+        usage = run_command("run", {"channel": channel, "requirement": PAPER})
+        yield Figure(f"{name} on Ray, its start included: seconds", usage.seconds, at_most=limit)
+    seconds = best_seconds(
+        lambda: subprocess.run([VLNSF, "--help"], capture_output=True, check=True)
+    )
+    yield Figure("vlnsf --help: seconds", seconds, at_most=0.5)
+
+
+def _optimize_seconds(channel: dict[str, Any], **requirement: float) -> float:
+    """Without the interpreter's start, which would flatter a ratio."""
+    return best_seconds(
+        lambda: optimize(channel=channel, requirement=PAPER | requirement, engine="inline"), 2
+    )
+
+
+def growth() -> Iterator[Figure]:
+    """Ten times the samples, and ten times the payload and latency."""
+    design = ["--n-tot", "40", "--n-f", "7", "--n-p", "3", "--gamma-dec", "32", "--gamma-f", "80"]
+    study = {"channel": RAYLEIGH, "requirement": PAPER | {"max_latency": 120}}
+    few, many = (
+        run_command("evaluate", study | {"search": {"precision": precision}}, *design)
+        for precision in (0.001, 0.0002)
+    )
+    samples = many.rows[0]["samples"] / few.rows[0]["samples"]
+    yield Figure("more samples: times as many", samples, at_least=10)
+    memory = many.peak["driver"] / few.peak["driver"]
+    # Resident memory wanders by a few per cent between identical runs.
+    yield Figure(
+        "more samples: times the memory", memory, f"{few.peak['driver'] / 1e6:.0f} MB", None, 1.05
+    )
+    for name, channel in CHANNELS.items():
+        small = _optimize_seconds(channel)
+        large = _optimize_seconds(channel, bits=300, max_latency=4000)
+        detail = f"{large:.2f} s against {small:.2f} s"
+        yield Figure(
+            f"{name}, 300 bits in 4,000 uses: times the time", large / small, detail, None, 30
+        )
+
+
+def largest() -> Iterator[Figure]:
+    """The largest payload and latency that a study file allows, at the lowest ε."""
+    requirement = {"bits": 4096, "max_latency": 20_000, "epsilon": 1e-12}
+    for name, channel in CHANNELS.items():
+        usage = run_command("run", {"channel": channel, "requirement": requirement})
+        detail = f"{usage.seconds:.0f} s, service time {usage.rows[0]['service_time']:.0f}"
+        yield Figure(
+            f"{name}: GB in the largest worker", usage.peak["worker"] / 1e9, detail, None, 2
+        )
+
+
+def strategies() -> Iterator[Figure]:
+    """What each strategy finds with n_tot = "any", and what it costs."""
+    for name, channel in CHANNELS.items():
+        optimize(channel=channel, requirement=PAPER, engine="inline")
+        for strategy in ("nested", "joint", "grid"):
+            yield _search(f"{name}, {strategy}", channel, PAPER, {"strategy": strategy})
+        yield _search(f"{name}, tight", channel, PAPER | {"bound": "tight"}, {})
+        for bound in ("theorem1", "tight"):
+            asked = PAPER | {"bound": bound}
+            yield _search(f"{name}, variable, {bound}", channel, asked, {"rounds": "variable"})
+
+
+def _search(
+    name: str, channel: dict[str, Any], requirement: dict[str, Any], search: dict[str, str]
+) -> Figure:
+    rows: list[dict[str, Any]] = []
+    study = {"channel": channel, "requirement": requirement, "search": search}
+    seconds = best_seconds(lambda: rows.extend(optimize(study, engine="inline").to_pylist()), 1)
+    detail = f"{rows[0]['trials']:,} trials in {seconds:.1f} s, {rows[0]['max_rounds']} rounds"
+    return Figure(f"{name}: service time", rows[0]["service_time"], detail)

@@ -1,0 +1,84 @@
+"""The accuracy checks that are too slow for the test suite: `make validate`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import PAPER, Figure, run_sections
+from benchmarks.studies import CHANNELS
+from tests.oracles import reference
+from tests.oracles.studies import best_row, make_study, uniform
+from vlnsf_ray.search.worker import Worker
+
+_SEEDS, _COVERAGE_SEEDS = 20, 200
+
+
+def _evaluate(settings: dict[str, Any], design: dict[str, Any], seed: int = 0) -> dict[str, Any]:
+    study = make_study(**settings, seed=seed)
+    return Worker().evaluate(study, uniform(study, **design))
+
+
+def _worst_per_cent(pairs: list[tuple[float, float]]) -> float:
+    return 100 * max(abs(ours / theirs - 1) for ours, theirs in pairs)
+
+
+def references() -> Iterator[Figure]:
+    """The largest difference from the quadrature values, with default settings."""
+    rows = [(_evaluate(settings, design), known) for settings, design, known in reference.DESIGNS]
+    for place, name in enumerate(("service_time", "receiver_latency", "epsilon")):
+        worst = _worst_per_cent([(row[name], known[place]) for row, known in rows])
+        limit = 3 if name == "epsilon" else 0.2
+        yield Figure(f"given designs, {name}: per cent", worst, at_most=limit)
+    optima = [
+        (
+            best_row(kind, snr_db=snr, feedback_snr_db=back, epsilon=target, search={"n_tot": n}),
+            time,
+        )
+        for kind, snr, back, target, n, time in reference.OPTIMA
+    ]
+    sweep = [
+        (best_row("biawgn", snr_db=0, feedback_snr_db=back, search={"n_tot": "divisors"}), time)
+        for back, time in enumerate(reference.FEEDBACK_SNR_SWEEP)
+    ]
+    for name, found in (("best designs", optima), ("feedback SNR sweep", sweep)):
+        worst = _worst_per_cent([(row["service_time"], time) for row, time in found])
+        yield Figure(f"{name}, service_time: per cent", worst, at_most=0.5)
+
+
+def coverage() -> Iterator[Figure]:
+    """How often epsilon_upper lies above the quadrature value, and how true the error bars are."""
+    for name, (settings, design, known) in (
+        ("bi-AWGN", reference.DESIGNS[0]),
+        ("Rayleigh", reference.DESIGNS[-1]),
+    ):
+        rows = [_evaluate(settings, design, seed) for seed in range(_COVERAGE_SEEDS)]
+        columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        covered = np.count_nonzero(columns["epsilon_upper"] >= known[2])
+        errors = columns["epsilon"] / known[2] - 1
+        detail = (
+            f"epsilon is off by {errors.mean():+.3%} on average, and scatters by {errors.std():.3%}"
+        )
+        yield Figure(f"{name}: seeds covered, of {_COVERAGE_SEEDS}", covered, detail, at_least=194)
+        honesty = columns["service_time_stderr"].mean() / columns["service_time"].std()
+        yield Figure(f"{name}: service_time_stderr over the real scatter", honesty, "", 0.8, 1.2)
+
+
+def against_grid() -> Iterator[Figure]:
+    """The default search against every frame, with n_tot = "any"."""
+    for name, channel in CHANNELS.items():
+        pairs = [
+            tuple(
+                best_row(**channel, **PAPER, seed=seed, search={"strategy": each})["service_time"]
+                for each in ("nested", "grid")
+            )
+            for seed in range(_SEEDS)
+        ]
+        detail = f"identical for {sum(nested == grid for nested, grid in pairs)}"
+        yield Figure(
+            f"{name}: worst of {_SEEDS} seeds, per cent", _worst_per_cent(pairs), detail, None, 0.3
+        )
+
+
+if __name__ == "__main__":
+    run_sections({"references": references, "coverage": coverage, "grid": against_grid})

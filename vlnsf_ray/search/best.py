@@ -1,0 +1,68 @@
+"""A study's best design: each freedom that it allows is searched, and kept only if it pays."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from vlnsf_ray.search.confirm import Confirmed, confirm_best, price
+from vlnsf_ray.search.estimate import Estimator
+from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.samples import SampleBank
+from vlnsf_ray.search.schedules import search_schedules
+from vlnsf_ray.search.strategies import search_frames
+from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
+from vlnsf_ray.spec.study import Study
+
+
+class Found(NamedTuple):
+    """The confirmed design, and the trials that led to it."""
+
+    best: Confirmed
+    trials: list[Trial]
+    schedules: list[ScheduleTrial]
+
+
+def find_best(study: Study, bank: SampleBank) -> Found:
+    """Unequal rounds never come out worse than equal ones, nor the tight bound than Theorem 1."""
+    found = _search(study, bank)
+    allows_theorem1 = study.search.s == "any" or 1 in study.search.s
+    if study.requirement.bound == "theorem1" or not allows_theorem1:
+        return found
+    plain = Study(
+        channel=study.channel,
+        requirement=study.requirement.model_copy(update={"bound": "theorem1"}),
+        search=study.search,
+        seed=study.seed,
+    )
+    cost, design, known = _search(plain, bank).best
+    if found.best.cost <= cost:
+        return found
+    # The tight bound of a design lies under its Theorem 1 bound, so either upper limit holds.
+    estimate = Estimator(study, bank, design, known.level).estimate(design)
+    estimate = replace(estimate, epsilon_upper=min(estimate.epsilon_upper, known.epsilon_upper))
+    return found._replace(best=price(study, design, estimate))
+
+
+def _search(study: Study, bank: SampleBank) -> Found:
+    solver = FrameSolver(study, bank)
+    trials = search_frames(solver)
+    ranked = sorted(solver.trials.values(), key=rank)
+    uniform = confirm_best(study, bank, ((trial.cost, trial.design()) for trial in ranked))
+    if study.search.rounds == "uniform":
+        return Found(uniform, trials, [])
+    schedules = search_schedules(study, bank, ranked[0].design())
+    return Found(_best_schedule(study, bank, schedules, uniform), trials, schedules)
+
+
+def _best_schedule(
+    study: Study, bank: SampleBank, schedules: list[ScheduleTrial], uniform: Confirmed
+) -> Confirmed:
+    """The best schedule found, or the equal rounds less their last feedback slot if those win."""
+    ranked = sorted(schedules, key=lambda trial: trial.cost)
+    found = confirm_best(study, bank, ((trial.cost, trial.design) for trial in ranked))
+    if found.cost <= uniform.cost:
+        return found
+    *early, last = uniform.design.schedule
+    schedule = (*early, last.model_copy(update={"n_f": 0, "gamma_f": None}))
+    design = uniform.design.model_copy(update={"schedule": schedule})
+    estimate = Estimator(study, bank, design, uniform.estimate.level).estimate(design)
+    return price(study, design, estimate)
