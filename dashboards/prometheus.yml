@@ -9,9 +9,11 @@ scrape_configs:
   - job_name: ray
     # Ray wants its token both for the list of nodes and for their metrics.
     authorization:
+      type: Bearer
       credentials_file: auth_token
     http_sd_configs:
       - url: http://127.0.0.1:8265/api/prometheus/sd
         refresh_interval: 10s
         authorization:
+          type: Bearer
           credentials_file: auth_token

@@ -146,7 +146,7 @@ class Client:
 
     def job(self, job_id: str, /) -> Job:
         """The handle of a job that was submitted earlier, from here or elsewhere."""
-        metadata = {}
+        metadata: dict[str, str] = {}
         if isinstance(job_id, str) and _JOB_ID.fullmatch(job_id):
             metadata = self._api.job(job_id).get("metadata") or {}
         if "vlnsf_location" not in metadata:
@@ -163,9 +163,10 @@ class Client:
 def prepare_job(campaign: "Campaign", out: object, workers: int | None) -> Callable[[JobsApi], Job]:
     """Check all that needs no cluster, and return what starts the job on one."""
     from vlnsf_ray.cluster.run import check_workers
+    from vlnsf_ray.store.folder import default_folder
 
     check_workers(workers)
-    location = f"results/{slug(campaign.name)}" if out is None else out
+    location = default_folder(campaign.name) if out is None else out
     location = os.fspath(location) if isinstance(location, os.PathLike) else location
     if not isinstance(location, str) or not location.strip() or not location.isprintable():
         raise InputError(f"out: {out!r} is no place for results; give a folder or a URI")

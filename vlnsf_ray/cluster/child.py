@@ -114,9 +114,16 @@ def _converse(connection: Connection, request: object, folder: Path) -> Iterator
                 raise message
             yield message
     except (EOFError, OSError) as error:
-        last_words = ""
-        with suppress(OSError):
-            last_words = (folder / _LOG).read_text(errors="replace")[-2000:].strip()
         raise VlnsfError(
-            f"Ray's driver ended unexpectedly; run again to resume\n{last_words}".strip()
+            f"Ray ended unexpectedly{_last_words(folder)}. What was stored is safe; "
+            "run again to resume"
         ) from error
+
+
+def _last_words(folder: Path) -> str:
+    """The child's last line that is not part of a native stack trace, in brackets."""
+    with suppress(OSError):
+        for line in reversed((folder / _LOG).read_text(errors="replace").splitlines()):
+            if line.strip() and "0x" not in line and not line.startswith("***"):
+                return f" ({line.strip()[:400]})"
+    return ""

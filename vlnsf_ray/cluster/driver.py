@@ -10,7 +10,8 @@ from pathlib import Path
 
 import ray
 from ray._private import ray_constants, services
-from ray._raylet import GcsClient
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError, RayError
 
 from vlnsf_ray.cluster.head import available_cpus, start_head
@@ -19,6 +20,7 @@ from vlnsf_ray.cluster.scheduler import Scheduler
 from vlnsf_ray.errors import VlnsfError
 
 _CONNECT_SECONDS = 5
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
 def connect(address: str, name: str) -> None:
@@ -40,7 +42,7 @@ def run_joined(send: Callable[[Event], None], folder: Path, plan: Plan, address:
     os.chdir(folder)
     try:
         address = _locate(address)
-        _check_token(address)
+        _check_access(address)
         connect(address, plan.name)
     except AuthenticationError as error:
         raise VlnsfError(
@@ -59,17 +61,24 @@ def run_joined(send: Callable[[Event], None], folder: Path, plan: Plan, address:
 def _locate(address: str) -> str:
     """The head's HOST:PORT, once something has answered there. Ray alone would try for minutes."""
     if address == "auto":
-        address = services.get_ray_address_from_environment(address, None)  # type: ignore[arg-type]
+        address = services.get_ray_address_from_environment(address, None)
     host, _, port = address.rpartition(":")
     if "/" in host or not port.isdigit():
         raise ConnectionError(f"RAY_ADDRESS is {address}")
     with socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS) as probe:
+        probe.sendall(_HTTP2_GREETING)
+        # The head speaks gRPC. An answer in HTTP/1 is most likely the dashboard's.
+        if probe.recv(5) == b"HTTP/":
+            raise ConnectionError("that port is a web server's")
         if ipaddress.ip_address(probe.getpeername()[0]).is_loopback:
             # Ray would swap this for the machine's outside address, where our head is not.
             ray_constants.ENABLE_RAY_CLUSTER = False
     return address
 
 
-def _check_token(address: str) -> None:
-    """Raise at once where ``ray.init`` would retry: a wrong token, or a port that is not Ray's."""
+def _check_access(address: str) -> None:
+    """Raise at once where ``ray.init`` would retry for a minute, or abort."""
+    ensure_token_if_auth_enabled(create_token_if_missing=False)
     GcsClient(address=address).check_alive([], timeout=_CONNECT_SECONDS)
+    if not services.find_node_ids():  # type: ignore[no-untyped-call]
+        raise ConnectionError("this machine is not one of its nodes")

@@ -50,9 +50,9 @@ def start_head(folder: Path, *, cpus: int, dashboard_port: int | None = None) ->
         temp_dir=str(folder),
         include_dashboard=serving,
         dashboard_host=LOOPBACK,
-        dashboard_port=dashboard_port,
+        dashboard_port=dashboard_port,  # type: ignore[arg-type]
         dashboard_agent_listen_port=0,
-        include_log_monitor=serving,
+        include_log_monitor=serving,  # type: ignore[arg-type]
         no_monitor=not serving,
     )
     return _Head(parameters, head=True, shutdown_at_exit=False, ray_init_cluster=True)

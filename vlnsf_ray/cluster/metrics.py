@@ -9,7 +9,7 @@ from vlnsf_ray.cluster.messages import Finished, Plan
 from vlnsf_ray.cluster.sharing import slug
 
 _COUNTERS = {
-    "samples": "Channel blocks drawn.",
+    "samples": "Channel symbols drawn.",
     "trials": "Optuna trials finished.",
 }
 _GAUGES = {

@@ -6,6 +6,7 @@ or left locked, and nothing done in the browser can change the results.
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from socketserver import ThreadingMixIn
 from typing import Any
@@ -13,6 +14,7 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.exceptions import ExperimentalWarning
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from vlnsf_ray.cluster.child import LOOPBACK
@@ -21,6 +23,8 @@ from vlnsf_ray.store import Store
 
 _PARAMETERS = ("n_tot", "n_f", "n_p", "gamma_f", "gamma_dec", "q", "s", "max_rounds")
 _QUESTION = ("snr_db", "feedback_snr_db", "bits", "max_latency", "target_epsilon", "bound")
+# Trials are scored on the search's samples, and these on fresh ones.
+_CONFIRMED = ("service_time", "receiver_latency", "epsilon_upper", "reason")
 
 Row = Mapping[str, Any]
 
@@ -35,6 +39,11 @@ def rebuild(store: Store, rows: Sequence[Row]) -> optuna.storages.InMemoryStorag
         title = " ".join(f"{key}={value}" for key, value in question.items())
         name = f"{store.name}: {row['channel']} {title} [{row['study']}]"
         study = optuna.create_study(storage=storage, study_name=name, direction="minimize")
+        with warnings.catch_warnings(action="ignore", category=ExperimentalWarning):
+            study.set_metric_names([row["objective"]])
+        for column in _CONFIRMED:
+            if row[column] is not None:
+                study.set_user_attr(f"result: {column}", row[column])
         trials = table.to_pylist()
         ranges = _ranges(trials)
         study.add_trials(_frozen(trial, ranges, row["objective"]) for trial in trials)

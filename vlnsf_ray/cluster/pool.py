@@ -1,6 +1,7 @@
 """The actors of one run: how many to have, starting them, and letting them go."""
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -25,7 +26,9 @@ class Member:
     call: Any = None
     call_number: int = 0
     batch: list[int] = field(default_factory=list)
+    # The configuration whose samples it holds, and all that it holds or is about to.
     configuration: int | None = None
+    claims: set[int] = field(default_factory=set)
     lent_to: "Member | None" = None
 
 
@@ -39,6 +42,7 @@ class Pool:
     def __init__(self, plan: Plan, *, private: bool) -> None:
         self.members: list[Member] = []
         self.share = 0
+        self.claims: Counter[int] = Counter()
         self._plan = plan
         self._private = private
         self._run_id = new_run_id()
@@ -58,7 +62,7 @@ class Pool:
         limit = self._plan.workers
         usable = min(usable, limit or usable)
         if not (self._private and self._cpus):
-            self._cpus = int(ray.cluster_resources().get("CPU", 0))  # type: ignore[no-untyped-call]
+            self._cpus = int(ray.cluster_resources().get("CPU", 0))
         if self._private:
             self.share = wanted = min(usable, self._cpus)
         else:
@@ -83,7 +87,13 @@ class Pool:
         for member in surplus:
             self.remove(member)
 
+    def set_claims(self, member: Member, configurations: set[int]) -> None:
+        self.claims.subtract(member.claims)
+        self.claims.update(configurations)
+        member.claims = configurations
+
     def remove(self, member: Member) -> None:
+        self.set_claims(member, set())
         self.members.remove(member)
         ray.kill(member.handle)
 

@@ -56,6 +56,7 @@ class Scheduler:
         self._left = len(plan.configurations)
         self._deaths: Counter[int] = Counter()
         self._failed_starts = 0
+        self._retries_told = 0
         self._seconds_per_study: float | None = None
         self._complain_at = time.monotonic() + _PATIENCE_SECONDS
         self._review_at = 0.0
@@ -102,6 +103,9 @@ class Scheduler:
             usable=self._left * CPUS_PER_STUDY, worth_adding=min(self._left, worth_adding)
         )
         self._metrics.publish(left=self._left, workers=len(self._pool.ready))
+        if redone := self._metrics.retries - self._retries_told:
+            self._retries_told += redone
+            self._emit(Notice(f"a worker was lost; studies to be redone: {redone}"))
         if self._pool.ready:
             self._complain_at = now + _PATIENCE_SECONDS
         elif now > self._complain_at:
@@ -114,26 +118,20 @@ class Scheduler:
         if not free:
             return
         seconds = max(self._plan.batch_seconds, len(ready) / _PARTS_PER_SECOND)
-        claims = Counter(each for member in ready for each in self._claims(member))
         for member in free:
             if not self._backlog:
                 break
-            claims.subtract(self._claims(member))
+            self._pool.set_claims(member, set())
             member.batch = self._backlog.take(
-                self._batch_size(seconds), held=member.configuration, claims=claims
+                self._batch_size(seconds), held=member.configuration, claims=self._pool.claims
             )
-            claims.update(self._claims(member))
+            self._pool.set_claims(member, {self._plan.configurations[i] for i in member.batch})
             member.lent_to = None
             member.call_number += 1
             member.call = member.handle.run_studies.remote(
                 member.call_number, member.batch, self._plan.bundles_of(member.batch), seconds
             )
         self._lend([member for member in free if not member.batch and not member.lent_to])
-
-    def _claims(self, member: Member) -> set[int]:
-        if member.batch or member.configuration is None:
-            return {self._plan.configurations[study] for study in member.batch}
-        return {member.configuration}
 
     def _batch_size(self, seconds: float) -> int:
         """More than fits in ``seconds``, since the rest comes back, but few near the end."""
@@ -200,6 +198,7 @@ class Scheduler:
         self._backlog.give_back(member.batch[finished.studies :])
         member.configuration = self._plan.configurations[member.batch[finished.studies - 1]]
         member.batch = []
+        self._pool.set_claims(member, {member.configuration})
         pace = finished.seconds / finished.studies
         self._seconds_per_study = (pace + (self._seconds_per_study or pace)) / 2
         self._left -= finished.studies
@@ -217,7 +216,6 @@ class Scheduler:
                 return
         self._backlog.isolate(batch)
         self._metrics.retries += len(batch)
-        self._emit(Notice(f"a worker was lost; studies to be redone: {len(batch)}"))
 
     def _note_failed_start(self, error: RayError) -> None:
         self._failed_starts += 1

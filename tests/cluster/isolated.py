@@ -1,0 +1,59 @@
+"""Run in a fresh network namespace: starts Ray both ways, and prints what the network saw.
+
+The namespace has no route out, so an attempt to leave it fails, and the kernel counts it.
+"""
+
+import fcntl
+import json
+import socket
+import struct
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+import vlnsf_ray
+from vlnsf_ray.cluster.serve import serve
+
+_SIOCSIFFLAGS, _IFF_UP = 0x8914, 0x1
+STUDY = {
+    "channel": {"kind": "bsc", "crossover": 0.05},
+    "requirement": {"bits": 8, "max_latency": 120, "epsilon": 1e-3},
+}
+
+
+def stray_attempts():
+    """Connections and packets without a route, and datagrams, such as a local resolver gets."""
+    lines = [line.split() for line in Path("/proc/net/snmp").read_text().splitlines()]
+    counts = {
+        names[0].rstrip(":") + name: int(value)
+        for names, values in zip(lines[::2], lines[1::2], strict=True)
+        for name, value in zip(names[1:], values[1:], strict=True)
+    }
+    with suppress(FileNotFoundError):
+        for name, value in map(str.split, Path("/proc/net/snmp6").read_text().splitlines()):
+            counts[name] = int(value)
+    watched = ("IpOutNoRoutes", "Ip6OutNoRoutes", "UdpOutDatagrams", "Udp6OutDatagrams")
+    return sum(counts.get(name, 0) for name in watched)
+
+
+def listeners():
+    return [each.laddr.ip for each in psutil.net_connections() if each.status == "LISTEN"]
+
+
+def use_server(url, address):
+    vlnsf_ray.Client(url).submit(STUDY).wait()
+    seen["serve"] = listeners()
+    raise KeyboardInterrupt
+
+
+assert [name for name, link in psutil.net_if_stats().items() if link.isup] == []
+with socket.socket() as probe:
+    # While even loopback is down, this shows that the counters see an attempt with no route.
+    probe.connect_ex(("127.0.0.1", 9))
+    fcntl.ioctl(probe, _SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", _IFF_UP))
+seen = {"control": stray_attempts()}
+vlnsf_ray.optimize(STUDY, on_progress=lambda *_: seen.update(embedded=listeners()))
+with suppress(KeyboardInterrupt):
+    serve(port=0, cpus=1, on_ready=use_server)
+print(json.dumps(seen | {"strays": stray_attempts() - seen["control"], "left": listeners()}))

@@ -1,0 +1,143 @@
+"""Kills, interrupts and full disks: the store opens, and the next run does only what is left."""
+
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.cluster.harness import alive, finish, wait_for
+from tests.programs import require, unavailable
+from vlnsf_ray import load_results
+
+
+def resume_and_compare(bench, count):
+    stored = bench.stored_tags()
+    bench.lift("hold")
+    bench.lift("slow")
+    bench.forget_starts()
+    bench.run_inline("out")
+    assert sorted(start.tag for start in bench.starts()) == sorted(set(range(count)) - stored)
+    bench.run_inline("undisturbed")
+    assert bench.same_results("out", "undisturbed")
+
+
+def test_twenty_kills_at_random_moments(bench, server):
+    count, chance = 400, random.Random(4)
+    bench.campaign(count)
+    bench.order("hold", [count - 1])
+    stored = set()
+    for attempt in range(20):
+        engine = ["--address", server.address] if attempt % 7 == 3 else ["--engine", "inline"]
+        bench.forget_starts()
+        process = bench.start("run", "study.json", "--out", "out", *engine)
+        # Most kills fall among the writes, and some while the store is being opened.
+        if attempt % 5:
+            wait_for(lambda: len({start.tag for start in bench.starts()}) > 1, "two studies")
+        time.sleep(chance.uniform(0, 0.05 if attempt % 5 else 1))
+        family = process.children(recursive=True)
+        process.kill()
+        finish(process, -signal.SIGKILL)
+        workers = [start.pid for start in bench.starts()]
+        wait_for(lambda: not alive(family), "the driver to end")  # noqa: B023
+        wait_for(lambda: not any(Path(f"/proc/{pid}/cwd").exists() for pid in workers), "actors")  # noqa: B023
+        assert not stored & {start.tag for start in bench.starts()}
+        assert bench.stored_tags() >= stored
+        stored = bench.stored_tags()
+    assert 0 < len(stored) < count
+    resume_and_compare(bench, count)
+
+
+@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_the_embedded_ray_goes_with_its_driver(bench, sent, code):
+    bench.campaign(6)
+    bench.order("hold", [4, 5])
+    process = bench.start("run", "study.json", "--out", "out")
+    wait_for(lambda: len(bench.stored_tags()) >= 3, "three stored studies")
+    family = process.children(recursive=True)
+    assert {"raylet", "gcs_server"} <= {each.name() for each in alive(family)}
+    folder = Path(process.children()[0].cmdline()[-1])
+    assert folder.is_dir()
+
+    process.send_signal(sent)
+    finish(process, code)
+    if sent == signal.SIGKILL:
+        wait_for(lambda: not alive(family), "Ray to end")
+    assert not alive(family)
+    assert not folder.exists()
+    resume_and_compare(bench, 6)
+
+
+def test_ctrl_c_inline_keeps_the_studies_of_the_batch_in_hand(bench):
+    bench.campaign(4)
+    bench.order("hold", [3])
+    command = ["run", "study.json", "--engine", "inline", "--out", "out"]
+    process = bench.python("-c", "from vlnsf_ray.cli import main; main()", *command)
+    wait_for(lambda: len(bench.starts()) == 4, "the last study")
+    process.send_signal(signal.SIGINT)
+    finish(process, 130)
+    assert bench.stored_tags() == {0, 1, 2}
+
+
+def test_a_full_disk(bench):
+    private = [require("unshare"), "--map-root-user", "--mount"]
+    if subprocess.run([*private, "true"], capture_output=True).returncode:
+        unavailable("this system does not allow a private mount")
+    bench.campaign(40)
+    (bench.folder / "disk").mkdir()
+    steps = (
+        'mount -t tmpfs -o size=200k tmpfs disk && "$@"; code=$?; cp -r disk/out out; exit $code'
+    )
+    command = "import vlnsf_ray.cluster.run as r, vlnsf_ray.cli as c; r.BATCH_SECONDS = 0; c.main()"
+    process = bench.python(
+        *("-c", command, "run", "study.json", "--out", "disk/out"),
+        prefix=[*private, "sh", "-c", steps, "sh"],
+    )
+    assert "disk is full" in finish(process, 1)[1]
+    assert 0 < len(bench.stored_tags()) < 40
+    resume_and_compare(bench, 40)
+
+
+def test_two_writers_at_once_leave_one_row_a_study(bench):
+    bench.campaign(10)
+    bench.order("hold", [0])
+    command = ["run", "study.json", "--engine", "inline", "--out", "out"]
+    writers = [bench.start(*command) for _ in range(2)]
+    wait_for(lambda: len(bench.starts()) == 2, "both writers")
+    bench.lift("hold")
+    for writer in writers:
+        finish(writer)
+    resume_and_compare(bench, 10)
+
+
+def test_a_killed_campaign_resumes_from_s3(bench, server):
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    s3 = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    s3.start()
+    try:
+        endpoint = "{}:{}".format(*s3.get_host_and_port())
+        keys = {"aws_access_key_id": "id", "aws_secret_access_key": "hush"}
+        client = boto3.client("s3", "us-east-1", endpoint_url=f"http://{endpoint}", **keys)
+        client.create_bucket(Bucket="campaigns")
+        uri = f"s3://id:hush@campaigns/a?region=us-east-1&scheme=http&endpoint_override={endpoint}"
+        bench.campaign(5)
+        bench.order("hold", [3])
+        process = bench.start("run", "study.json", "--engine", "inline", "--out", uri)
+        wait_for(lambda: len(bench.starts()) == 4, "the fourth study")
+        process.kill()
+        finish(process, -signal.SIGKILL)
+        assert len(load_results(uri)) == 3
+
+        bench.lift("hold")
+        bench.forget_starts()
+        _, err = bench.vlnsf("run", "study.json", "--address", server.address, "--out", uri)
+        assert "hush" not in err
+        assert {start.tag for start in bench.starts()} == {3, 4}
+        bench.run_inline("undisturbed")
+        assert load_results(uri).equals(load_results(bench.folder / "undisturbed"))
+    finally:
+        s3.stop()

@@ -1,0 +1,124 @@
+"""The inline engine and the embedded Ray."""
+
+import subprocess
+import sys
+
+import pytest
+
+import vlnsf_ray
+from tests.cluster.harness import finish
+
+SMALL = {
+    "channel": {"kind": "bsc", "crossover": 0.05},
+    "requirement": {"bits": 8, "max_latency": 120, "epsilon": 1e-3},
+}
+
+# No __main__ guard, and a channel that exists nowhere but in this script.
+SCRIPT = """
+import os, signal, sys
+import numpy as np
+import psutil
+import vlnsf_ray
+
+@vlnsf_ray.register_channel
+class Noted(vlnsf_ray.Channel):
+    kind = "noted"
+    sigma: float
+
+    def draw_inputs(self, rng, count):
+        return rng.choice([-1.0, 1.0], count)
+
+    def transmit(self, rng, x):
+        open(f"pid-{os.getpid()}", "w").close()
+        return x + self.sigma * rng.standard_normal(len(x))
+
+    def metric(self, x, y):
+        return np.log(2) - np.logaddexp(0, -2 * x * y / self.sigma**2)
+
+def state():
+    return dict(os.environ), signal.getsignal(signal.SIGTERM), sys.excepthook, os.getcwd()
+
+def both(out, **engine):
+    vlnsf_ray.optimize(study, out=out, **engine)
+    return [vlnsf_ray.load_results(out, trials=trials) for trials in (False, True)]
+
+study = {
+    "channel": {"kind": "noted", "sigma": 0.7},
+    "requirement": {"bits": [8, 12], "max_latency": 120, "epsilon": 1e-3},
+    "search": {"n_tot": [20, 30, 40]},
+}
+before = state()
+on_one = both("one", workers=1)
+study["search"] = {}
+study["channel"] = {"kind": "biawgn", "snr_db": [0, 2]}
+on_two = both("two", workers=2)
+assert state() == before
+assert "ray" not in sys.modules
+assert not psutil.Process().children(recursive=True)
+assert not os.path.exists(f"pid-{os.getpid()}")
+
+assert on_two == both("inline-two", engine="inline")
+study["search"] = {"n_tot": [20, 30, 40]}
+study["channel"] = {"kind": "noted", "sigma": 0.7}
+assert on_one == both("inline-one", engine="inline")
+assert all(on_one[0]["feasible"].to_pylist() + on_two[0]["feasible"].to_pylist())
+"""
+
+
+def test_a_plain_script_gets_the_same_numbers_from_each_engine_and_is_left_as_it_was(bench):
+    (bench.folder / "script.py").write_text(SCRIPT)
+    home = bench.folder / "home"
+    home.mkdir()
+    bench.environment["HOME"] = str(home)
+    del bench.environment["RAY_AUTH_TOKEN"]
+    assert finish(bench.python("script.py")) == ("", "")
+    assert not list(home.iterdir())
+
+
+def test_a_finished_campaign_starts_nothing(tmp_path, monkeypatch):
+    first = vlnsf_ray.optimize(SMALL, out=tmp_path, engine="inline")
+    monkeypatch.delattr(subprocess, "Popen")
+    calls = []
+    again = vlnsf_ray.optimize(SMALL, out=tmp_path, on_progress=lambda *call: calls.append(call))
+    assert again.equals(first)
+    assert calls == [(1, 1)]
+
+
+def test_a_study_that_raises_is_recorded_and_retried(bench):
+    bench.campaign(3)
+    bench.order("raise", [1])
+    bench.run_inline("out", code=1)
+    rows = vlnsf_ray.load_results(bench.folder / "out").to_pylist()
+    assert [row["feasible"] for row in rows] == [True, None, True]
+    assert rows[1]["reason"].startswith("failed: ZeroDivisionError: as scripted")
+
+    bench.lift("raise")
+    bench.forget_starts()
+    bench.run_inline("out")
+    assert [start.tag for start in bench.starts()] == [1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"engine": "dask"}, "engine: .* is unknown"),
+        ({"workers": 0}, "workers"),
+        ({"workers": 1.5}, "workers"),
+        ({"workers": True}, "workers"),
+        ({"engine": "inline", "workers": 2}, "workers: the inline engine"),
+        ({"engine": "inline", "address": "auto"}, "address: the inline engine"),
+        ({"address": "http://127.0.0.1:8265"}, "vlnsf submit"),
+        ({"address": "127.0.0.1"}, "HOST:PORT"),
+        ({"address": "127.0.0.1:99999"}, "HOST:PORT"),
+        ({"address": 6379}, "HOST:PORT"),
+    ],
+)
+def test_bad_engine_arguments_are_refused_before_anything_is_written(tmp_path, arguments, message):
+    with pytest.raises(vlnsf_ray.InputError, match=message):
+        vlnsf_ray.optimize(SMALL, out=tmp_path / "out", **arguments)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_client_and_the_runner_load_without_ray():
+    code = "import sys, vlnsf_ray.client, vlnsf_ray.cluster.run; sys.exit('ray' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

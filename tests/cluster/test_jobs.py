@@ -1,0 +1,125 @@
+"""Submitting through Ray's Jobs API."""
+
+import json
+import socket
+
+import pytest
+
+import vlnsf_ray
+from tests.cli.invoke import vlnsf
+from tests.cluster.harness import wait_for
+from vlnsf_ray import Client, InputError, VlnsfError, load_results
+
+SMALL = {
+    "channel": {"kind": "bsc", "crossover": [0.02, 0.05]},
+    "requirement": {"bits": 8, "max_latency": 120, "epsilon": 1e-3},
+}
+
+
+def test_submit_reconnect_fetch_stop_and_resume(bench, server):
+    at = ["--address", server.url]
+    out = bench.folder / "out"
+    bench.campaign(8)
+    bench.order("hold", range(2, 8))
+    job_id = bench.vlnsf("submit", "study.json", "--out", out, *at)[0].strip()
+
+    # The process that submitted it is gone, and this one does not know the channel.
+    job = Client(server.url).job(job_id)
+    wait_for(lambda: job.progress() == (2, 8), "two studies")
+    assert job.status() == "running"
+    with pytest.raises(TimeoutError):
+        job.wait(timeout=0.2)
+    partial = job.results()
+    assert len(partial) == 2
+    assert partial.equals(load_results(out))
+
+    assert "stopped, with 2 of 8" in vlnsf("stop", job_id, *at).out
+    assert job.wait() == "stopped"
+    assert "2 of 8 studies done" in vlnsf("logs", job_id, *at).out
+    listed = {row["job"]: row for row in vlnsf("status", "--json", *at).rows}
+    assert (listed[job_id]["status"], listed[job_id]["done"]) == ("stopped", 2)
+
+    bench.forget_starts()
+    bench.lift("hold")
+    rows, _ = bench.vlnsf("submit", "study.json", "--out", out, "--wait", "--json", *at)
+    assert {start.tag for start in bench.starts()} == set(range(2, 8))
+    bench.run_inline("undisturbed")
+    assert bench.same_results("out", "undisturbed")
+    assert json.loads(rows) == vlnsf("results", out, "--json").rows
+
+
+def test_names_and_folders_never_meet_a_shell(server):
+    name = "a'; touch $HOME `id` ${PATH} \"é"
+    job = Client(server.url).submit(SMALL, name=name, out=name, workers=1)
+    assert job.wait() == "succeeded"
+    assert job.progress() == (2, 2)
+    stored = load_results(server.folder / name)
+    assert stored.equals(vlnsf_ray.optimize(SMALL, name=name, engine="inline"))
+    assert job.results(trials=True).equals(load_results(server.folder / name, trials=True))
+
+
+def test_a_job_that_fails_says_why(server, tmp_path):
+    (tmp_path / "thesis.tex").touch()
+    job = Client(server.url).submit(SMALL, out=tmp_path)
+    with pytest.raises(VlnsfError, match=r"failed: .* already holds thesis\.tex"):
+        job.wait()
+    assert "already holds thesis.tex" in vlnsf("status", job.id, "--address", server.url).out
+
+
+def test_bad_input_is_refused_before_submission(server):
+    client = Client(server.url)
+    before = len(client.jobs())
+    for arguments in ({"requirement": {"bitz": 3}}, {"workers": 0}, {"out": ""}, {"out": 3}):
+        with pytest.raises(InputError):
+            client.submit(SMALL, **arguments)
+    assert len(client.jobs()) == before
+
+
+@pytest.mark.parametrize("job", ["nobody", "..", "", "a/b"])
+@pytest.mark.parametrize("command", ["status", "logs", "stop", "fetch"])
+def test_an_unknown_job(server, command, job):
+    ended = vlnsf(command, job, "--address", server.url)
+    assert ended.code == 2
+    assert "`vlnsf status` lists" in ended.err
+
+
+def test_a_wrong_or_missing_token(server, monkeypatch, tmp_path):
+    with pytest.raises(VlnsfError, match="rejected the token from the token argument"):
+        Client(server.url, token="wrong")
+    monkeypatch.delenv("RAY_AUTH_TOKEN")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    ended = vlnsf("status", "--address", server.url)
+    assert ended.code == 1
+    assert "needs a token" in ended.err
+
+
+def test_a_new_token_is_private_and_found_again(monkeypatch, tmp_path):
+    from vlnsf_ray.cluster.access import find_or_create_token, find_token
+
+    monkeypatch.delenv("RAY_AUTH_TOKEN")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert find_token() is None
+    assert find_or_create_token() == find_or_create_token() == find_token()
+    assert (tmp_path / ".ray" / "auth_token").stat().st_mode & 0o777 == 0o600
+
+
+def test_addresses_where_no_dashboard_answers(server):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(VlnsfError, match="no Ray dashboard answers"):
+            Client(f"127.0.0.1:{closed.getsockname()[1]}")
+    with pytest.raises(VlnsfError, match="Ray dashboard"):
+        Client(server.address)
+
+
+@pytest.mark.parametrize("address", ["", "ray://127.0.0.1:1", "http://", "127.0.0.1:x", 8265])
+def test_what_is_no_address(address):
+    with pytest.raises(InputError, match="address"):
+        Client(address)
+
+
+def test_serving_on_a_busy_port(server):
+    from vlnsf_ray.cluster.serve import free_port
+
+    with pytest.raises(InputError, match="--port: cannot listen"):
+        free_port(int(server.url.rpartition(":")[2]))

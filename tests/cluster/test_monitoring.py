@@ -1,0 +1,121 @@
+"""Prometheus, and the two dashboards in a real browser."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import requests
+import yaml
+
+import vlnsf_ray
+from tests.cluster.harness import PATIENCE, finish, wait_for
+from tests.programs import chromium_page, require
+from vlnsf_ray.cluster.serve import free_port
+
+ROOT = Path(__file__).parents[2]
+STUDIES = 3000
+
+
+@pytest.fixture(scope="module")
+def job(server, tmp_path_factory):
+    """A campaign that runs for as long as the tests look at it."""
+    job = vlnsf_ray.Client(server.url).submit(
+        name="watched",
+        out=tmp_path_factory.mktemp("watched"),
+        workers=1,
+        channel={"kind": "biawgn", "snr_db": {"start": 0, "stop": 3, "count": STUDIES}},
+        requirement={"bits": 8, "max_latency": 120, "epsilon": 1e-3},
+    )
+    yield job
+    job.stop()
+
+
+def test_every_grafana_query_has_data_in_a_real_prometheus(server, job, tmp_path):
+    configuration = (ROOT / "dashboards" / "prometheus.yml").read_text()
+    configuration = configuration.replace("http://127.0.0.1:8265", server.url)
+    (tmp_path / "prometheus.yml").write_text(configuration.replace(": 5s", ": 1s"))
+    (tmp_path / "auth_token").write_text(os.environ["RAY_AUTH_TOKEN"])
+    address = f"127.0.0.1:{free_port(0)}"
+    command = [require("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=data"]
+    command.append(f"--web.listen-address={address}")
+    session = requests.Session()
+    session.trust_env = False
+
+    def series(query):
+        try:
+            answer = session.get(f"http://{address}/api/v1/query", params={"query": query})
+        except requests.ConnectionError:
+            return []
+        assert answer.status_code in (200, 503), answer.text
+        return answer.json()["data"]["result"] if answer.ok else []
+
+    def values(query):
+        found = wait_for(lambda: series(query.replace("$campaign", "watched")), query)
+        return [float(each["value"][1]) for each in found]
+
+    panels = json.loads((ROOT / "dashboards" / "grafana.json").read_text())["panels"]
+    queries = {panel["title"]: panel["targets"][0]["expr"] for panel in panels}
+    assert all(len(panel["targets"]) == 1 for panel in panels)
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
+        try:
+            for title, query in queries.items():
+                is_zero = title in ("Failed", "Retries")
+                assert len(values(f"({query}) {'==' if is_zero else '>'} 0")) == 1
+            assert values(f"{queries['Studies done']} + {queries['Studies left']}") == [STUDIES]
+            assert values(queries["Workers"]) == [1]
+            assert 8 < values(queries["Best service time"])[0] < 120
+            # One series a metric, however many studies there are.
+            assert len(series('{__name__=~"ray_vlnsf_.*", campaign="watched"}')) == 8
+        finally:
+            prometheus.kill()
+
+
+def test_the_ray_dashboard_shows_the_job_and_its_actors(server, job):
+    with chromium_page() as page:
+        page.set_default_timeout(1000 * PATIENCE)
+        page.goto(f"{server.url}/#/jobs")
+        page.get_by_role("textbox", name="Authentication Token").fill(os.environ["RAY_AUTH_TOKEN"])
+        page.get_by_role("button", name="Submit").click()
+        row = page.get_by_role("row").filter(has_text=job.id)
+        row.get_by_text("RUNNING").first.wait_for()
+        page.goto(f"{server.url}/#/actors")
+        row = page.get_by_role("row").filter(has_text="vlnsf/watched/")
+        row.get_by_text("ALIVE").first.wait_for()
+        assert "StudyWorker" in row.first.inner_text()
+
+
+def test_optuna_dashboard_shows_the_trials(bench):
+    results = vlnsf_ray.optimize(
+        name="<b>seen</b>",
+        out=bench.folder / "out",
+        engine="inline",
+        channel={"kind": "biawgn", "snr_db": [0, 1]},
+        requirement={"bits": 8, "max_latency": 120, "epsilon": 1e-3},
+    ).to_pylist()
+    trials = vlnsf_ray.load_results(bench.folder / "out", trials=True).to_pylist()
+    first = [each for each in trials if each["study"] == results[0]["study"] and each["feasible"]]
+    process = bench.start("dashboard", "out", "--port", 0)
+    with chromium_page() as page:
+        page.set_default_timeout(1000 * PATIENCE)
+        page.goto(process.stdout.readline().split()[-1])
+        page.get_by_text("<b>seen</b>: biawgn snr_db=1.0").wait_for()
+        page.get_by_text("<b>seen</b>: biawgn snr_db=0.0").click()
+        page.get_by_text(repr(min(trial["service_time"] for trial in first))).first.wait_for()
+    process.send_signal(signal.SIGINT)
+    finish(process)
+
+
+def test_the_kuberay_manifest_holds_a_valid_study_and_this_version_of_ray():
+    from importlib.metadata import version
+
+    from vlnsf_ray.spec.campaign import load_campaign
+    from vlnsf_ray.spec.files import parse_text
+
+    files, job = yaml.safe_load_all((ROOT / "jobs" / "rayjob.yaml").read_text())
+    campaign = load_campaign(parse_text(files["data"]["study.toml"], "study.toml"))
+    assert len(campaign.studies) == 31 * 3 * 2 * 11
+    cluster = job["spec"]["rayClusterSpec"]
+    assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
