@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.measure import PAPER, Figure, run_sections
 from benchmarks.studies import CHANNELS
 from tests.oracles import reference
+from tests.oracles.quadrature import fading_waiting
 from tests.oracles.studies import best_row, make_study, uniform
 from vlnsf_ray.search.worker import Worker
 
@@ -46,10 +47,37 @@ def references() -> Iterator[Figure]:
         yield Figure(f"{name}, service_time: per cent", worst, at_most=0.5)
 
 
+def deep_tails() -> Iterator[Figure]:
+    """Fading designs whose ε is all rare timeouts, against quadrature over the fades."""
+    for snr_db, k_factor, n_d, n_p, rounds in [
+        (10, 0, 24, 4, 14),
+        (30, 0, 40, 3, 4),
+        (48, 0, 45, 6, 2),
+        (3, 10, 50, 8, 5),
+        (16, 20, 40, 4, 1),
+        (4, 100, 100, 20, 1),
+    ]:
+        n_tot = n_d + n_p + 1
+        link = {"snr_db": snr_db, "k_factor": k_factor, "feedback_snr_db": np.inf}
+        settings = {"kind": "rician", "bits": 10, "max_latency": rounds * n_tot, **link}
+        row = _evaluate(settings, {"n_tot": n_tot, "n_f": 1, "n_p": n_p, "gamma_dec": 45.0})
+        waiting = fading_waiting(snr_db, n_d, n_p, rounds, 45.0, k_factor)
+        name = f"{snr_db} dB, K = {k_factor}, {rounds} rounds"
+        detail = f"of {waiting[-1]:.3g}, from {row['samples']:.0e} blocks. {row['warning'] or ''}"
+        timeout = _worst_per_cent([(row["epsilon_timeout"], waiting[-1])])
+        # A row that warns of too few samples is held to its own error bar instead.
+        margin = 100 * (row["epsilon_upper"] / row["epsilon"] - 1)
+        limit = margin if row["warning"] else 3
+        yield Figure(f"{name}, timeouts: per cent", timeout, detail, at_most=limit)
+        time = _worst_per_cent([(row["service_time"], n_tot * (1 + waiting[:-1].sum()))])
+        yield Figure(f"{name}, service_time: per cent", time, at_most=0.2)
+
+
 def coverage() -> Iterator[Figure]:
     """How often epsilon_upper lies above the quadrature value, and how true the error bars are."""
     for name, (settings, design, known) in (
-        ("bi-AWGN", reference.DESIGNS[0]),
+        ("bi-AWGN, 0 dB", reference.DESIGNS[0]),
+        ("bi-AWGN, 3 dB", reference.DESIGNS[3]),
         ("Rayleigh", reference.DESIGNS[-1]),
     ):
         rows = [_evaluate(settings, design, seed) for seed in range(_COVERAGE_SEEDS)]
@@ -81,4 +109,6 @@ def against_grid() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    run_sections({"references": references, "coverage": coverage, "grid": against_grid})
+    run_sections(
+        {"references": references, "tails": deep_tails, "coverage": coverage, "grid": against_grid}
+    )

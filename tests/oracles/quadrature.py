@@ -67,3 +67,40 @@ def fading_laplace(snr_db, n_d, n_p, theta, k_factor=0.0):
             log_block += special.logsumexp(exponent, b=noise_weight / noise_weight.sum(), axis=-1)
         means.append(np.exp(n_d * log_block).mean(axis=1) @ error_weight / error_weight.sum())
     return fade @ means / fade.sum()
+
+
+def fading_waiting(snr_db, n_d, n_p, rounds, gamma_dec, k_factor=0.0):
+    """P[τ > ν]. Given the fade and its estimate the rails are independent, so FFTs sum them."""
+    rho, step, size = 10 ** (snr_db / 10), np.log(2) / 8, 2**13
+    power = stats.ncx2(2, 2 * k_factor, scale=0.5 / (k_factor + 1))
+    powers = np.geomspace(max(1e-6 / rho, power.ppf(1e-17)), power.isf(1e-12), 140)
+    radius, radius_weight = np.polynomial.legendre.leggauss(32)
+    radius = (radius + 1) * 3
+    error = (radius[:, None] * np.exp(1j * np.pi * (np.arange(16) + 0.5) / 16)).ravel()
+    error_weight = np.repeat(radius_weight * radius * np.exp(-(radius**2)), 16)
+    noise = np.linspace(-8.5, 8.5, 341)
+    noise_weight = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
+
+    def rail_spectrum(means, spreads):
+        deficits = np.logaddexp(0, -2 * (means[:, None] + spreads[:, None] * noise))
+        cell, share = np.divmod(np.minimum(deficits / step, size - 2), 1)
+        index = (cell.astype(int) + size * np.arange(means.size)[:, None]).ravel()
+        mass = np.bincount(index, ((1 - share) * noise_weight).ravel(), size * means.size)
+        mass += np.bincount(index + 1, (share * noise_weight).ravel(), size * means.size)
+        return np.fft.rfft(mass.reshape(-1, size))
+
+    spectrum = 0
+    for gain, weight in zip(np.sqrt(rho * powers), power.pdf(powers) * powers, strict=True):
+        estimate = gain + error / np.sqrt(n_p)
+        product = gain * estimate.conj() * (1 + 1j)
+        rails = [rail_spectrum(means, np.abs(estimate)) for means in (product.real, product.imag)]
+        spectrum += weight * (error_weight @ (rails[0] * rails[1]) ** n_d)
+    block = np.fft.irfft(spectrum / spectrum[0].real)
+
+    state, waiting = np.ones(1), []
+    for nu in range(1, rounds + 1):
+        state = np.convolve(state, block)
+        metric = nu * n_d * np.log(4) - step * np.arange(state.size)
+        state *= np.clip((gamma_dec - metric) / step + 0.5, 0, 1)
+        waiting.append(state.sum())
+    return np.array(waiting)

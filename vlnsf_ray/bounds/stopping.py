@@ -212,5 +212,6 @@ def _recurse(
         # Nobody knows where lost mass went, so it is also charged as crossing at the threshold.
         unknown = (lost + cut) * _capped_exp(log_rivals - gamma_dec[nu])
         crossing[nu] = crossed + over * cell_average + unknown
-        on_spike |= spike and near[1] > 0.02 * waiting[nu] + 1e-15
+        # Lighter spikes are single samples in a tail, and the error bars cover those.
+        on_spike |= spike and near[1] > 0.02 * waiting[nu] + 1e-6
     return waiting, crossing, unresolved, on_spike

@@ -7,10 +7,11 @@ BPSK rails. Their log-likelihood ratios under the metric q^s are
 
 and the symbol's metric is log 4 − Σ log(1 + exp(−L)) nats.
 
-Small ε rests on deep fades and on bad estimates, so blocks are importance-sampled: of every eight,
-four are natural, two have a fade power that is log-uniform, one has an estimation error six times
-too strong, and one has both. Each is weighted by its true density over that of the whole mixture,
-so no weight exceeds 2.
+Small ε rests on deep fades and on misleading estimates, so blocks are importance-sampled. Of every
+eight, three are natural, two have a log-uniform fade power, and three have an estimation error e
+six times too strong. In two of those three the fade is drawn near −e/2, where the estimate points
+the wrong way and the metric is lowest. Each block is weighted by its true density over that of the
+whole mixture, so no weight exceeds 8/3.
 """
 
 import math
@@ -95,42 +96,56 @@ def _depth(n_d: int, draw: Draw) -> float:
     return 2 * n_d * LOG2 + draw.s * misled
 
 
+@inline
+def _odds(log_odds: np.float32) -> np.float32:
+    # A block this unnatural has no weight to speak of, and the cap keeps float32 finite.
+    return simd.exp(simd.lesser(log_odds, f32(60)))
+
+
 @kernel
 def draw_blocks(points: Words, link: tuple[float, float, float, float], lanes: Singles) -> None:
-    """Give each lane a new block: the means and spread of its two rails, and its weight."""
+    """Give each lane a new block: the means and spread of its two rails, and its weight.
+
+    Fades and errors are in units of a = √ρ·h. The odds are each proposal's density over the truth.
+    """
     snr, k_factor, n_p, s = link
-    sight, scatter = f32(math.sqrt(k_factor / (k_factor + 1))), f32(1 / (k_factor + 1))
+    sight, scatter = f32(math.sqrt(snr * k_factor / (k_factor + 1))), f32(snr / (k_factor + 1))
     # Fades deeper than this are all alike to the decoder.
-    floor = f32(0.01 / max(snr, 1.0))
-    span = f32(math.log1p(1 / floor))
+    floor = f32(0.01 * min(snr, 1.0))
+    span = f32(math.log1p(snr / floor))
     for lane in range(LANES):
         part = lane % _PARTS
-        deep, boosted = (part >= 4) & (part < 7), part >= 6
-        level = simd.uniform(points[lane])
-        cosine, sine = simd.direction(points[3 * LANES + lane])
-        deep_radius = np.sqrt(floor * simd.greater(simd.exp(level * span) - f32(1), f32(0)))
-        radius = deep_radius if deep else np.sqrt(-scatter * simd.log(level))
-        real, imaginary = radius * cosine + (f32(0) if deep else sight), radius * sine
-        power = real * real + imaginary * imaginary
-        surprise = ((real - sight) * (real - sight) + imaginary * imaginary) / scatter
-        deep_odds = scatter * simd.exp(simd.lesser(surprise, f32(43))) / (span * (power + floor))
-        deep_odds = deep_odds if deep | (power <= f32(1)) else f32(0)
+        deep, boosted, misled = (part == 3) | (part == 4), part >= 5, part >= 6
 
-        error = -simd.log(simd.uniform(points[LANES + lane]))
+        error = simd.greater(-simd.log(simd.uniform(points[LANES + lane])), f32(1e-7))
         error = error * f32(_ERROR_BOOST) if boosted else error
-        excess = simd.lesser(error * f32(1 - 1 / _ERROR_BOOST), f32(43))
-        boost_odds = simd.exp(excess) * f32(1 / _ERROR_BOOST)
-        mixture = f32(4) + f32(2) * deep_odds + (f32(1) + deep_odds) * boost_odds
+        boost_odds = _odds(error * f32(1 - 1 / _ERROR_BOOST)) * f32(1 / _ERROR_BOOST)
+        quarter_power = error * f32(0.25 / n_p)
+        cosine, sine = simd.direction(points[2 * LANES + lane])
+        half_x, half_y = np.sqrt(quarter_power) * cosine, np.sqrt(quarter_power) * sine
+
+        level = simd.uniform(points[lane])
+        normal_power = -simd.log(level) * (quarter_power if misled else scatter)
+        deep_power = floor * (simd.exp(level * span) - f32(1))
+        radius = np.sqrt(simd.greater(deep_power if deep else normal_power, f32(0)))
+        cosine, sine = simd.direction(points[3 * LANES + lane])
+        x = radius * cosine + (-half_x if misled else f32(0) if deep else sight)
+        y = radius * sine + (-half_y if misled else f32(0))
+
+        power = x * x + y * y
+        surprise = ((x - sight) * (x - sight) + y * y) / scatter
+        deep_odds = _odds(surprise) * (scatter / (span * (power + floor)))
+        deep_odds = deep_odds if deep | (power <= f32(snr)) else f32(0)
+        miss = ((x + half_x) * (x + half_x) + (y + half_y) * (y + half_y)) / quarter_power
+        misled_odds = _odds(surprise - miss) * (scatter / quarter_power)
+        mixture = f32(3) + f32(2) * deep_odds + (f32(1) + f32(2) * misled_odds) * boost_odds
         lanes[_WEIGHT + lane] = f32(_PARTS) / simd.lesser(mixture, f32(1e36))
 
-        # The estimation error is circular, so the fade may be taken as real.
-        gain = np.sqrt(f32(snr) * power)
-        offset = np.sqrt(error * f32(1 / n_p))
-        cosine, sine = simd.direction(points[2 * LANES + lane])
-        along, across = gain + offset * cosine, offset * sine
-        lanes[_MEAN_I + lane] = f32(2 * s) * gain * (along + across)
-        lanes[_MEAN_Q + lane] = f32(2 * s) * gain * (along - across)
-        lanes[_SPREAD + lane] = f32(2 * s) * np.sqrt(along * along + across * across)
+        seen_x, seen_y = x + f32(2) * half_x, y + f32(2) * half_y
+        along, across = x * seen_x + y * seen_y, y * seen_x - x * seen_y
+        lanes[_MEAN_I + lane] = f32(2 * s) * (along - across)
+        lanes[_MEAN_Q + lane] = f32(2 * s) * (along + across)
+        lanes[_SPREAD + lane] = f32(2 * s) * np.sqrt(seen_x * seen_x + seen_y * seen_y)
         lanes[_DEFICIT + lane] = f32(0)
     for axis in range(4):
         stride = u32(_STRIDES[axis] * (LANES // _PARTS))

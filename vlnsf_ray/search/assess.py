@@ -40,6 +40,14 @@ def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
     return max(requirement.log_rivals - 3, 1e-3), requirement.log_rivals + spare + 9
 
 
+def negligible_for(study: Study) -> float:
+    """A probability too small to sway the choice of a design. Reported figures ignore nothing.
+
+    Lost mass is also charged to undetected errors, with a weight of up to exp(3) ≈ 20.
+    """
+    return 1e-4 * min(study.requirement.epsilon, 0.01) / 20
+
+
 class ForwardLink:
     """A study's forward link over given rounds. It gives the error terms for any thresholds."""
 

@@ -4,13 +4,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vlnsf_ray.search.confirm import Confirmed, confirm_best, price
+from vlnsf_ray.search.descent import polish
 from vlnsf_ray.search.estimate import Estimator
 from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.search.samples import SampleBank
 from vlnsf_ray.search.schedules import search_schedules
 from vlnsf_ray.search.strategies import search_frames
 from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.study import Study
+
+# When confirming took many samples, the search's few may have misranked neighbouring frames.
+# They are then compared again, on between 2^4 and 2^6 times as many.
+_SHALLOWEST, _DEEPEST = 4, 6
 
 
 class Found(NamedTuple):
@@ -45,12 +51,24 @@ def find_best(study: Study, bank: SampleBank) -> Found:
 def _search(study: Study, bank: SampleBank) -> Found:
     solver = FrameSolver(study, bank)
     trials = search_frames(solver)
-    ranked = sorted(solver.trials.values(), key=rank)
-    uniform = confirm_best(study, bank, ((trial.cost, trial.design()) for trial in ranked))
+    uniform = _confirm_frames(solver)
+    depth = min(bank.depth_for(uniform.estimate.level), _DEEPEST)
+    if depth >= _SHALLOWEST and study.search.strategy != "joint":
+        sharper = FrameSolver(study, bank, depth)
+        first = uniform.design.schedule[0]
+        confirmed = Frame(first.n + first.n_f, first.n_f, first.n_p, uniform.design.s)
+        if polish(sharper, confirmed).frame != confirmed:
+            uniform = min(uniform, _confirm_frames(sharper), key=lambda each: each.cost)
+        trials += sharper.trials.values()
     if study.search.rounds == "uniform":
         return Found(uniform, trials, [])
-    schedules = search_schedules(study, bank, ranked[0].design())
+    schedules = search_schedules(study, bank, uniform.design)
     return Found(_best_schedule(study, bank, schedules, uniform), trials, schedules)
+
+
+def _confirm_frames(solver: FrameSolver) -> Confirmed:
+    ranked = sorted(solver.trials.values(), key=rank)
+    return confirm_best(solver.study, solver.bank, ((each.cost, each.design()) for each in ranked))
 
 
 def _best_schedule(

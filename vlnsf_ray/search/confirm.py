@@ -57,7 +57,7 @@ def _confirm(study: Study, bank: SampleBank, design: Design) -> Confirmed:
 def _meet_target(study: Study, proposal: Design, estimator: Estimator) -> Confirmed:
     """Aim under the target by the margin that the upper confidence limit turns out to need."""
     target = aim = study.requirement.epsilon
-    tuner = Tuner(study, proposal, estimator.coarse)
+    tuner = Tuner(study, proposal, estimator.for_tuning())
     for attempt in range(_MOST_ADJUSTMENTS):
         design, choice = tuner.tune(aim)
         estimate = estimator.estimate(design)

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
 
-from vlnsf_ray.bounds.law import SMALLEST
+from vlnsf_ray.bounds.law import SMALLEST, Law, trim
 from vlnsf_ray.bounds.theorem import Performance
-from vlnsf_ray.search.assess import ForwardLink, assess, shapes_of, uses_tilt
+from vlnsf_ray.search.assess import ForwardLink, assess, negligible_for, shapes_of, uses_tilt
 from vlnsf_ray.search.samples import BATCHES, SampleBank, Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -53,8 +53,18 @@ class Estimator:
     def __init__(self, study: Study, bank: SampleBank, design: Design, level: int) -> None:
         self._study, self._bank, self._level = study, bank, level
         self._shapes = shapes_of(design)
-        self.coarse = self._link(COARSE)
-        self._fine = self._link(FINE)
+        self._coarse, self._fine = self._link(COARSE), self._link(FINE)
+        # These are the costly part of an estimate, and serve every set of thresholds.
+        self._all_but_one = cache(partial(self._link, COARSE))
+
+    def for_tuning(self) -> ForwardLink:
+        """The same samples less their negligible tails, which is quick even on a fine lattice."""
+        negligible = negligible_for(self._study) / len(self._shapes)
+
+        def law_of(shape: Shape) -> Law:
+            return trim(self._bank.fresh_law(shape, self._level, FINE), negligible)
+
+        return ForwardLink(self._study, self._shapes, law_of, FINE / 2)
 
     def _link(self, resolution: int, without: int | None = None, unseen: float = 0) -> ForwardLink:
         law_of = partial(
@@ -82,8 +92,8 @@ class Estimator:
             figures = [max(result.epsilon, SMALLEST), result.service_time, result.receiver_latency]
             return np.log(figures)
 
-        coarse = logs(self.coarse)[0]
-        partial_logs = [logs(self._link(COARSE, without=batch)) for batch in range(BATCHES)]
+        coarse = logs(self._coarse)[0]
+        partial_logs = [logs(self._all_but_one(batch)) for batch in range(BATCHES)]
         stderr = math.sqrt(BATCHES - 1) * np.std(partial_logs, axis=0)
         unseen = max(logs(self._link(COARSE, unseen=_UNSEEN))[0] - coarse, 0.0)
         # The lattice error falls with the square of the step, and FINE is four times finer.

@@ -42,9 +42,8 @@ def error_columns(study: Study, estimate: Estimate, q: float) -> Row:
     if estimate.shortfall(study.search.precision) > _TOLERATED_SHORTFALL:
         warnings.append(
             f"Too few samples for search.precision = {study.search.precision:g}, even at the "
-            f"sampling limit: the standard error is {100 * estimate.epsilon_stderr:.2g}% of "
-            f"epsilon and {100 * estimate.service_time_stderr:.2g}% of the service time. "
-            "Quote epsilon_upper, which allows for it."
+            f"sampling limit: the standard error is {estimate.epsilon_stderr:.1%} of epsilon and "
+            f"{estimate.service_time_stderr:.2%} of the service time. Quote epsilon_upper."
         )
     if estimate.on_spike:
         warnings.append(

@@ -10,7 +10,14 @@ from vlnsf_ray.bounds.law import Floats, Law, trim
 from vlnsf_ray.bounds.stopping import LOG_HUGE, Walk, walk_step
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
 from vlnsf_ray.channels._feedback import FixedLink
-from vlnsf_ray.search.assess import ForwardLink, gamma_range, model_of, stack, uses_tilt
+from vlnsf_ray.search.assess import (
+    ForwardLink,
+    gamma_range,
+    model_of,
+    negligible_for,
+    stack,
+    uses_tilt,
+)
 from vlnsf_ray.search.frames import Frame, FrameSpace
 from vlnsf_ray.search.samples import SampleBank, Shape
 from vlnsf_ray.search.thresholds import gamma_f_of, is_feasible, solve_thresholds
@@ -19,29 +26,22 @@ from vlnsf_ray.spec.study import Study
 
 # Lattice points a standard deviation. Frames are only ranked here; the figures come later.
 RESOLUTION = 20
-# The search ignores events whose probability is under this share of the target.
-_NEGLIGIBLE_SHARE = 1e-4
 _MOST_EXACT_THRESHOLDS = 96
 _TABLE_BYTES = 200e6
 
 _Table = tuple[Floats, ForwardTerms]
 
 
-def light_law(study: Study, bank: SampleBank, shape: Shape, rounds: int) -> Law:
+def light_law(study: Study, bank: SampleBank, shape: Shape, rounds: int, depth: int = 0) -> Law:
     """The search's law of a round, less the tails that cannot matter to ``rounds`` of them."""
-    return trim(bank.search_law(shape), _negligible(study) / rounds)
-
-
-def _negligible(study: Study) -> float:
-    # Lost mass is charged to undetected errors too, with a weight of up to exp(3).
-    return _NEGLIGIBLE_SHARE * min(study.requirement.epsilon, 0.01) / 20
+    return trim(bank.search_law(shape, depth), negligible_for(study) / rounds)
 
 
 class FrameSolver:
     """Solves frames for one study, and remembers each as a trial."""
 
-    def __init__(self, study: Study, bank: SampleBank) -> None:
-        self.study, self.bank = study, bank
+    def __init__(self, study: Study, bank: SampleBank, depth: int = 0) -> None:
+        self.study, self.bank, self._depth = study, bank, depth
         self.space = FrameSpace(study)
         self.trials: dict[Frame, Trial] = {}
         self.best: Trial | None = None
@@ -107,14 +107,14 @@ class FrameSolver:
 
     def _lattice_table(self, shape: Shape, rounds: int) -> _Table:
         study, requirement = self.study, self.study.requirement
-        law = light_law(study, self.bank, shape, rounds)
+        law = light_law(study, self.bank, shape, rounds, self._depth)
         span = gamma_range(study, rounds)
         step = walk_step([law] * rounds, span[1], RESOLUTION)
-        grid = (step, rounds, span, _negligible(study))
+        grid = (step, rounds, span, negligible_for(study))
         sent = tabulate(law, *grid, with_overshoot=study.channel.matched)
         overshoot = sent.overshoot if study.channel.matched else None
         if uses_tilt(study):
-            tilted = light_law(study, self.bank, shape._replace(tilted=True), rounds)
+            tilted = light_law(study, self.bank, shape._replace(tilted=True), rounds, self._depth)
             overshoot = tabulate(tilted, *grid, with_overshoot=True).overshoot
 
         log_ville = np.minimum(requirement.log_rivals - sent.gamma_dec, LOG_HUGE)[:, None]

@@ -44,11 +44,12 @@ class _Block(NamedTuple):
 
 
 class _View(NamedTuple):
-    """Which samples make a law. Level None is the search's; ``without`` leaves one batch out."""
+    """Which samples make a law: fresh ones at a ``level``, or else the search's at a ``depth``."""
 
     level: int | None = None
     without: int | None = None
     unseen: float = 0.0
+    depth: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ class SampleBank:
             return [function(self, *call) for call in calls]
         return self.spread([Task(self.channel, self.seed, function, call) for call in calls])
 
-    def search_law(self, shape: Shape) -> Law:
-        """The law of a round's metric, from the samples that choose designs."""
-        return self._round_law(shape, _View(unseen=1.0), SEARCH_RESOLUTION)
+    def search_law(self, shape: Shape, depth: int = 0) -> Law:
+        """The law of a round's metric, from the samples that choose designs, 2^depth times over."""
+        return self._round_law(shape, _View(unseen=1.0, depth=depth), SEARCH_RESOLUTION)
 
     def fresh_law(
         self,
@@ -112,6 +113,14 @@ class SampleBank:
     def fresh_count(self, level: int) -> int:
         """The number of blocks behind each fresh law at ``level``."""
         return 0 if self.is_exact else BATCHES * self.channel.effort.batch << level
+
+    def depth_for(self, level: int) -> int:
+        """The search depth that has a quarter of the fresh samples at ``level``."""
+        if self.is_exact:
+            return 0
+        return max(
+            (self.fresh_count(level) // (4 * self.channel.effort.search)).bit_length() - 1, 0
+        )
 
     def highest_level(self, shapes: Iterable[Shape]) -> int:
         """The last level at which sampling ``shapes`` stays within the channel's budget."""
@@ -147,6 +156,7 @@ class SampleBank:
         if view.level is None:
             # In a long block the noise averages out, and fewer blocks give the same accuracy.
             count = self.channel.effort.search // (1 if block.n_d <= 8 * _WINDOW else 4)
+            count <<= view.depth
             law = self._search_batch(block, count)
         else:
             count = self.fresh_count(view.level)
@@ -155,14 +165,14 @@ class SampleBank:
         return _with_unseen_tail(law, view.unseen, count)
 
     def _search_batch(self, block: _Block, count: int) -> Law:
-        if (block, None) not in self._cache:
+        if (block, count) not in self._cache:
             first = (block.n_d - 1) // _WINDOW * _WINDOW + 1
             lengths = range(first, first + (_WINDOW if self.channel.has_pilots else 1))
             laws = _draw(self, 0, 0, Draw(count, lengths, *block[1:], bins=2**13))
             self.symbols_drawn += count * lengths[-1]
             for n_d, law in zip(lengths, laws, strict=True):
-                self._keep((block._replace(n_d=n_d), None), law)
-        return self._cache[block, None]
+                self._keep((block._replace(n_d=n_d), count), law)
+        return self._cache[block, count]
 
     def _fresh_batches(self, block: _Block, level: int) -> list[Law]:
         keys = [(block, level, number) for number in range(BATCHES)]

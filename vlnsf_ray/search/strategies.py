@@ -144,7 +144,8 @@ def _search_grid(solver: FrameSolver) -> None:
     space = solver.space
     free_scale = solver.study.search.s == "any" and len(space.s) > 1
     for n_tot in space.n_tot:
-        if n_tot > solver.longest_useful() or len(solver.trials) >= MOST_GRID_TRIALS:
+        # Two lengths more, in case the best so far fails on fresh samples.
+        if n_tot > solver.longest_useful() + 2 or len(solver.trials) >= MOST_GRID_TRIALS:
             break
         for s in (1.0,) if free_scale else space.s:
             for frame in space.frames(n_tot, s):

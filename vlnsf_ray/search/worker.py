@@ -84,7 +84,8 @@ class Worker:
         if len(trials) >= MOST_GRID_TRIALS:
             cut_short = (
                 f"The grid stopped after {len(trials):,} frames, at n_tot = "
-                f"{trials[-1].frame.n_tot}. Narrow search.n_f or search.n_p to cover the rest."
+                f"{max(each.frame.n_tot for each in trials)}. "
+                "Narrow search.n_f or search.n_p to cover the rest."
             )
             row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))
         return Outcome(row, trial_columns(study, trials, schedules), bank.symbols_drawn - drawn)
