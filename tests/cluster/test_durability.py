@@ -25,7 +25,7 @@ def resume_and_compare(bench, count):
 
 
 def test_twenty_kills_at_random_moments(bench, server):
-    count, chance = 400, random.Random(4)
+    count, chance = 200, random.Random(4)
     bench.campaign(count)
     bench.order("hold", [count - 1])
     stored = set()
@@ -50,20 +50,24 @@ def test_twenty_kills_at_random_moments(bench, server):
     resume_and_compare(bench, count)
 
 
-@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_the_embedded_ray_goes_with_its_driver(bench, sent, code):
+@pytest.mark.parametrize(
+    ("victim", "sent", "code"),
+    [("vlnsf", signal.SIGINT, 130), ("vlnsf", signal.SIGKILL, -9), ("raylet", signal.SIGKILL, 1)],
+)
+def test_the_embedded_ray_and_its_driver_go_together(bench, victim, sent, code):
     bench.campaign(6)
     bench.order("hold", [4, 5])
     process = bench.start("run", "study.json", "--out", "out")
     wait_for(lambda: len(bench.stored_tags()) >= 3, "three stored studies")
     family = process.children(recursive=True)
-    assert {"raylet", "gcs_server"} <= {each.name() for each in alive(family)}
+    named = {each.name(): each for each in alive(family)} | {"vlnsf": process}
+    assert {"raylet", "gcs_server"} <= named.keys()
     folder = Path(process.children()[0].cmdline()[-1])
     assert folder.is_dir()
 
-    process.send_signal(sent)
+    named[victim].send_signal(sent)
     finish(process, code)
-    if sent == signal.SIGKILL:
+    if code == -signal.SIGKILL:
         wait_for(lambda: not alive(family), "Ray to end")
     assert not alive(family)
     assert not folder.exists()

@@ -98,6 +98,24 @@ def test_a_study_that_raises_is_recorded_and_retried(bench):
     assert [start.tag for start in bench.starts()] == [1]
 
 
+def test_workers_that_cannot_start_end_the_run_with_the_cause(bench):
+    bench.campaign(2)
+    # Only actors import this library.
+    (bench.folder / "plugins" / "threadpoolctl.py").write_text("raise ImportError('no such thing')")
+    _, err = bench.vlnsf("run", "study.json", code=1)
+    assert "workers cannot start (ImportError: no such thing)" in err
+
+
+def test_ctrl_c_inside_a_kernel_is_not_taken_for_a_failed_study(tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("vlnsf_ray.search.worker.Worker.optimize", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        vlnsf_ray.optimize(SMALL, out=tmp_path, engine="inline")
+    assert len(vlnsf_ray.load_results(tmp_path)) == 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

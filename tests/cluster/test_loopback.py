@@ -8,7 +8,8 @@ from tests.cluster.harness import finish
 from tests.programs import require, unavailable
 
 
-def test_the_embedded_ray_and_the_server_keep_to_loopback(bench):
+def test_the_embedded_ray_and_the_server_keep_to_loopback(bench, server):
+    # With `server` running outside, a job that took it for its own cluster would fail here.
     isolation = [require("unshare"), "--map-root-user", "--net"]
     if subprocess.run([*isolation, "true"], capture_output=True).returncode:
         unavailable("this system does not allow a private network namespace")

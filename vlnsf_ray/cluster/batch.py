@@ -10,6 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from vlnsf_ray.cluster.messages import Finished
+from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.search.rows import Row, question_columns
 from vlnsf_ray.search.worker import Outcome, Spread, Worker
 from vlnsf_ray.spec.study import Study
@@ -57,7 +58,8 @@ class Runner:
 
     def _optimize(self, study: Study, spread: Spread | None) -> Outcome:
         try:
-            return self._worker.optimize(study, spread)
+            with plain_interrupts():
+                return self._worker.optimize(study, spread)
         except Exception as error:
             # Its samples may be half updated, and the next study must not see them.
             self._worker = Worker()

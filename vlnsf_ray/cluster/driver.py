@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from ray._private.authentication.authentication_token_setup import ensure_token_
 from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError, RayError
 
-from vlnsf_ray.cluster.head import available_cpus, start_head
+from vlnsf_ray.cluster.head import available_cpus, first_to_die, start_head
 from vlnsf_ray.cluster.messages import CPUS_PER_STUDY, Event, Plan
 from vlnsf_ray.cluster.scheduler import Scheduler
 from vlnsf_ray.errors import VlnsfError
@@ -32,6 +33,13 @@ def connect(address: str, name: str) -> None:
 def run_embedded(send: Callable[[Event], None], folder: Path, plan: Plan) -> None:
     cpus = min(available_cpus(), plan.workers or sys.maxsize)
     head = start_head(folder, cpus=min(cpus, CPUS_PER_STUDY * len(plan.configurations)))
+
+    def share_its_fate() -> None:
+        # Ray's driver would wait for ever on a raylet that is its own dead child.
+        print(f"its {first_to_die(head)} process died", flush=True)
+        os._exit(1)
+
+    threading.Thread(target=share_its_fate, daemon=True).start()
     # Ray puts the driver's working folder on the workers' import path, ahead of the libraries.
     os.chdir(folder)
     connect(head.gcs_address, plan.name)

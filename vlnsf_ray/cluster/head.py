@@ -8,7 +8,7 @@ from typing import Any
 
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-from ray._private.utils import get_num_cpus
+from ray._private.utils import get_num_cpus, write_ray_address
 
 from vlnsf_ray.cluster.child import LOOPBACK, USER_HOME
 from vlnsf_ray.errors import VlnsfError
@@ -55,15 +55,23 @@ def start_head(folder: Path, *, cpus: int, dashboard_port: int | None = None) ->
         include_log_monitor=serving,  # type: ignore[arg-type]
         no_monitor=not serving,
     )
-    return _Head(parameters, head=True, shutdown_at_exit=False, ray_init_cluster=True)
+    head = _Head(parameters, head=True, shutdown_at_exit=False, ray_init_cluster=True)
+    # Without this file, Ray gives a job the address of any Ray that runs on the machine.
+    write_ray_address(head.gcs_address, str(folder))
+    return head
 
 
 def serve(send: Callable[[str], None], folder: Path, port: int, cpus: int | None) -> None:
     """Start a head, send its address, and watch over it for as long as this process lives."""
     head = start_head(folder, cpus=cpus or available_cpus(), dashboard_port=port)
     send(head.gcs_address)
+    raise VlnsfError(f"Ray's {first_to_die(head)} has died; start the server again and resubmit")
+
+
+def first_to_die(head: Node) -> str:
+    """Wait until a process that the head cannot do without has died, and name it."""
     while True:
         time.sleep(1)
         for name, _ in head.dead_processes():  # type: ignore[no-untyped-call]
             if name in ("gcs_server", "raylet", "dashboard"):
-                raise VlnsfError(f"Ray's {name} has died; start the server again and resubmit")
+                return str(name)

@@ -154,6 +154,8 @@ def _run_on_ray(plan: Plan, address: str | None, record: Callable[[Event], None]
 def _embedded(folder: Path) -> dict[str, str]:
     # Nobody can scrape or view this cluster, so it need not spend time on reporting.
     quiet = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
+    # Each of Ray's processes imports NumPy, whose idle threads spin for a while.
+    quiet["OPENBLAS_NUM_THREADS"] = "1"
     return loopback_environment(folder, secrets.token_hex(32)) | quiet
 
 
