@@ -70,3 +70,8 @@ def test_more_freedom_is_never_worse(seed):
 def test_unequal_rounds_keep_to_the_feedback_lengths_allowed():
     row = best_row("biawgn", snr_db=0, bits=12, epsilon=1e-3, search=VARIABLE | {"n_f": (3, 8)})
     assert {each["n_f"] for each in row["schedule"][:-1]} <= {3, 8}
+
+
+def test_the_search_escapes_the_local_minima_of_a_stepped_metric():
+    """Twelve random starts reach 118.0 at best. The three usual ones alone stop at 123.5."""
+    assert best_row("bsc", crossover=0.11, search=VARIABLE)["service_time"] < 119

@@ -1,5 +1,6 @@
 """Plans, the schedule search's form of a design, and the moves that lead from one to another."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -74,19 +75,27 @@ class PlanRules:
         count = min(rounds, self.most_rounds)
         stretch = (rounds - count) * (stage.n + stage.n_f)
         equal = [stage] * (count - 1) + [stage._replace(n=stage.n + stretch)]
-
         shortest = self._channel.shortest_round(stage.n_p)
-        growing: list[Stage] = []
-        used, length = 0, max(typical, shortest)
-        while len(growing) < min(6, self.most_rounds) - 1 and used + 1.3 * length < self._latency:
-            growing.append(stage._replace(n=round(length)))
-            used += round(length) + stage.n_f
-            length = max(typical * 1.5 ** len(growing) / 8, 2 * stage.n_f, shortest)
-        growing.append(stage._replace(n=self._latency - used))
-
         alone = [stage._replace(n=min(round(1.3 * typical) + shortest, self._latency))]
-        plans = (self._plan(stages, s) for stages in (equal, growing, alone))
+        starts = [equal, self._growing(stage, typical, typical / 8, 1.5), alone]
+        if self._channel.exact_law() is not None:
+            # A metric that moves in steps has many local minima, and is cheap to search.
+            for first, short in itertools.product((0.9, 1.0, 1.1, 1.2), (0.08, 0.14)):
+                higher = stage._replace(gamma_dec=stage.gamma_dec + 2)
+                starts.append(self._growing(higher, first * typical, short * typical, 1.1))
+        plans = (self._plan(stages, s) for stages in starts)
         return list(dict.fromkeys(plan for plan in plans if plan is not None))
+
+    def _growing(self, stage: Stage, first: float, short: float, ratio: float) -> list[Stage]:
+        """Up to six rounds that grow by ``ratio`` after the first; the last takes what is left."""
+        shortest = self._channel.shortest_round(stage.n_p)
+        stages: list[Stage] = []
+        used, length = 0, max(first, shortest)
+        while len(stages) < min(6, self.most_rounds) - 1 and used + 1.3 * length < self._latency:
+            stages.append(stage._replace(n=round(length)))
+            used += round(length) + stage.n_f
+            length = max(short * ratio ** len(stages), stage.n_f, shortest)
+        return [*stages, stage._replace(n=self._latency - used)]
 
     def moves(self, rounds: int) -> Iterator[Move]:
         """Every way to change one parameter of a plan of ``rounds`` stages."""
