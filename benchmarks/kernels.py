@@ -10,7 +10,7 @@ from benchmarks.measure import BIAWGN, PAPER, Figure, best_seconds
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels import _fading
 from vlnsf_ray.channels._base import Draw
-from vlnsf_ray.channels._simd import LANES, Singles, Words, f32, seed_lanes
+from vlnsf_ray.channels._simd import LANES, Singles, Words, aligned, f32, seed_lanes
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.jit import kernel
@@ -20,7 +20,7 @@ from vlnsf_ray.search.samples import SampleBank
 from vlnsf_ray.search.strategies import search_frames
 from vlnsf_ray.spec.study import Requirement, Study
 
-# Arithmetic, logic and comparison instructions in the vector loop of _fading.add_symbol.
+# Arithmetic, logic and comparison instructions in the vector loops of draw_rails and add_rails.
 _INSTRUCTIONS_A_SYMBOL = 100
 _SEEDS = 12
 
@@ -40,7 +40,8 @@ def _multiply_adds(lanes: Singles, passes: int) -> None:
 @kernel
 def _symbols(state: Words, lanes: Singles, passes: int) -> None:
     for _ in range(passes):
-        _fading.add_symbol(state, lanes)
+        _fading.draw_rails(state, lanes)
+        _fading.add_rails(lanes)
 
 
 def samplers() -> Iterator[Figure]:
@@ -66,7 +67,8 @@ def samplers() -> Iterator[Figure]:
         detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
         yield Figure(f"{name}: times NumPy's speed", slow / fast, detail, at_least=20)
 
-    state, lanes, passes = seed_lanes(rng), np.full(5 * LANES, 0.5, np.float32), 20_000
+    state, lanes, passes = seed_lanes(rng), aligned(_fading.ROWS, f32), 20_000
+    lanes[:] = 0.5
     # The loop also has six additions around its 32 multiply-adds.
     operation = best_seconds(lambda: _multiply_adds(lanes, passes)) / 38
     symbol = best_seconds(lambda: _symbols(state, lanes, passes))

@@ -67,7 +67,8 @@ def test_log_matches_float64_from_tiny_to_huge_and_around_one():
 def test_softplus_matches_float64_in_both_tails():
     x = np.concatenate([np.linspace(-100, 100, 10**6), [-1e7, 1e7]]).astype(np.float32)
     exact = np.logaddexp(0, x.astype(float))
-    assert (np.abs(mapped(simd.softplus, x) - exact) <= 2e-7 + 6e-8 * exact).all()
+    ours = mapped(simd.log, mapped(simd.doubt, x).astype(np.float32)) + np.maximum(x, 0)
+    assert (np.abs(ours - exact) <= 2e-7 + 6e-8 * exact).all()
 
 
 def test_gaussians_match_box_muller_in_float64_out_to_the_last_word():
@@ -122,17 +123,20 @@ def test_lanes_steps_and_seeds_are_independent():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-@pytest.mark.parametrize("name", ["bin_symbols", "draw_blocks", "add_symbol", "add_tilted_symbol"])
+@pytest.mark.parametrize(
+    "name", ["bin_symbols", "draw_blocks", "draw_rails", "redraw_from_posterior", "add_rails"]
+)
 def test_samplers_compile_to_vector_instructions(name):
-    state, lanes = simd.seed_lanes(np.random.default_rng(0)), np.ones(5 * LANES, np.float32)
-    function, arguments = {
-        "bin_symbols": (biawgn.bin_symbols, (state, lanes, lanes, np.float32(1), 1, np.zeros(9))),
-        "draw_blocks": (_fading.draw_blocks, (state, (1.0, 0.0, 1.0, 1.0), lanes)),
-        "add_symbol": (_fading.add_symbol, (state, lanes)),
-        "add_tilted_symbol": (_fading.add_tilted_symbol, (state, lanes)),
-    }[name]
+    state = simd.seed_lanes(np.random.default_rng(0))
+    lanes = np.ones(_fading.ROWS * LANES, np.float32)
+    function = getattr(biawgn if name == "bin_symbols" else _fading, name)
+    arguments = {
+        "bin_symbols": (state, lanes, state.copy(), np.float32(1), 1, np.zeros(9)),
+        "draw_blocks": (state, (1.0, 0.0, 1.0, 1.0), lanes),
+        "add_rails": (lanes,),
+    }.get(name, (state, lanes))
     # Code loaded from the disk cache has no assembly to show.
     fresh = numba.njit(**OPTIONS)(function.py_func)
     fresh(*arguments)
     assembly = fresh.inspect_asm(fresh.signatures[0])
-    assert len(re.findall(r"(?:mul|fmadd\d+)ps\s", assembly)) >= 15
+    assert len(re.findall(r"(?:mul|fmadd\d+)ps\s", assembly)) >= 12

@@ -18,7 +18,6 @@ import math
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from vlnsf_ray.bounds.law import LOG2, Floats, Law, dyadic_step, from_deficits
@@ -37,9 +36,8 @@ _WORST_ERROR = 40.0
 _STRIDES = tuple(int(2**32 * (math.sqrt(root) % 1)) | 1 for root in (1.25, 2, 3, 7))
 _PARTS = 8
 
-# Offsets of the per-lane quantities in one scratch array. With a single array the compiler can
-# see that they do not overlap, which it must know to vectorise.
-_MEAN_I, _MEAN_Q, _SPREAD, _DEFICIT, _WEIGHT, _SCRATCH = (LANES * k for k in range(6))
+ROWS = 7
+_MEAN_I, _MEAN_Q, _SPREAD, _LLR_I, _LLR_Q, _DEFICIT, _WEIGHT = (LANES * row for row in range(ROWS))
 
 
 class FadingChannel(GaussianChannel):
@@ -68,6 +66,7 @@ class FadingChannel(GaussianChannel):
         points = shifts + np.outer(_STRIDES, np.arange(LANES) // _PARTS)
         bin_blocks(
             simd.seed_lanes(generator),
+            simd.aligned(ROWS, f32),
             (points % 2**32).astype(np.uint32).ravel(),
             (self.snr, self.line_of_sight, float(draw.n_p), float(draw.s)),
             draw.tilted,
@@ -153,45 +152,41 @@ def draw_blocks(points: Words, link: tuple[float, float, float, float], lanes: S
             points[axis * LANES + lane] += stride
 
 
-@inline
-def _rails(state: Words, lanes: Singles, lane: int) -> tuple[np.float32, np.float32]:
-    noise_i, noise_q = simd.gaussians(simd.next_word(state, lane), simd.next_word(state, lane))
-    spread = lanes[_SPREAD + lane]
-    return lanes[_MEAN_I + lane] + spread * noise_i, lanes[_MEAN_Q + lane] + spread * noise_q
+@kernel
+def draw_rails(state: Words, lanes: Singles) -> None:
+    """Receive one more symbol in each lane, as the log-likelihood ratios of its two bits."""
+    for lane in range(LANES):
+        i, q = simd.gaussians(simd.next_word(state, lane), simd.next_word(state, lane))
+        lanes[_LLR_I + lane] = lanes[_MEAN_I + lane] + lanes[_SPREAD + lane] * i
+        lanes[_LLR_Q + lane] = lanes[_MEAN_Q + lane] + lanes[_SPREAD + lane] * q
 
 
 @kernel
-def add_symbol(state: Words, lanes: Singles) -> None:
-    """Add log 4 minus the metric of the symbol sent to each lane's running deficit."""
+def redraw_from_posterior(state: Words, lanes: Singles) -> None:
+    """Score a symbol drawn from the decoder's posterior, in place of the one that was sent."""
     for lane in range(LANES):
-        i, q = _rails(state, lanes, lane)
-        doubt = (f32(1) + simd.exp(-np.abs(i))) * (f32(1) + simd.exp(-np.abs(q)))
+        lanes[_LLR_I + lane] = _posterior_llr(lanes[_LLR_I + lane], simd.next_word(state, lane))
+        lanes[_LLR_Q + lane] = _posterior_llr(lanes[_LLR_Q + lane], simd.next_word(state, lane))
+
+
+@inline
+def _posterior_llr(llr: np.float32, word: np.uint32) -> np.float32:
+    certainty = f32(np.abs(llr))
+    odds = simd.exp(-certainty)
+    return -certainty if simd.uniform(word) * (f32(1) + odds) < odds else certainty
+
+
+@kernel
+def add_rails(lanes: Singles) -> None:
+    """Add log 4 minus the symbol's metric to each lane's running deficit."""
+    for lane in range(LANES):
+        i, q = lanes[_LLR_I + lane], lanes[_LLR_Q + lane]
         wrong = simd.lesser(i, f32(0)) + simd.lesser(q, f32(0))
-        lanes[_DEFICIT + lane] += simd.log(doubt) - wrong
-
-
-@inline
-def _posterior_rail(llr: np.float32, word: np.uint32) -> tuple[np.float32, np.float32]:
-    """1 + exp(−|L|), and the extra deficit |L| when the less likely bit is drawn."""
-    odds = simd.exp(-np.abs(llr))
-    unlikely = simd.uniform(word) * (f32(1) + odds) < odds
-    return f32(1) + odds, np.abs(llr) if unlikely else f32(0)
+        lanes[_DEFICIT + lane] += simd.log(simd.doubt(i) * simd.doubt(q)) - wrong
 
 
 @kernel
-def add_tilted_symbol(state: Words, lanes: Singles) -> None:
-    """As ``add_symbol``, for a symbol drawn from the decoder's posterior given the output."""
-    for lane in range(LANES):
-        i, q = _rails(state, lanes, lane)
-        doubt_i, wrong_i = _posterior_rail(i, simd.next_word(state, lane))
-        doubt_q, wrong_q = _posterior_rail(q, simd.next_word(state, lane))
-        lanes[_DEFICIT + lane] += simd.log(doubt_i * doubt_q) + (wrong_i + wrong_q)
-
-
-@kernel
-def _bin_deficits(
-    lanes: Singles, per_nat: np.float32, bins: NDArray[np.uint32], counts: Floats
-) -> None:
+def _bin_deficits(lanes: Singles, per_nat: np.float32, bins: Words, counts: Floats) -> None:
     last = f32(counts.size - 1)
     for lane in range(LANES):
         bins[lane] = simd.truncate(simd.lesser(lanes[_DEFICIT + lane] * per_nat + f32(0.5), last))
@@ -202,6 +197,7 @@ def _bin_deficits(
 @kernel
 def bin_blocks(
     state: Words,
+    lanes: Singles,
     points: Words,
     link: tuple[float, float, float, float],
     tilted: bool,
@@ -211,14 +207,13 @@ def bin_blocks(
     counts: Floats,
 ) -> None:
     """Draw ``passes`` blocks a lane. Row r of ``counts`` bins them at ``shortest + r`` symbols."""
-    lanes = np.empty(_SCRATCH, np.float32)
     bins = np.empty(LANES, np.uint32)
     for _ in range(passes):
         draw_blocks(points, link, lanes)
         for row in range(1 - shortest, per_nat.size):
+            draw_rails(state, lanes)
             if tilted:
-                add_tilted_symbol(state, lanes)
-            else:
-                add_symbol(state, lanes)
+                redraw_from_posterior(state, lanes)
+            add_rails(lanes)
             if row >= 0:
                 _bin_deficits(lanes, per_nat[row], bins, counts[row])

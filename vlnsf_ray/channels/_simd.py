@@ -3,10 +3,14 @@
 numba's own exp, log and generators are scalar calls, which keep the loop around them scalar.
 Samplers instead loop over ``LANES`` independent lanes with the routines here. Every constant is
 cast, because one bare Python number widens the whole expression to 64 bits.
+
+Samplers keep their per-lane values in one array at constant offsets, where the compiler can see
+that they do not overlap. They take several short loops over it rather than one long one, whose
+chain of dependent instructions would outrun the processor's look-ahead.
 """
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -21,6 +25,7 @@ LANES = 512
 f32, i32, u32 = np.float32, np.int32, np.uint32
 Words = NDArray[np.uint32]
 Singles = NDArray[np.float32]
+_Number = TypeVar("_Number", np.float32, np.uint32)
 
 # log 2 in two parts. The first has few enough bits that its product with an exponent is exact.
 _LOG2_HIGH = 355 / 512
@@ -90,9 +95,9 @@ def log(x: np.float32) -> np.float32:
 
 
 @inline
-def softplus(x: np.float32) -> np.float32:
-    """log(1 + e^x), to 2e-7 plus the rounding of the result."""
-    return greater(x, f32(0)) + log(f32(1) + exp(-np.abs(x)))
+def doubt(llr: np.float32) -> np.float32:
+    """1 + e^−|L|. With it log(1 + e^−L) = log(doubt) − min(L, 0), which cannot overflow."""
+    return f32(1) + exp(-np.abs(llr))
 
 
 @inline
@@ -139,6 +144,15 @@ def next_word(state: Words, lane: int) -> np.uint32:
     return word
 
 
+def aligned(rows: int, dtype: type[_Number]) -> NDArray[_Number]:
+    """``rows`` zeros a lane, starting on a cache line so that no vector straddles two."""
+    spare = np.zeros(rows * LANES + 16, dtype)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + rows * LANES]
+
+
 def seed_lanes(generator: np.random.Generator) -> Words:
     """A fresh random state for every lane."""
-    return generator.integers(1, 2**32, 4 * LANES, dtype=np.uint32)
+    state = aligned(4, u32)
+    state[:] = generator.integers(1, 2**32, state.size, dtype=u32)
+    return state

@@ -18,6 +18,7 @@ _STEP = LOG2 / 2048
 # The noise is sampled between these. The tail below, 2e-28, is counted as lost; the tail above
 # only helps the decoder, so leaving it out is safe.
 _LOWEST_NOISE, _HIGHEST_NOISE = -11.0, 8.0
+_START, _WIDTH, _LLR, _DOUBT, _WEIGHT = (LANES * row for row in range(5))
 
 
 @register_channel
@@ -31,9 +32,10 @@ class BiAwgn(GaussianChannel):
         amplitude = math.sqrt(self.snr)
         deepest = max(-2 * amplitude * (amplitude + _LOWEST_NOISE), 0) + LOG2
         counts = np.zeros(int(deepest / _STEP) + 4)
-        starts, widths = _strata()
-        state = simd.seed_lanes(generator)
-        bin_symbols(state, starts, widths, f32(amplitude), draw.count // LANES, counts)
+        state, lanes = simd.seed_lanes(generator), simd.aligned(5, f32)
+        lanes[:_LLR] = np.concatenate(_strata())
+        bins = simd.aligned(1, np.uint32)
+        bin_symbols(state, lanes, bins, f32(amplitude), draw.count // LANES, counts)
         law = from_deficits(counts, LOG2, _STEP)
         return [replace(law, lost=law.lost + math.erfc(-_LOWEST_NOISE / math.sqrt(2)) / 2)]
 
@@ -59,22 +61,20 @@ def _strata() -> tuple[Singles, Singles]:
 
 @kernel
 def bin_symbols(
-    state: Words,
-    starts: Singles,
-    widths: Singles,
-    amplitude: np.float32,
-    passes: int,
-    counts: Floats,
+    state: Words, lanes: Singles, bins: Words, amplitude: np.float32, passes: int, counts: Floats
 ) -> None:
     """Add ``passes`` weighted symbols from each stratum to the histogram of log 2 − metric."""
-    bins = np.empty(LANES, np.uint32)
-    weights = np.empty(LANES, np.float32)
     last = f32(counts.size - 1)
     for _ in range(passes):
         for lane in range(LANES):
-            noise = starts[lane] + widths[lane] * simd.uniform(simd.next_word(state, lane))
-            deficit = simd.softplus(f32(-2) * amplitude * (amplitude + noise))
-            bins[lane] = simd.truncate(simd.lesser(deficit * f32(1 / _STEP) + f32(0.5), last))
-            weights[lane] = widths[lane] * simd.exp(f32(-0.5) * noise * noise)
+            within = simd.uniform(simd.next_word(state, lane))
+            noise = lanes[_START + lane] + lanes[_WIDTH + lane] * within
+            lanes[_LLR + lane] = f32(2) * amplitude * (amplitude + noise)
+            lanes[_WEIGHT + lane] = lanes[_WIDTH + lane] * simd.exp(f32(-0.5) * noise * noise)
         for lane in range(LANES):
-            counts[bins[lane]] += weights[lane]
+            lanes[_DOUBT + lane] = simd.doubt(lanes[_LLR + lane])
+        for lane in range(LANES):
+            deficit = simd.log(lanes[_DOUBT + lane]) - simd.lesser(lanes[_LLR + lane], f32(0))
+            bins[lane] = simd.truncate(simd.lesser(deficit * f32(1 / _STEP) + f32(0.5), last))
+        for lane in range(LANES):
+            counts[bins[lane]] += lanes[_WEIGHT + lane]

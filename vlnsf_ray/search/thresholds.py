@@ -16,7 +16,7 @@ from scipy import special
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms, sum_rounds
 from vlnsf_ray.channels._feedback import FixedLink, Link
-from vlnsf_ray.jit import kernel
+from vlnsf_ray.jit import inline, kernel
 from vlnsf_ray.spec.study import Requirement
 
 LOWEST_ODDS, HIGHEST_ODDS, _ODDS_STEP = -48.0, 16.0, 0.25
@@ -27,6 +27,7 @@ INFEASIBLE = 1e6
 _LEAST_DROP = 1e-4
 # Among designs that take the same time, such as those of one round, the lowest ε wins.
 _TIE_BREAK = 1e-7
+_STRIDE = 8
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -103,7 +104,7 @@ _Goal = tuple[float, bool, bool]
 _Outcome = tuple[float, float, float, float, float, float]
 
 
-@kernel
+@inline
 def _try_odds(
     durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, odds: float, errors: Floats
 ) -> _Outcome:
@@ -218,9 +219,13 @@ def _solve(
 ) -> tuple[float, float, float, float, float, float, float]:
     row, errors = np.empty((3, durations.size)), np.empty((2, feedback[1].size))
     best, position = (math.inf, 0.0, 1.0, 0.0, 0.0, 1.0), 0.0
-    # A coarse pass comes first, so that the floor spares most of the fine one.
-    for stride in (8, 1):
+    # After a coarse pass, a smooth table needs a fine one only near the best row and at its jumps.
+    for stride in (_STRIDE, 1):
+        coarse = position
         for index in range(0, waiting.shape[0], stride):
+            far = stride == 1 and abs(index - coarse) >= _STRIDE
+            if far and interpolate and _is_smooth(waiting, index):
+                continue
             _fill_row(row, waiting, undetected, unresolved, float(index))
             if _cost_floor(durations, row, goal) < best[0]:
                 tried = _best_odds(durations, row, feedback, goal, errors)
