@@ -3,28 +3,42 @@
 from collections.abc import Iterator
 from functools import cache
 
-from benchmarks.measure import BIAWGN, PAPER, Figure, Usage, run_command
+from benchmarks.measure import BIAWGN, CHANNELS, PAPER, Figure, Usage, run_command
 
 
 @cache
-def _campaign(studies: int, workers: int) -> Usage:
-    """bi-AWGN studies with n_tot = "any": 20 targets at each of many SNRs."""
-    snr_db = {"start": 0, "stop": 3, "count": studies // 20}
+def _campaign(studies: int, workers: int, name: str) -> Usage:
+    """Studies with n_tot = "any": 20 targets at each of many SNRs, over a span of 3 dB."""
+    channel = CHANNELS[name]
+    snr_db = {"start": channel["snr_db"], "stop": channel["snr_db"] + 3, "count": studies // 20}
     epsilon = {"start": 1e-7, "stop": 1e-2, "count": 20, "log": True}
-    study = {"channel": BIAWGN | {"snr_db": snr_db}, "requirement": PAPER | {"epsilon": epsilon}}
+    study = {"channel": channel | {"snr_db": snr_db}, "requirement": PAPER | {"epsilon": epsilon}}
     return run_command("run", study, "--workers", str(workers))
 
 
+def _start_and_stop(workers: int) -> float:
+    """The wall time of a campaign that has next to nothing to compute."""
+    channel = BIAWGN | {"snr_db": [0, 1]}
+    study = {"channel": channel, "requirement": PAPER, "search": {"n_tot": 50, "n_f": 9}}
+    return min(run_command("run", study, "--workers", str(workers)).seconds for _ in range(2))
+
+
 def two_workers() -> Iterator[Figure]:
-    """Wall time of the whole command, Ray's start included."""
-    one, two = _campaign(200, 1), _campaign(200, 2)
-    detail = f"{two.seconds:.1f} s against {one.seconds:.1f} s"
-    yield Figure("200 studies: two workers over one", one.seconds / two.seconds, detail, 1.8)
+    """Two workers over one on 200 studies, with and without the time to start and stop Ray."""
+    fixed = [_start_and_stop(workers) for workers in (1, 2)]
+    for name in CHANNELS:
+        one, two = (_campaign(200, workers, name).seconds for workers in (1, 2))
+        yield Figure(f"{name}, whole command", one / two, f"{two:.1f} s against {one:.1f} s", 1.8)
+        detail = f"less {fixed[1]:.1f} s and {fixed[0]:.1f} s"
+        yield Figure(f"{name}, once started", (one - fixed[0]) / (two - fixed[1]), detail, 1.8)
 
 
 def driver() -> Iterator[Figure]:
-    """The driver is the command's own process and the one that schedules."""
-    small, large = _campaign(200, 2), _campaign(2000, 2)
+    """The driver is the command's own process and the one that schedules.
+
+    bi-AWGN studies are the cheapest, and so the hardest on it.
+    """
+    small, large = _campaign(200, 2, "bi-AWGN"), _campaign(2000, 2, "bi-AWGN")
     cpu = large.cpu
     yield Figure(
         "2,000 studies: driver's CPU, per cent of workers'",

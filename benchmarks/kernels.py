@@ -21,7 +21,7 @@ from vlnsf_ray.search.strategies import search_frames
 from vlnsf_ray.spec.study import Requirement, Study
 
 # Arithmetic, logic and comparison instructions in the vector loops of draw_rails and add_rails.
-_INSTRUCTIONS_A_SYMBOL = 100
+_INSTRUCTIONS_A_SYMBOL = 120
 _SEEDS = 12
 
 

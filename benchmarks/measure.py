@@ -19,6 +19,7 @@ VLNSF = str(Path(sys.executable).with_name("vlnsf"))
 PAPER = {"bits": 30, "max_latency": 400, "epsilon": 1e-5}
 BIAWGN = {"kind": "biawgn", "snr_db": 0}
 RAYLEIGH = {"kind": "rayleigh", "snr_db": 10}
+CHANNELS = {"bi-AWGN": BIAWGN, "Rayleigh": RAYLEIGH}
 
 
 class Figure(NamedTuple):
@@ -31,8 +32,8 @@ class Figure(NamedTuple):
     at_most: float | None = None
 
 
-def run_sections(sections: Mapping[str, Callable[[], Iterator[Figure]]]) -> None:
-    """Print the sections named on the command line, or all. Exit 1 if a target is missed."""
+def run_sections(sections: Mapping[str, Callable[[], Iterator[Figure]]]) -> int:
+    """Print the sections named on the command line, or all, and count the targets missed."""
     chosen = sys.argv[1:] or list(sections)
     if unknown := set(chosen) - sections.keys():
         sys.exit(f"unknown: {', '.join(sorted(unknown))}; choose from {', '.join(sections)}")
@@ -51,7 +52,8 @@ def run_sections(sections: Mapping[str, Callable[[], Iterator[Figure]]]) -> None
                 f"  {figure.name:<54}{figure.value:>10.5g}  {verdict:<16}{figure.detail}",
                 flush=True,
             )
-    sys.exit(1 if missed else 0)
+    print(f"\ntargets missed: {missed}")
+    return missed
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:

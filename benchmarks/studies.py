@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import (
-    BIAWGN,
+    CHANNELS,
     PAPER,
     RAYLEIGH,
     VLNSF,
@@ -17,8 +17,6 @@ from benchmarks.measure import (
     run_command,
 )
 from vlnsf_ray import optimize
-
-CHANNELS = {"bi-AWGN": BIAWGN, "Rayleigh": RAYLEIGH}
 
 
 def _inline(channel: dict[str, Any], **requirement: float) -> Usage:

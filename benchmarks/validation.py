@@ -1,12 +1,12 @@
 """The accuracy checks that are too slow for the test suite: `make validate`."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import PAPER, Figure, run_sections
-from benchmarks.studies import CHANNELS
+from benchmarks.measure import CHANNELS, PAPER, Figure, run_sections
 from tests.oracles import reference
 from tests.oracles.quadrature import fading_waiting
 from tests.oracles.studies import best_row, make_study, uniform
@@ -109,6 +109,5 @@ def against_grid() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    run_sections(
-        {"references": references, "tails": deep_tails, "coverage": coverage, "grid": against_grid}
-    )
+    checks = {"references": references, "tails": deep_tails, "coverage": coverage}
+    sys.exit(run_sections(checks | {"grid": against_grid}) > 0)
