@@ -1,36 +1,49 @@
 """Campaigns on Ray: what a second worker gives, and what the driver costs."""
 
 from collections.abc import Iterator
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
-from benchmarks.measure import BIAWGN, CHANNELS, PAPER, Figure, Usage, run_command
+from benchmarks.measure import BIAWGN, CHANNELS, PAPER, Figure, run_command
 
 
-@cache
-def _campaign(studies: int, workers: int, name: str) -> Usage:
+def _campaign(studies: int, channel: dict[str, Any]) -> dict[str, Any]:
     """Studies with n_tot = "any": 20 targets at each of many SNRs, over a span of 3 dB."""
-    channel = CHANNELS[name]
     snr_db = {"start": channel["snr_db"], "stop": channel["snr_db"] + 3, "count": studies // 20}
     epsilon = {"start": 1e-7, "stop": 1e-2, "count": 20, "log": True}
-    study = {"channel": channel | {"snr_db": snr_db}, "requirement": PAPER | {"epsilon": epsilon}}
-    return run_command("run", study, "--workers", str(workers))
+    return {"channel": channel | {"snr_db": snr_db}, "requirement": PAPER | {"epsilon": epsilon}}
 
 
-def _start_and_stop(workers: int) -> float:
-    """The wall time of a campaign that has next to nothing to compute."""
-    channel = BIAWGN | {"snr_db": [0, 1]}
-    study = {"channel": channel, "requirement": PAPER, "search": {"n_tot": 50, "n_f": 9}}
-    return min(run_command("run", study, "--workers", str(workers)).seconds for _ in range(2))
+def _seconds_on_one_and_two(study: dict[str, Any]) -> tuple[float, float]:
+    """The better of two runs each, taken in turn, since a machine's speed drifts."""
+    times = [run_command("run", study, "--workers", n, watched=False).seconds for n in "1212"]
+    return min(times[::2]), min(times[1::2])
+
+
+def _machine_limit(channel: dict[str, Any]) -> float:
+    """What the second core gives two inline runs that share nothing."""
+
+    def seconds(_: int = 0) -> float:
+        return run_command(
+            "run", _campaign(40, channel), "--engine", "inline", watched=False
+        ).seconds
+
+    with ThreadPoolExecutor(2) as pool:
+        times = [(seconds(), max(pool.map(seconds, range(2)))) for _ in range(2)]
+    alone, together = map(min, zip(*times, strict=True))
+    return 2 * alone / together
 
 
 def two_workers() -> Iterator[Figure]:
     """Two workers over one on 200 studies, with and without the time to start and stop Ray."""
-    fixed = [_start_and_stop(workers) for workers in (1, 2)]
-    for name in CHANNELS:
-        one, two = (_campaign(200, workers, name).seconds for workers in (1, 2))
+    trivial = {"requirement": PAPER, "search": {"n_tot": 50, "n_f": 9}}
+    fixed = _seconds_on_one_and_two({"channel": BIAWGN | {"snr_db": [0, 1]}} | trivial)
+    for name, channel in CHANNELS.items():
+        one, two = _seconds_on_one_and_two(_campaign(200, channel))
         yield Figure(f"{name}, whole command", one / two, f"{two:.1f} s against {one:.1f} s", 1.8)
         detail = f"less {fixed[1]:.1f} s and {fixed[0]:.1f} s"
         yield Figure(f"{name}, once started", (one - fixed[0]) / (two - fixed[1]), detail, 1.8)
+        yield Figure(f"{name}, the machine's own limit", _machine_limit(channel))
 
 
 def driver() -> Iterator[Figure]:
@@ -38,7 +51,7 @@ def driver() -> Iterator[Figure]:
 
     bi-AWGN studies are the cheapest, and so the hardest on it.
     """
-    small, large = _campaign(200, 2, "bi-AWGN"), _campaign(2000, 2, "bi-AWGN")
+    small, large = (run_command("run", _campaign(n, BIAWGN), "--workers", "2") for n in (200, 2000))
     cpu = large.cpu
     yield Figure(
         "2,000 studies: driver's CPU, per cent of workers'",

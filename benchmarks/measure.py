@@ -82,10 +82,13 @@ def _role(process: psutil.Process, root: int) -> str:
     return "worker" if command.startswith("ray::StudyWorker") else "ray"
 
 
-def run_command(verb: str, study: dict[str, Any], *flags: str, one_core: bool = False) -> Usage:
+def run_command(
+    verb: str, study: dict[str, Any], *flags: str, one_core: bool = False, watched: bool = True
+) -> Usage:
     """Run `vlnsf VERB` on ``study`` as a user would, watching every process that it starts.
 
     The driver's memory is the sum over its processes; the workers' is that of the largest.
+    Watching takes CPU time from a run that fills every core, so it can be turned off.
     """
     pin = None
     if one_core and hasattr(os, "sched_setaffinity"):
@@ -104,7 +107,8 @@ def run_command(verb: str, study: dict[str, Any], *flags: str, one_core: bool = 
             stderr=subprocess.DEVNULL,
             preexec_fn=pin,
         )
-        seen = _watch(root)
+        seen = _watch(root) if watched else {}
+        root.wait()
         seconds = time.perf_counter() - start
         if root.returncode:
             raise RuntimeError(f"vlnsf {verb} exited with {root.returncode} on {study}")

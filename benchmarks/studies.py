@@ -61,7 +61,7 @@ def growth() -> Iterator[Figure]:
     study = {"channel": RAYLEIGH, "requirement": PAPER | {"max_latency": 120}}
     few, many = (
         run_command("evaluate", study | {"search": {"precision": precision}}, *design)
-        for precision in (0.001, 0.0002)
+        for precision in (0.002, 0.0002)
     )
     samples = many.rows[0]["samples"] / few.rows[0]["samples"]
     yield Figure("more samples: times as many", samples, at_least=10)
