@@ -54,10 +54,13 @@ def test_the_metric_is_normalised(kind):
     """E[exp(−metric)] under the decoder's own law is the mass of a rival's law: at most 1."""
     channel = study_of(kind).channel
     shape = Shape(2 * channel.blocks, 1, tilted=True) if channel.has_pilots else Shape(1)
-    law = SampleBank(channel, 0).fresh_law(shape, 0, 128)
+    bank = SampleBank(channel, 0)
+    law = bank.fresh_law(shape, 0, 128)
     # Lower values have weights of unbounded variance, and leaving them out only lowers the sum.
     steady = law.values > -3
-    assert 0 < law.mass[steady] @ np.exp(-law.values[steady]) <= 1 + 1e-12
+    mass, weights = law.mass[steady], np.exp(-law.values[steady])
+    stderr = 0 if bank.is_exact else np.sqrt(mass @ weights**2 / bank.fresh_count(0))
+    assert 0 < mass @ weights <= 1 + 5 * stderr + 1e-12
 
 
 def test_the_feedback_link_is_a_valid_test(kind):

@@ -94,23 +94,26 @@ def _share_of_cell(start: float, slope: float, step: float, log_weight: float) -
 @kernel
 def _cut_at_threshold(
     near: Floats, cut: float, step: float, log_weight: float, exact: bool
-) -> tuple[float, float, bool]:
+) -> tuple[float, float, float, bool]:
     """Split the cell that holds the threshold, ``cut`` steps from its centre.
 
     ``near`` holds the cell below, that cell and two above. Returns the mass that stays, the
-    weighted mass that crosses in the cell and the next, and whether the cell was an atom.
+    weighted mass that crosses in the cell and the next, a higher cell's mean weight over the
+    weight at its centre, and whether the cell was an atom.
     """
     below, here, above, beyond = near[0], near[1], near[2], near[3]
     if exact or here > _SPIKE * min(below, above) or here == 0:
         crossed = above * _capped_exp(log_weight - step)
+        average = 1.0 if exact else _share_of_cell(-0.5, 0.0, step, 0.0)
         if cut * step > 1e-9:
-            return here, crossed, False
-        return 0.0, crossed + here * _capped_exp(log_weight), not exact and cut > -0.499
+            return here, crossed, average, False
+        return 0.0, crossed + here * _capped_exp(log_weight), average, not exact and cut > -0.499
     slope = min(max((above - below) / (2 * here), -1.0), 1.0)
     next_slope = min(max((beyond - here) / (2 * above), -1.0), 1.0)
     stays = here * (cut + 0.5 + slope * (cut * cut - 0.25) / 2)
     crossed = here * _share_of_cell(cut, slope, step, log_weight)
-    return stays, crossed + above * _share_of_cell(-0.5, next_slope, step, log_weight - step), False
+    average = _share_of_cell(-0.5, next_slope, step, 0.0)
+    return stays, crossed + above * average * _capped_exp(log_weight - step), average, False
 
 
 @kernel
@@ -177,7 +180,6 @@ def _recurse(
     for nu in range(rounds - 1, -1, -1):
         floors[nu] = min(floor, gamma_dec[nu], log_rivals)
         floor = floors[nu] - facts[which[nu], 1] - step
-    cell_average = 1.0 if exact else 2 * math.sinh(min(step, 200.0) / 2) / step
 
     state, lowest = np.ones(1), 0.0
     alive, stuck, on_spike = 1.0, 0.0, False
@@ -196,7 +198,9 @@ def _recurse(
                 near[k] = formed[cell - 1 + k - low]
 
         log_weight = log_rivals - (lowest + cell * step)
-        stays, crossed, spike = _cut_at_threshold(near, position - cell, step, log_weight, exact)
+        stays, crossed, cell_average, spike = _cut_at_threshold(
+            near, position - cell, step, log_weight, exact
+        )
         under, over = _outside(state, law, low, cell + 2, step, log_weight - 2 * step)
         state = np.zeros(max(cell + 1 - low, 1))
         kept = min(max(cell - low, 0), formed.size)
