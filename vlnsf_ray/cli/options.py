@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from vlnsf_ray.errors import InputError
+
 StudyFile = Annotated[Path, typer.Argument(metavar="FILE", help="A study file, TOML or JSON.")]
 # Text and not a Path, which would fold the // of a URI.
 ResultsFolder = Annotated[
@@ -18,6 +20,8 @@ Overrides = Annotated[
         help="Change a key of the study file, as in channel.snr_db=3. Repeatable.",
     ),
 ]
+Trials = Annotated[bool, typer.Option("--trials", help="Show every design that the search tried.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print a JSON array of rows.")]
 
 NTot = Annotated[
@@ -50,3 +54,8 @@ Schedule = Annotated[
         help="Unequal rounds: a TOML or JSON file, the --json output of one result, or JSON text.",
     ),
 ]
+
+
+def check_one_format(*, as_csv: bool, as_json: bool) -> None:
+    if as_csv and as_json:
+        raise InputError("--csv and --json both choose the format; give one")

@@ -174,15 +174,12 @@ def stop(job: JobId, address: Address = None) -> None:
 def fetch(
     job: JobId,
     address: Address = None,
-    trials: Annotated[
-        bool, typer.Option("--trials", help="Show every design that the search tried.")
-    ] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    trials: options.Trials = False,
+    as_csv: options.AsCsv = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show a job's results so far. No shared disk is needed."""
-    if as_csv and as_json:
-        raise InputError("--csv and --json both choose the format; give one")
+    options.check_one_format(as_csv=as_csv, as_json=as_json)
 
     from vlnsf_ray.cli.campaign_view import print_trials
     from vlnsf_ray.client import Client

@@ -12,7 +12,7 @@ import typer
 
 from vlnsf_ray.cli import options, output
 from vlnsf_ray.cli.wording import plural
-from vlnsf_ray.errors import InputError, VlnsfError
+from vlnsf_ray.errors import VlnsfError
 
 _ROWS_AFTER_A_RUN = 50
 
@@ -130,15 +130,12 @@ def evaluate(
 
 def results(
     folder: options.ResultsFolder,
-    trials: Annotated[
-        bool, typer.Option("--trials", help="Show every design that the search tried.")
-    ] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    trials: options.Trials = False,
+    as_csv: options.AsCsv = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show the results in a folder, also while they are being computed."""
-    if as_csv and as_json:
-        raise InputError("--csv and --json both choose the format; give one")
+    options.check_one_format(as_csv=as_csv, as_json=as_json)
 
     from vlnsf_ray.api import report_damage
     from vlnsf_ray.cli.campaign_view import print_trials
