@@ -9,8 +9,13 @@ from scipy import integrate, special, stats
 import vlnsf_ray
 from tests.oracles import coded_exact
 from tests.oracles.coded_exact import EXACT_DESIGNS, TINY, TINY_BITS
+from tests.oracles.studies import make_study
 from vlnsf_ray.channels._coded_bits import bit_channel
+from vlnsf_ray.evaluation.real_code import by_rounds
+from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
+from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.channel import find_channel
 from vlnsf_ray.spec.code import read_code
 
@@ -100,3 +105,46 @@ def test_counting_ends_for_a_design_that_never_errs():
     row = evaluate_on_qam(20, 1e-2)
     assert row["feasible"]
     assert row["samples"] <= 400 / 1e-2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("channel", "shapes"),
+    [
+        ({"snr_db": 10}, [Shape(20, 1), Shape(5, 1)]),
+        ({"snr_db": 10}, [Shape(23, 4), Shape(5, 1)]),
+        ({"snr_db": 5, "blocks_per_round": 3}, [Shape(39, 2), Shape(9, 1)]),
+    ],
+)
+def test_tempered_odds_are_within_a_factor_of_two_of_counted_errors(channel, shapes):
+    source = Sources().of(make_study("rayleigh", **channel, code={"kind": "lte"}))
+    blocks, found = source.channel.blocks, []
+    for chunk in range(48):
+        generator = source.generator(9, chunk)
+        fades = source.channel.proposal(2 * blocks).natural().draw(generator, source.chunk)
+        found.append(
+            source.new_packets(generator, fades).decode_rounds(shapes, [Limits(12, 0, 12)] * 2)
+        )
+    confidence, right = map(np.hstack, zip(*found, strict=True))
+    sure = (confidence > 3) & (confidence < 12)
+    counted = (~right[sure]).sum()
+    tempered = special.expit(-by_rounds.tempered(confidence, shapes, blocks)[sure]).sum()
+    assert counted > 80
+    assert 1 / 2 < tempered / counted < 2
+    assert special.expit(-confidence[sure]).sum() < counted / 2
+
+
+@pytest.mark.slow
+def test_thinning_the_searchs_packets_keeps_the_chance_of_an_outage():
+    """Under one fade, P[‖a‖² < x] = 1 − exp(−x/ρ)."""
+    link = {"snr_db": 10, "diversity_branches": 1, "epsilon": 1e-3, "code": {"kind": "lte"}}
+    shares = []
+    for seed in range(30):
+        study = make_study("rayleigh", **link, seed=seed)
+        sample = Sources().of(study)._sample(study, [Shape(40, 4)] * 3)
+        power, weights = sample.fades.amplitudes[0] ** 2, sample.fades.weights
+        assert weights.size < 0.9 * sample.pool
+        shares.append([weights[power < x].sum() / weights.sum() for x in (1e-3, 1e-2, 1)])
+    exact = -np.expm1(-np.array([1e-3, 1e-2, 1]) / 10)
+    assert (abs(np.mean(shares, axis=0) - exact) < 4 * stats.sem(shares)).all()
+    assert np.mean(shares, axis=0) == pytest.approx(exact, rel=0.1)

@@ -12,6 +12,7 @@ from tests.codes.oracles import shift_register
 from tests.oracles.coded_links import BITS, CODE, searched_and_simulated
 from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.engine.worker import Worker
+from vlnsf_ray.evaluation.real_code import by_rounds
 
 pytestmark = pytest.mark.slow
 
@@ -79,13 +80,17 @@ def test_a_packet_limit_that_comes_first_claims_nothing():
 
 
 @pytest.mark.parametrize(
-    ("kind", "search"),
+    ("kind", "search", "task"),
     [
-        ("biawgn", QUICK),
-        ("rayleigh", QUICK | {"n_tot": (24, 30), "n_p": (3,)}),
+        ("biawgn", QUICK, "_over_table"),
+        ("rayleigh", QUICK | {"n_tot": (24, 30), "n_p": (3,)}, "_sweep"),
+        ("rayleigh", QUICK | {"n_tot": (24,), "n_p": (3,), "n_f": (2,)}, "_decode_rounds"),
     ],
 )
-def test_a_row_does_not_depend_on_who_did_the_work(kind, search):
+def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypatch):
+    if task == "_decode_rounds":
+        # As for a slow decoder, each design is divided among the workers.
+        monkeypatch.setattr(by_rounds, "_PART_SECONDS", 1e-4)
     study = make_study(
         kind,
         **SMALL | {"snr_db": 8 if kind == "rayleigh" else 1, "epsilon": 0.05},
@@ -100,6 +105,6 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search):
         return [others[place % 2].perform(task) for place, task in reversed(copies)][::-1]
 
     alone, helped = Worker().optimize(study), Worker().optimize(study, spread)
-    assert len(shared) > 16
+    assert {task, "_draw"} <= {each.arguments[0].__name__ for _, each in shared}
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)

@@ -14,9 +14,10 @@ from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation import journal
 from vlnsf_ray.evaluation.packets import source as packets
 from vlnsf_ray.evaluation.packets.tallies import Tallies, Tally, place_of, tree_sum
+from vlnsf_ray.evaluation.real_code import by_rounds
+from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.evaluation.real_code.search_packets import SearchByLength
-from vlnsf_ray.search import generators
+from vlnsf_ray.search import best_design, generators
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.store import Store, checkpoints
@@ -72,10 +73,34 @@ def test_an_interrupted_study_repeats_neither_generators_nor_packets(tmp_path, m
         assert len(vlnsf_ray.load_results(s3.uri("out"))) == 0
         stop = None
         monkeypatch.delattr(generators, "choose_codes")
-        monkeypatch.delattr("vlnsf_ray.evaluation.real_code.search_packets.Reception")
+        monkeypatch.delattr("vlnsf_ray.evaluation.real_code.by_length.Shape")
         assert vlnsf_ray.optimize(CODED, engine="inline", out=s3.uri("out")) == expected
         assert drawn == whole
         assert not any(s3.sizes("out/checkpoints/").values())
+
+
+@pytest.mark.slow
+def test_an_interrupted_search_on_fading_goes_on_after_its_last_step(tmp_path):
+    study = CODED | {
+        "channel": {"kind": "rayleigh", "snr_db": 10},
+        "code": {"generators": ["5", "7"]},
+        "search": {"n_tot": 24, "n_f": 4, "n_p": 2, "max_packets": 512, "max_rounds": 3},
+    }
+    study["search"] |= {"rounds": "variable"}
+
+    def run(**where):
+        with mock.patch.object(by_rounds, "Reception", wraps=by_rounds.Reception) as decoded:
+            return vlnsf_ray.optimize(study, engine="inline", **where), decoded.call_count
+
+    expected, whole = run(out=tmp_path / "whole")
+    stopped = mock.patch.object(best_design, "_confirm_schedules", side_effect=KeyboardInterrupt)
+    with stopped, pytest.raises(KeyboardInterrupt):
+        run(out=tmp_path / "cut")
+    found, repeated = run(out=tmp_path / "cut")
+    assert found == expected
+    assert 0 < repeated < whole / 10
+    trials = [vlnsf_ray.load_results(tmp_path / each, trials=True) for each in ("whole", "cut")]
+    assert trials[0] == trials[1]
 
 
 @pytest.mark.slow
@@ -87,7 +112,7 @@ def test_a_helper_searches_over_the_owners_table_and_finds_the_same():
     def elsewhere(tasks):
         for task in tasks:
             steps.append(task.arguments[0].__name__)
-            with mock.patch.object(SearchByLength, "_draw", side_effect=AssertionError):
+            with mock.patch.object(DecodedByLength, "_draw", side_effect=AssertionError):
                 result = helper.perform(pickle.loads(pickle.dumps(task)))
             yield result
 

@@ -81,8 +81,7 @@ class _CodedBaseline:
         study = self._study.changed(channel=channel, seed=seed)
         source = self._sources.of(study)
         assert isinstance(source, RealCode)
-        anything = -study.requirement.log_rivals - 3
-        only = Round(n=layout.blocklength, n_f=0, n_p=layout.n_p, gamma_dec=anything)
+        only = Round(n=layout.blocklength, n_f=0, n_p=layout.n_p, gamma_dec=study.accept_anything)
         design, highest = Design(schedule=(only,)), source.highest_level(study, ())
         proven = source.union_bound(layout.blocklength)
         if proven is not None and not precise:

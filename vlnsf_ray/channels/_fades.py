@@ -18,6 +18,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels import _simd as simd
@@ -57,10 +58,13 @@ class Fades:
     # All that the mixture's density depends on.
     statistics: Singles
 
-    def first(self, count: int) -> "Fades":
-        """The first ``count`` packets. Any multiple of ``LANES`` has the whole mixture."""
-        parts = (self.amplitudes, self.errors, self.weights, self.statistics)
-        return Fades(*(part[..., :count].copy() for part in parts))  # type: ignore[arg-type]
+    def at(self, places: NDArray[np.int64], weights: Floats | None = None) -> "Fades":
+        """Some of the packets, with their own weights unless others are given."""
+        amplitudes, errors, statistics = (
+            part.take(places, axis=-1) for part in (self.amplitudes, self.errors, self.statistics)
+        )
+        weights = self.weights[places] if weights is None else weights
+        return Fades(amplitudes, errors, weights, statistics)
 
     def block(self, number: int, n_p: int) -> Singles:
         """The rows Re t, Im t and b of the scalar channel that block ``number`` amounts to."""
@@ -179,7 +183,7 @@ class Proposal:
         ]
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        """``count`` packets, a multiple of ``LANES``."""
+        """``count`` packets, a multiple of ``LANES``. Each ``LANES`` have the whole mixture."""
         by_lane: Floats = np.repeat(np.array(self.parts, np.float64), self.lanes, axis=0)
         fade, error, victim, own_fade, own_error, shift, scattered = (
             by_lane[:, k] for k in range(7)

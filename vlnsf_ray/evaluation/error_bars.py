@@ -93,6 +93,9 @@ def next_level(study: Study, source: Source, design: Design, estimate: Estimate)
     highest = source.highest_level(study, shapes_of(study, design))
     if shortfall <= 1 or estimate.level >= highest:
         return None
+    if (expected := source.expected_level(study)) is not None:
+        # A few errors say little of how many packets are missing, and too many can cost hours.
+        highest = min(max(expected, estimate.level + 1), highest)
     return min(estimate.level + math.ceil(math.log2(1.3 * shortfall)), highest)
 
 

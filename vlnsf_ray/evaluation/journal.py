@@ -113,10 +113,14 @@ def current_journal() -> Journal:
 
 
 class Stint:
-    """One run of tasks, which takes the packets under ``name`` from ``done`` to ``total``."""
+    """One run of tasks, which takes the packets under ``name`` from ``done`` to ``end``.
 
-    def __init__(self, name: object, done: int, total: int) -> None:
-        self._journal, self._name, self._done, self._total = current_journal(), name, done, total
+    Where later runs are ``expected`` to go further, the packets and the time left count those too.
+    """
+
+    def __init__(self, name: object, done: int, end: int, expected: int = 0) -> None:
+        self._journal, self._name, self._done = current_journal(), name, done
+        self._end, self._total = end, max(end, expected)
         self._started = time.monotonic()
         self._marks = deque([(self._started, done)])
         self._paces: deque[float] = deque(maxlen=9)
@@ -139,4 +143,5 @@ class Stint:
         self._journal.keep(self._name, arrays)
         (then, before), left = self._marks[0], self._total - self._done
         times = left * (now - then) / (self._done - before), left * (self.pace or 0.0)
-        self._journal.on_packets(Drawn(self._done, self._total, *times) if left else None)
+        drawn = Drawn(self._done, self._total, *times)
+        self._journal.on_packets(drawn if self._done < self._end else None)

@@ -191,6 +191,14 @@ class Source(ABC):
         """The relative standard error of ε at which sampling stops."""
         return study.search.precision
 
+    def expected_level(self, study: Study) -> int | None:
+        """The level that reaches that precision at the target, where it is known beforehand."""
+        return None
+
+    def resolution(self, study: Study) -> float:
+        """The least gain in log time that a search should chase, where designs are costly."""
+        return 0.0
+
     @abstractmethod
     def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
         """The terms of equal rounds at every γ_dec worth trying, on the search's samples."""

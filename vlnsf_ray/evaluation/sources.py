@@ -16,6 +16,16 @@ def random_code_source(channel: ChannelModel, seed: int) -> Source:
     return Recursion(channel, seed)
 
 
+def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: Source) -> Source:
+    # Only a study with a code pays for loading the decoder.
+    from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
+    from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
+
+    if isinstance(channel, FadingChannel):
+        return DecodedByRounds(channel, seed, coded, random)
+    return DecodedByLength(channel, seed, coded, random)
+
+
 class Sources:
     """Holds the samples of one forward channel and seed, until another's are asked for."""
 
@@ -43,10 +53,7 @@ class Sources:
         if coded is None:
             return held
         if self._coded is None or self._coded.coded != coded:
-            # Only a study with a code pays for loading the decoder.
-            from vlnsf_ray.evaluation.real_code.source import RealCode
-
             if self._coded is not None:
                 self._coded.forget()
-            self._coded = RealCode(channel, seed, coded, held)
+            self._coded = _real_code_source(channel, seed, coded, held)
         return self._coded

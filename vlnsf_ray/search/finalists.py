@@ -15,8 +15,8 @@ _MOST_ADJUSTMENTS = 8
 # A runner-up is confirmed only if it promised this much less than the best confirmed so far.
 _WORTH_TRYING = 0.998
 _MOST_CANDIDATES = 8
-# Confirming a real code can take hours.
-_MOST_CODED_CANDIDATES = 3
+# Confirming a real code can take hours, and all of its designs promise a few per cent too much.
+_WORTH_TRYING_CODED, _MOST_CODED_CANDIDATES = 0.9, 3
 
 
 class Confirmed(NamedTuple):
@@ -34,13 +34,15 @@ def confirm_best(
 
     A design at the edge of feasibility can fail on fresh samples. Then the next takes its turn.
     """
-    best = None
+    best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
+    if study.code:
+        worth, most = _WORTH_TRYING_CODED, _MOST_CODED_CANDIDATES
     for place, (promised, design) in enumerate(candidates):
         if best is not None and (
-            place >= (_MOST_CODED_CANDIDATES if study.code else _MOST_CANDIDATES)
+            place >= most
             or (study.code and best.estimate.shortfall > 1)
             or not is_feasible(promised)
-            or promised > _WORTH_TRYING * best.cost
+            or promised > worth * best.cost
         ):
             break
         confirmed = _confirm(study, source, design)

@@ -96,6 +96,16 @@ class Study(Frozen):
         """The γ_dec at which the receiver is as likely wrong as right, in nats."""
         return 0.0 if self.code else self.requirement.log_rivals
 
+    @property
+    def least_log_odds(self) -> float:
+        """A real code's likeliest codeword has at least these, so such a γ_dec accepts anything."""
+        return -self.requirement.log_rivals
+
+    @property
+    def accept_anything(self) -> float:
+        """A γ_dec for a real code that stays under ``least_log_odds`` when it is rounded."""
+        return self.least_log_odds - 3
+
     def rounds_of(self, n_tot: int) -> int:
         """ℓ_m, the number of equal rounds of ``n_tot`` channel uses that the study allows."""
         fitting = self.requirement.max_latency // (n_tot + self.channel.idle_uses)

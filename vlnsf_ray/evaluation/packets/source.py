@@ -123,7 +123,8 @@ class Packets(Source):
     def _extend(self, known: Tallies, end: int, name: object, job: tuple[Any, ...]) -> Tallies:
         """Draw the chunks from ``known.position`` to ``end``."""
         chunk, fewest = self.fresh_count(0) // BATCHES, self.chunks_a_task(*job[:2])
-        stint = Stint(name, known.position * chunk, end * chunk)
+        expected = min(self.expected_level(job[0]) or 0, self.highest_level(*job[:2]))
+        stint = Stint(name, known.position * chunk, end * chunk, self.fresh_count(expected))
         self.symbols_drawn += (end - known.position) * chunk * sum(shape.n for shape in job[1])
 
         def calls(position: int) -> Iterator[tuple[Any, ...]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -34,7 +33,7 @@ def announce_counting(studies: Sequence[Study]) -> None:
     except Exception:
         # The study will meet the same fault, and report it.
         return
-    needed = [_needed(source, study) for study in counted]
+    needed = [source.fresh_count(source.expected_level(study) or 0) for study in counted]
     allowed = [source.fresh_count(source.highest_level(study, ())) for study in counted]
     drawn = sum(map(min, needed, allowed))
     seconds = _DECODINGS * _decoding_seconds(source)
@@ -65,12 +64,6 @@ def _source_like(study: Study) -> RealCode:
     source = Sources().of(study)
     assert isinstance(source, RealCode)
     return source
-
-
-def _needed(source: RealCode, study: Study) -> int:
-    """1/precision² errors at the target, rounded up by doubling."""
-    packets = 1 / (study.requirement.epsilon * source.precision(study) ** 2)
-    return source.fresh_count(max(math.ceil(math.log2(packets / source.fresh_count(0))), 0))
 
 
 def _decoding_seconds(source: RealCode) -> float:

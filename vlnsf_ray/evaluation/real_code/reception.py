@@ -1,7 +1,8 @@
 """Packets of a real code, sent and decoded round by round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +23,21 @@ Noise = Callable[[int, Indices, int], Singles]
 CERTAIN = 1e6
 
 
+class Limits(NamedTuple):
+    """A round's two limits of ``Codec.confidences``. A packet that is ``done`` is sent no more."""
+
+    enough: float
+    floor: float
+    done: float
+
+
 def new_noise(generator: np.random.Generator) -> Noise:
     """Noise that is drawn only for the packets that need it."""
     return lambda _, packets, count: generator.standard_normal((packets.size, count), f32)
 
 
 class Reception:
-    """Random messages, the LLRs of their coded bits so far, and what the decoder made of them.
-
-    A packet that is no longer ``alive`` is sent no more, and keeps its last confidence.
-    """
+    """Messages, and the LLRs so far of those that are still being sent."""
 
     def __init__(
         self,
@@ -49,29 +55,29 @@ class Reception:
         # The data symbols and pilots of the blocks so far, and how many of them have their LLRs.
         self._blocks: list[tuple[int, int]] = []
         self._received = 0
-        self.confidence = np.full(len(messages), -CERTAIN, f32)
-        self.right = np.zeros(len(messages), np.bool_)
 
     def send(self, shape: Shape) -> None:
         """Add a round. Its LLRs are formed when they are first needed."""
         self._blocks += [(block.n_d, block.n_p) for block in blocks_of(self._channel, shape)]
 
-    def decode(self, enough: float, floor: float) -> None:
-        """Decode the packets that are alive. ``Codec.confidences`` explains the two limits."""
-        self.confidence, self.right = self.confidence.copy(), self.right.copy()
-        if not self._alive.size:
-            return
-        self._receive()
-        found = self._codec.confidences(
-            self._llrs, [self._llrs.shape[1]], self._messages[self._alive], enough, floor
-        )
-        self.confidence[self._alive] = found[0][:, 0].clip(-CERTAIN, CERTAIN)
-        self.right[self._alive] = found[1][:, 0]
-
-    def retire(self, confidence: float) -> None:
-        """Send no more of the packets that have reached ``confidence``."""
-        waiting = self.confidence[self._alive] < confidence
-        self._alive, self._llrs = self._alive[waiting], self._llrs[waiting]
+    def decode_rounds(
+        self, shapes: Sequence[Shape], limits: Iterable[Limits]
+    ) -> tuple[Singles, Flags]:
+        """[round, packet]: the confidence, and whether it is right. Both stay once it is done."""
+        count = len(self._messages)
+        rows = [(np.full(count, -CERTAIN, f32), np.zeros(count, np.bool_))]
+        for shape, (enough, floor, done) in zip(shapes, limits, strict=False):
+            confidence, right = rows[-1][0].copy(), rows[-1][1].copy()
+            rows.append((confidence, right))
+            if (alive := self._alive).size:
+                self.send(shape)
+                self._receive()
+                length, sent = [self._llrs.shape[1]], self._messages[alive]
+                odds, agrees = self._codec.confidences(self._llrs, length, sent, enough, floor)
+                confidence[alive], right[alive] = odds[:, 0].clip(-CERTAIN, CERTAIN), agrees[:, 0]
+                waiting = confidence[alive] < done
+                self._alive, self._llrs = alive[waiting], self._llrs[waiting]
+        return np.array([row[0] for row in rows[1:]]), np.array([row[1] for row in rows[1:]])
 
     def _receive(self) -> None:
         width, start = self._carrier.bits_a_symbol, self._llrs.shape[1]

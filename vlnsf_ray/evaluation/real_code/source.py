@@ -3,10 +3,14 @@
 Where the decoder's odds are true odds, a packet that stops with log-odds c is wrong with
 probability 1/(1 + exp(c)). Averaging that needs far fewer packets than counting errors, which is
 what is done everywhere else.
+
+The search's packets are too few to show errors at a small target. So there a decision also counts
+as wrong with the probability that its odds claim, and fresh packets set the thresholds right.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,14 +21,16 @@ from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels._base import ChannelModel
 from vlnsf_ray.channels._coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels._fades import Fades
 from vlnsf_ray.channels._fading import FadingChannel
-from vlnsf_ray.channels._simd import LANES, f32
+from vlnsf_ray.channels._simd import LANES, Singles, f32
 from vlnsf_ray.codes.codec import build_codec
 from vlnsf_ray.evaluation.cache import ByteCache
+from vlnsf_ray.evaluation.kept_steps import kept_steps
+from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
-from vlnsf_ray.evaluation.real_code.length_table import LengthTable
-from vlnsf_ray.evaluation.real_code.reception import Reception, new_noise
-from vlnsf_ray.evaluation.real_code.search_packets import Decoding, SearchByLength, SearchByRounds
+from vlnsf_ray.evaluation.performance import gamma_range
+from vlnsf_ray.evaluation.real_code.reception import Flags, Limits, Reception, new_noise
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
 from vlnsf_ray.evaluation.source import BATCHES, Coded, Shape, Source
 from vlnsf_ray.spec.design import Design
@@ -37,10 +43,18 @@ _MOST_AVERAGED, _MOST_COUNTED = 2**24, 2**32
 _SPARE = 4
 # Log-odds this far above those that matter need not be exact, in nats.
 _EXACT_BEYOND = 10.0
+_MOST_SEARCHED = 2**15
 
 
-class RealCode(Decoding):
-    """One code and payload on one forward channel."""
+def search_limits(study: Study) -> Limits:
+    """Those of the search's packets, which serve every threshold that it may try."""
+    low, high = gamma_range(study, 1)
+    enough = math.ceil(max(high, 7 - math.log(study.requirement.epsilon))) + 1
+    return Limits(enough, low, enough)
+
+
+class RealCode(Packets):
+    """One code and payload on one forward channel. A subclass decodes the search's packets."""
 
     coded: Coded
 
@@ -49,15 +63,11 @@ class RealCode(Decoding):
         super().__init__(channel, seed)
         carrier = bit_channel(channel)
         assert carrier is not None
-        self.coded, self.codec, self.carrier, self.random = (
-            coded,
-            build_codec(*coded),
-            carrier,
-            random,
-        )
+        self.coded, self.codec = coded, build_codec(*coded)
+        self.carrier, self.random = carrier, random
         self.counts_errors = not coded.code.has_true_odds(channel)
+        # The packets of one random stream.
         self.chunk = LANES if self.codec.gives_posterior else 16
-        self._search = (SearchByRounds if channel.has_pilots else SearchByLength)(self)
         # Tuning thresholds asks for the same rounds many times over.
         self._tables: ByteCache[PacketTable] = self.new_cache(20e6, lambda t: 4 * t.wrong.nbytes)
 
@@ -67,26 +77,38 @@ class RealCode(Decoding):
         return UnionBound(self.codec, self.carrier)
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """A table of lengths goes along with each step, or another worker would draw it anew."""
-        if self.spread is None or len(calls) < 2 or not isinstance(self._search, SearchByLength):
-            return self.share_out(function, calls)
-        table = self._search.lengths(calls[0][0])
-        return self.share_out(RealCode._over_table, [(table, function, *call) for call in calls])
+        return kept_steps(self.steps, function, calls)
 
-    def _over_table(self, table: LengthTable, function: Callable[..., Any], *call: Any) -> Any:
-        assert isinstance(self._search, SearchByLength)
-        self._search.lengths(call[0], known=table)
-        return function(self, *call)
+    def steps(self, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterable[Any]:
+        """The results of steps of the search, in order and as they come."""
+        return (result for result, _ in self.stream(function, calls))
+
+    @abstractmethod
+    def search_table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
+        """The search's packets after each of ``shapes``."""
 
     def search_tables(self, study: Study, shapes: Sequence[Shape]) -> list[PacketTable]:
-        key = (study.requirement, study.search.max_packets, *shapes)
-        return [self._tables.get(key, lambda: self._search.table(study, shapes))]
+        key = (study.requirement, study.search.max_packets, study.search.precision, *shapes)
+        return [self._tables.get(key, lambda: self.search_table(study, shapes))]
 
-    def search_unseen(self, study: Study, shapes: Sequence[Shape], one_packet: float) -> float:
-        return self._search.unseen(study, shapes, one_packet) if self.counts_errors else one_packet
+    def search_count(self, study: Study, most: float, fewest: int) -> int:
+        """The search's packets: a power of two."""
+        most = min(most, study.search.max_packets or math.inf, _MOST_SEARCHED)
+        return max(1 << int(most).bit_length() >> 1, fewest)
 
-    def aim(self, study: Study, design: Design) -> list[tuple[float, float, float]]:
-        """For each round: the two limits of exact odds, and the highest threshold."""
+    def wrong(self, log_odds: Singles, failed: Flags) -> Singles:
+        """The chance that the search gives each decision of being wrong."""
+        claimed = special.expit(-log_odds) if self.codec.gives_posterior else f32(0)
+        return np.where(failed, f32(1), claimed)
+
+    def new_packets(self, generator: np.random.Generator, fades: Fades | None = None) -> Reception:
+        """One chunk of random messages."""
+        messages = generator.integers(2, size=(self.chunk, self.codec.bits), dtype=np.uint8)
+        return Reception(
+            self.codec, self.channel, self.carrier, messages, new_noise(generator), fades
+        )
+
+    def aim(self, study: Study, design: Design) -> list[Limits]:
         reach, limits = self.reach(study), []
         for each, shifting in zip(design.schedule, design.shifting, strict=True):
             highest, lowest = each.gamma_dec + reach * shifting, each.gamma_dec - reach * shifting
@@ -94,7 +116,8 @@ class RealCode(Decoding):
             if not self.counts_errors:
                 enough = max(each.gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
             floor = lowest if study.requirement.bound == "theorem1" else -math.inf
-            limits.append((enough, floor, highest))
+            # A hair higher, so that no rounding leaves a retired packet waiting.
+            limits.append(Limits(enough, floor, highest + 1e-3))
         return limits
 
     def fresh_tables(
@@ -104,20 +127,8 @@ class RealCode(Decoding):
         if isinstance(self.channel, FadingChannel):
             blocks = len(shapes) * self.channel.blocks
             fades = self.channel.proposal(blocks).natural().draw(generator, LANES)
-        messages = generator.integers(2, size=(self.chunk, self.codec.bits), dtype=np.uint8)
-        packets = Reception(
-            self.codec, self.channel, self.carrier, messages, new_noise(generator), fades
-        )
-        confidence, right = [], []
-        for shape, (enough, floor, highest) in zip(shapes, aim, strict=True):
-            packets.send(shape)
-            packets.decode(enough, floor)
-            # A hair higher, so that no rounding leaves a retired packet waiting.
-            packets.retire(highest + 1e-3)
-            confidence.append(packets.confidence)
-            right.append(packets.right)
-        odds = np.array(confidence)
-        wrong = ~np.array(right) if self.counts_errors else special.expit(-odds)
+        odds, right = self.new_packets(generator, fades).decode_rounds(shapes, aim)
+        wrong = ~right if self.counts_errors else special.expit(-odds)
         yield [PacketTable(odds, wrong.astype(f32), np.ones(self.chunk))]
 
     def terms_of(
@@ -128,8 +139,7 @@ class RealCode(Decoding):
             means[0, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
         )
         is_tight = study.requirement.bound == "tight"
-        # The log-odds of the likeliest codeword cannot be lower than this.
-        always_accepts = gammas[:, -1] <= -study.requirement.log_rivals
+        always_accepts = gammas[:, -1] <= study.least_log_odds
         lost = np.full(len(gammas), unseen)
         if not self.counts_errors:
             undetected[:, :-1] += unseen * special.expit(-gammas[:, :-1])
@@ -178,6 +188,17 @@ class RealCode(Decoding):
 
     def fresh_count(self, level: int) -> int:
         return BATCHES * self.chunk << level
+
+    def expected_level(self, study: Study) -> int | None:
+        """Counting needs 1/precision² errors at the target."""
+        if not self.counts_errors:
+            return None
+        packets = 1 / (study.requirement.epsilon * self.precision(study) ** 2)
+        return max(math.ceil(math.log2(packets / self.fresh_count(0))), 0)
+
+    def expected_packets(self, study: Study) -> int:
+        """Those that confirming a design should draw, within the limit. Averaging needs few."""
+        return self.fresh_count(min(self.expected_level(study) or 0, self.highest_level(study, ())))
 
     def highest_level(self, study: Study, shapes: Sequence[Shape]) -> int:
         # A design far under its target shows no errors, and need not be measured to the end.

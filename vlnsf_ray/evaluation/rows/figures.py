@@ -23,7 +23,7 @@ def figure_columns(study: Study, design: Design, estimate: Estimate) -> Row:
     # A bound above 1 says nothing more than 1, and only the union bound can take it there.
     undetected = min(result.undetected, 1 - result.false_ack - result.timeout)
     last = design.schedule[-1].gamma_dec
-    always_accepts = study.code is not None and last <= -study.requirement.log_rivals
+    always_accepts = study.code is not None and last <= study.least_log_odds
     times: Row = {}
     for name in TIMES:
         times[name] = q * getattr(result, name)

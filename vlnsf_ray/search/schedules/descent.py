@@ -27,9 +27,9 @@ from vlnsf_ray.spec.study import Study
 SCALES = (1 / 4, 1 / 16, 1 / 48)
 _ONE_USE = 1 / 2048
 # A round that saves less log time than this is not worth having.
-IDLE_GAIN = 5e-5
-# A round is looked at again if it, or one beside it, has just gained this much log time.
-_SWEEP_GAIN = 1e-5
+_IDLE_GAIN = 5e-5
+# A round is looked at again if it, or one beside it, has just gained this share of that.
+_SWEEP_SHARE = 0.2
 _MOST_SWEEPS, _MOST_PRICE_CHANGES = 8, 6
 # Tuning moves all thresholds together, which for two rounds is all that there is to move.
 _MOST_ROUNDS_TUNED_WHOLLY = 2
@@ -44,11 +44,13 @@ class Settled(NamedTuple):
     price: float
 
 
-def follow(plan: Plan, move: Move, scale: float, merit: Callable[[Plan], float]) -> Plan:
-    """Make ``move`` in the direction that pays, doubling its size for as long as it does."""
+def follow(
+    plan: Plan, move: Move, scale: float, merit: Callable[[Plan], float], least: float = 0.0
+) -> Plan:
+    """Make ``move`` in the direction that gains ``least``, doubling its size while it does."""
     start, best = plan, merit(plan)
     for size in (scale, -scale):
-        while (tried := move(plan, size)) is not None and merit(tried) < best - 1e-7:
+        while (tried := move(plan, size)) is not None and merit(tried) < best - least - 1e-7:
             plan, best, size = tried, merit(tried), 2 * size
         if plan is not start:
             break
@@ -60,7 +62,10 @@ class Descent:
 
     def __init__(self, study: Study, source: Source) -> None:
         self.rules = PlanRules(study)
-        self._study = study
+        self._study, self._resolution = study, source.resolution(study)
+        self.idle_gain = max(_IDLE_GAIN, self._resolution)
+        # Where designs are costly, the finest moves gain less than the samples can show.
+        self.scales = SCALES[:2] if self._resolution else SCALES
         self._link = model_of(study).link()
         self._forward = lru_cache(64)(partial(source.forward, study))
         self._terms = lru_cache(1024)(self._new_terms)
@@ -133,7 +138,7 @@ class Descent:
         """Optimise the lengths of ``plan`` by its true cost."""
         tuned, count = cache(self._tuned), len(plan.stages)
         moves = [m for at in range(count) for m in self.rules.moves(at, count, thresholds=False)]
-        for scale in (*SCALES, _ONE_USE):
+        for scale in self.scales if self._resolution else (*SCALES, _ONE_USE):
             for _ in range(_MOST_SWEEPS):
                 start = plan
                 for move in moves:
@@ -154,12 +159,12 @@ class Descent:
         self, plan: Plan, price: float, scale: float, active: set[int]
     ) -> tuple[Plan, set[int]]:
         """Improve the ``active`` rounds, and say which deserve another look."""
-        count, again = len(plan.stages), set[int]()
+        count, again, merit = len(plan.stages), set[int](), partial(self.merit, price=price)
         for place in sorted(active):
-            before = self.merit(plan, price)
+            before = merit(plan)
             for move in self.rules.moves(place, count):
-                plan = follow(plan, move, scale, partial(self.merit, price=price))
-            if before - self.merit(plan, price) > _SWEEP_GAIN:
+                plan = follow(plan, move, scale, merit, _SWEEP_SHARE * self._resolution)
+            if before - merit(plan) > _SWEEP_SHARE * self.idle_gain:
                 again.update(range(max(place - 1, 0), min(place + 2, count)))
         return plan, again
 
@@ -181,7 +186,7 @@ class Descent:
     def _prune(self, plan: Plan, price: float) -> Plan:
         while plans := list(self.rules.removals(plan)):
             shorter = min(plans, key=lambda each: self.merit(each, price))
-            if self.merit(shorter, price) > self.merit(plan, price) + IDLE_GAIN:
+            if self.merit(shorter, price) > self.merit(plan, price) + self.idle_gain:
                 break
             plan = shorter
         return plan

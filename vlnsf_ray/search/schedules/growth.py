@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.search.schedules.descent import IDLE_GAIN, SCALES, Descent, Settled, follow
+from vlnsf_ray.search.schedules.descent import SCALES, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 from vlnsf_ray.search.schedules.starts import explore, families, plain_starts, rough_cost
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
@@ -56,18 +56,18 @@ def _settle_start(source: Source, study: Study, plan: Plan) -> Settled:
 
 def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:
     descent = Descent(study, source)
-    tried: list[Settled] = []
+    tried, finer = list[Settled](), descent.scales[1:]
     for _ in range(2 * descent.rules.most_rounds):
         for plan in _reshapes(descent, best):
-            tried.append(descent.settle(plan, best.price, SCALES[1:], _changed(plan, best.plan)))
-            if _is_better(tried[-1], best):
+            tried.append(descent.settle(plan, best.price, finer, _changed(plan, best.plan)))
+            if _is_better(tried[-1], best, descent.idle_gain):
                 best = tried[-1]
                 break
         else:
             break
     merit = partial(descent.merit, price=best.price)
     plan = follow(best.plan, descent.rules.scale, SCALES[0], merit)
-    tried.append(descent.settle(plan, best.price, SCALES[1:]))
+    tried.append(descent.settle(plan, best.price, finer))
     best = min(best, tried[-1], key=_cost)
     if 2 < len(best.plan.stages) <= _SHORT:
         tried.append(descent.settle_lengths(best.plan, best.price))
@@ -92,8 +92,8 @@ def _changed(plan: Plan, before: Plan) -> set[int]:
     return {place + side for place in new or [len(plan.stages) - 1] for side in (-1, 0, 1)}
 
 
-def _is_better(rival: Settled, best: Settled) -> bool:
+def _is_better(rival: Settled, best: Settled, idle_gain: float) -> bool:
     if not is_feasible(_cost(best)):
         return _cost(rival) < _cost(best) - 0.01
     simpler = len(rival.plan.stages) < len(best.plan.stages)
-    return _cost(rival) < _cost(best) * (1 + (IDLE_GAIN if simpler else -2 * IDLE_GAIN))
+    return _cost(rival) < _cost(best) * (1 + (idle_gain if simpler else -2 * idle_gain))

@@ -66,7 +66,7 @@ class PlanRules:
         # The last threshold costs no time. For a matched metric ε is least at even odds, and a
         # real code does best to accept whatever it has.
         self._last_is_known = self._channel.matched or study.code is not None
-        self.last_gamma_dec = -need.log_rivals - 3 if study.code else need.log_rivals
+        self.last_gamma_dec = study.accept_anything if study.code else need.log_rivals
         if not self._last_is_known:
             self.last_gamma_dec += 2 - math.log(need.epsilon)
 
