@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PAPER := $(basename $(notdir $(wildcard jobs/paper-*.toml)))
+# An editable install has no bytecode, and under PYTHONDONTWRITEBYTECODE would never get any.
+COMPILE := $(BIN)/python -m compileall -q vlnsf_ray
 
 .PHONY: run test check lint paper bench validate
 .NOTPARALLEL:
@@ -10,10 +12,9 @@ PAPER := $(basename $(notdir $(wildcard jobs/paper-*.toml)))
 run: $(VENV)/.installed
 	$(BIN)/vlnsf run jobs/biawgn.toml
 
-# The cluster's tests count CPUs and seconds, so they get the machine to themselves.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --ignore tests/cluster
-	$(BIN)/pytest tests/cluster
+	$(BIN)/pytest -n auto --dist worksteal -m "not alone"
+	$(BIN)/pytest -m alone tests/cluster
 
 check: lint
 	$(BIN)/pytest -q -n auto -m "not slow"
@@ -42,9 +43,11 @@ $(BIN)/pip:
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV); this takes a minute or two, once."
 	$(BIN)/pip install --quiet --editable .
+	$(COMPILE)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV), with the test tools; this takes a few minutes, once."
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(COMPILE)
 	@touch $@ $(VENV)/.installed

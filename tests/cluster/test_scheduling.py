@@ -122,6 +122,7 @@ def test_a_node_that_joins_is_used_and_losing_an_actor_and_a_node_changes_no_row
     assert bench.same_results("out", "undisturbed")
 
 
+@pytest.mark.alone
 def test_a_short_campaign_asks_for_one_node_a_long_one_for_several_and_all_are_released(bench):
     with growing_cluster(bench.folder / "scaling") as (address, state):
         command = ["run", "study.json", "--address", address, "--out", "out"]
