@@ -5,26 +5,21 @@ from typing import Any
 
 from benchmarks.measure import BIAWGN, PAPER, Figure, Usage, run_command
 
-_FEW, _MANY = 2**14, 2**21
-
-
-def _study(packets: int) -> dict[str, Any]:
-    """The precision is out of reach, so the study draws all the packets that it may."""
-    search = {"rounds": "variable", "precision": 1e-4, "max_packets": packets}
-    return {"channel": BIAWGN, "requirement": PAPER, "code": {"kind": "lte"}, "search": search}
+_LTE = {"requirement": PAPER, "code": {"kind": "lte"}}
+_QAM = {"kind": "awgn", "snr_db": 5, "modulation": "16qam"}
 
 
 def _run(study: dict[str, Any], workers: int, *, watched: bool = False) -> Usage:
     return run_command("run", study, "--workers", str(workers), watched=watched)
 
 
-def heavy_study(few: int = _FEW, many: int = _MANY) -> Iterator[Figure]:
+def _compare(study: dict[str, Any], whole_command: float | None) -> Iterator[Figure]:
     """Memory is watched only on one worker, which leaves a core for the watching.
 
-    The first run also fills the cache of kernels, and its memory includes any compiling.
+    A first run with few packets fills the cache of kernels, so its memory includes any compiling.
     """
-    small = _run(_study(few), 1, watched=True)
-    one, two = _run(_study(many), 1, watched=True), _run(_study(many), 2)
+    small = _run(study | {"search": study["search"] | {"max_packets": 2**13}}, 1, watched=True)
+    one, two = _run(study, 1, watched=True), _run(study, 2)
     if one.rows != two.rows:
         raise RuntimeError("one worker and two gave different rows")
     for usage in (small, one):
@@ -33,8 +28,22 @@ def heavy_study(few: int = _FEW, many: int = _MANY) -> Iterator[Figure]:
 
     trivial = {"channel": BIAWGN, "requirement": PAPER, "search": {"n_tot": 50, "n_f": 9}}
     fixed = [_run(trivial, workers).seconds for workers in (1, 2)]
-    detail = f"{two.seconds:.1f} s against {one.seconds:.1f} s"
-    yield Figure("two workers over one, whole command", one.seconds / two.seconds, detail, 1.8)
+    ratio, detail = one.seconds / two.seconds, f"{two.seconds:.1f} s against {one.seconds:.1f} s"
+    yield Figure("two workers over one, whole command", ratio, detail, whole_command)
     ratio = (one.seconds - fixed[0]) / (two.seconds - fixed[1])
     detail = f"less {fixed[1]:.1f} s and {fixed[0]:.1f} s"
     yield Figure("two workers over one, once started", ratio, detail, 1.8)
+
+
+def counted_study() -> Iterator[Figure]:
+    """Errors on QAM must be counted, which at 1e-5 takes over ten million packets."""
+    return _compare(_LTE | {"channel": _QAM, "search": {"rounds": "variable"}}, 1.8)
+
+
+def averaged_study() -> Iterator[Figure]:
+    """The precision is out of reach, so the study draws all the packets that it may.
+
+    It is so short that Ray's start alone, which is serial, holds the whole command near 1.8.
+    """
+    search = {"rounds": "variable", "precision": 1e-4, "max_packets": 2**21}
+    return _compare(_LTE | {"channel": BIAWGN, "search": search}, None)

@@ -35,7 +35,7 @@ def record(study: dict[str, Any], folder: Path) -> None:
 
     runner = Runner()
     for each in load_campaign(study).studies:
-        runner.run(each)
+        runner.run(each, 0, None)
     (folder / RECORDING).write_bytes(runner.hand_over().part)
 
 

@@ -29,12 +29,14 @@ SLOW = sys.argv[2]
 class Helpers:
     def __init__(self):
         self.worker, self.lock, self.seen = Worker(), threading.Lock(), []
+        self.offered = 0
 
     def greet(self):
         return version("vlnsf-ray"), "stage"
 
     def perform(self, number, task):
         self.seen.append(number)
+        self.offered += task.function.__name__ == "_random_coding_cost"
         if number == DEAD:
             raise RuntimeError("lost")
         if number == STUCK:
@@ -46,7 +48,7 @@ class Helpers:
             return self.worker.perform(task)
 
     def used(self):
-        return len(set(self.seen))
+        return {"helpers": len(set(self.seen)), "offered": self.offered}
 
 
 # Without this, Ray would look for the head at the machine's outside address.

@@ -3,6 +3,7 @@
 import os
 import time
 import traceback
+from pathlib import Path
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Repeated(vlnsf_ray.Code):
             with open(f"{self.folder}/decodings", "ab") as count:
                 count.write(b".")
             if os.path.exists(f"{self.folder}/slow"):
+                Path(self.folder, f"decoder-{os.getpid()}").touch()
                 time.sleep(0.001)
         return llrs < 0, np.abs(llrs).min()
 

@@ -1,8 +1,10 @@
 """One study with many packets: its crew, its checkpoints and its progress."""
 
 import json
+import os
 import re
 import shutil
+import signal
 from pathlib import Path
 from unittest import mock
 
@@ -57,7 +59,8 @@ def slow(bench, undisturbed):
     (flag := bench.folder.parent / "slow").touch()
     yield flag
     flag.unlink(missing_ok=True)
-    (bench.folder.parent / "decodings").unlink(missing_ok=True)
+    for file in bench.folder.parent.glob("decod*"):
+        file.unlink()
 
 
 def fresh_packets_stored(bench):
@@ -87,12 +90,25 @@ def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, k
     assert not list(bench.folder.glob("out/checkpoints/*"))
 
 
+def test_a_study_whose_actor_is_lost_goes_on_from_its_checkpoint(bench, server, undisturbed, slow):
+    where = ["--address", server.address, "--workers", 1]
+    process = bench.python("slow_code.py", "run", "study.json", "--out", "out", *where)
+    wait_for(lambda: fresh_packets_stored(bench) >= 3000, "a checkpoint")
+    (actor,) = bench.folder.parent.glob("decoder-*")
+    os.kill(int(actor.name.removeprefix("decoder-")), signal.SIGKILL)
+    slow.unlink()
+    decodings(bench)
+    assert "a worker was lost" in finish(process)[1]
+    assert load_results(bench.folder / "out") == undisturbed[0]
+    assert 0 < decodings(bench) < undisturbed[1] - 3000
+
+
 def test_sixty_helpers_of_which_one_fails_and_one_hangs(bench, server, undisturbed, slow):
     # The script's own ray.init must stay on loopback too.
     bench.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     bench.environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
     out, _ = finish(bench.python("large_crew.py", server.address, slow))
-    assert json.loads(out) == 60
+    assert json.loads(out) == {"helpers": 60, "offered": 1}
     assert load_results(bench.folder / "out") == undisturbed[0]
 
 

@@ -104,7 +104,12 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypat
         shared.extend(copies)
         return [others[place % 2].perform(task) for place, task in reversed(copies)][::-1]
 
-    alone, helped = Worker().optimize(study), Worker().optimize(study, spread)
+    def offer(job):
+        """In one case the helper never answers."""
+        return lambda: None if task == "_sweep" else others[0].perform(job)
+
+    alone, helped = Worker().optimize(study), Worker().optimize(study, spread, offer)
+    assert any(each.coded is None for _, each in shared) == (task == "_sweep")
     assert {task, "_draw"} <= {each.arguments[0].__name__ for _, each in shared}
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vlnsf_ray.engine.messages import Finished, Saved
-from vlnsf_ray.engine.worker import Outcome, Spread, Worker
+from vlnsf_ray.engine.worker import Offer, Outcome, Spread, Worker
 from vlnsf_ray.evaluation.journal import Drawn, KeepingJournal
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.interrupts import plain_interrupts
@@ -35,14 +35,15 @@ class Runner:
     def run(
         self,
         study: Study,
+        number: int,
+        checkpoints: Mapping[str, bytes] | None,
         spread: Spread | None = None,
-        number: int = 0,
-        checkpoints: Mapping[str, bytes] | None = None,
+        offer: Offer | None = None,
     ) -> None:
         journal = KeepingJournal(checkpoints or {}, decode_arrays)
         self._saved_at, self._running = time.monotonic(), (number, journal)
         with journal.in_use():
-            outcome = self._optimize(study, spread)
+            outcome = self._optimize(study, spread, offer)
         with self._lock:
             self._running = None
             self._outcomes.append(outcome)
@@ -80,10 +81,10 @@ class Runner:
             best_service_time=min(times, default=None),
         )
 
-    def _optimize(self, study: Study, spread: Spread | None) -> Outcome:
+    def _optimize(self, study: Study, spread: Spread | None, offer: Offer | None) -> Outcome:
         try:
             with plain_interrupts():
-                return self._worker.optimize(study, spread)
+                return self._worker.optimize(study, spread, offer)
         except Exception as error:
             # Its samples may be half updated, and the next study must not see them.
             self._worker = Worker()

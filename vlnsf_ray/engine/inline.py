@@ -49,7 +49,7 @@ def run_inline(
             due = time.monotonic() + batch_seconds
             for number, study in enumerate(studies):
                 overdue_at = time.monotonic() + OVERDUE_SECONDS
-                runner.run(study, None, number, checkpoints.pop(number, None))
+                runner.run(study, number, checkpoints.pop(number, None))
                 with saving:
                     overdue_at = math.inf
                 if errors:

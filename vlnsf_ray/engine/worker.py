@@ -10,6 +10,7 @@ from vlnsf_ray.baseline.shortest import fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
 from vlnsf_ray.evaluation.campaign import design_row
 from vlnsf_ray.evaluation.journal import current_journal
+from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, question_columns
 from vlnsf_ray.evaluation.source import Source, Spread, Task
 from vlnsf_ray.evaluation.sources import Sources
@@ -22,7 +23,10 @@ from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-__all__ = ["Outcome", "Spread", "Task", "Worker"]
+__all__ = ["Offer", "Outcome", "Spread", "Task", "Worker"]
+
+# Leaves a task for a helper to do meanwhile. The function returned has its result, or None.
+Offer = Callable[[Task], Callable[[], Any]]
 
 
 class Outcome(NamedTuple):
@@ -52,8 +56,10 @@ class Worker:
         """The row of a given design."""
         return design_row(study, self._sources.of(study), design)
 
-    def optimize(self, study: Study, spread: Spread | None = None) -> Outcome:
-        """Find the study's best design. ``spread`` lends other workers, and changes no number."""
+    def optimize(
+        self, study: Study, spread: Spread | None = None, offer: Offer | None = None
+    ) -> Outcome:
+        """Find the study's best design. The last two lend other workers, and change no number."""
         if reason := why_hopeless(study):
             return Outcome(_hopeless_row(study, reason), {}, 0)
         drawn_before: dict[Source, int] = {}
@@ -65,7 +71,7 @@ class Worker:
             return source
 
         try:
-            row, trials = _solve(study, source_of)
+            row, trials = _solve(study, source_of, offer)
         finally:
             for source in drawn_before:
                 source.spread = None
@@ -87,8 +93,19 @@ def _with_code(study: Study, source_of: Callable[[Study], Source]) -> Study:
     return whole
 
 
-def _solve(study: Study, source_of: Callable[[Study], Source]) -> tuple[Row, dict[str, list[Any]]]:
+def _random_coding_cost(source: Source, random: Study) -> float:
+    return find_best(random, source).best.cost
+
+
+def _solve(
+    study: Study, source_of: Callable[[Study], Source], offer: Offer | None
+) -> tuple[Row, dict[str, list[Any]]]:
     """The study's row, and the columns of its trials."""
+    random, offered = study, None
+    if study.code is not None:
+        random = study.changed(code=None)
+        task = Task(model_of(study), study.seed, None, _random_coding_cost, (random,))
+        offered = offer(task) if offer else None
     whole = _with_code(study, source_of) if study.code and study.code.needs_search else study
     source = source_of(whole)
     best, trials, schedules = find_best(whole, source)
@@ -96,11 +113,9 @@ def _solve(study: Study, source_of: Callable[[Study], Source]) -> tuple[Row, dic
     row = question_columns(study) | code_columns(whole) | outcome_columns(whole, best, samples)
     row |= {"samples": samples, "trials": len(trials) + len(schedules)}
 
-    random = study
     if study.code is not None:
-        random = study.changed(code=None)
-        bound = find_best(random, source_of(random)).best
-        row["random_coding_time"] = bound.cost if is_feasible(bound.cost) else None
+        cost = (offered and offered()) or _random_coding_cost(source_of(random), random)
+        row["random_coding_time"] = cost if is_feasible(cost) else None
     row |= winner_columns(row, fixed_length_rival(random, source_of(random), share_sent))
     if study.code is not None:
         row["converse_blocklength"] = converse_blocklength(study, row["fixed_blocklength"])

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -57,6 +58,22 @@ class Crew:
         self._lost: set[int] = set()
         # Unanswered calls, and the helper of each. Late ones outlive the spread that made them.
         self._calls: dict[Any, int] = {}
+        # The task on offer, until a helper has it, and then that helper's call.
+        self._offered: Any = None
+        self._offered_call: Any = None
+
+    def offer(self, task: Any) -> Callable[[], object]:
+        """Give ``task`` to the first free helper. The function returned has its result, or None."""
+        self._offered, self._offered_call = task, None
+        self._place_offer()
+
+        def result() -> object:
+            call, self._offered = self._offered_call, None
+            with suppress(RayError):
+                return ray.get(call) if call and ray.wait([call], timeout=0)[0] else None
+            return None
+
+        return result
 
     def spread(self, tasks: Iterable[Any]) -> Iterator[object]:
         """The result of each task, in order. ``tasks`` is read only a little ahead."""
@@ -86,7 +103,11 @@ class Crew:
             self._collect(window, 0)
 
     def _delegate(self, window: _Window) -> None:
+        self._place_offer()
         loads = Counter(self._calls.values())
+        if self._offered_call in self._calls:
+            # It may take long, so nothing is queued behind it.
+            loads[self._calls[self._offered_call]] = _TASKS_PER_HELPER
         for depth in range(_TASKS_PER_HELPER):
             for number, helper in enumerate(list(self._helpers)):
                 # The last task is better started by the owner than queued behind another.
@@ -97,6 +118,13 @@ class Crew:
                     call = helper.perform.remote(window.unanswered[index])
                     self._calls[call], window.sent[call] = number, index
                     loads[number] += 1
+
+    def _place_offer(self) -> None:
+        if self._offered is None:
+            return
+        if free := set(range(len(self._helpers))) - self._lost - set(self._calls.values()):
+            self._offered_call = self._helpers[min(free)].perform.remote(self._offered)
+            self._calls[self._offered_call], self._offered = min(free), None
 
     def _collect(self, window: _Window, timeout: float) -> bool:
         """Take in every answer that is there, if one comes in time."""
