@@ -32,6 +32,13 @@ def evaluate_campaign(
     """Evaluate the arguments ``design`` at every point, once all points have accepted them."""
     pairs = designs_of(campaign, design)
     announce_counting([study for study, _ in pairs])
+    return evaluate_designs(pairs, campaign.name, on_progress)
+
+
+def evaluate_designs(
+    pairs: list[tuple[Study, Design]], name: str, on_progress: OnProgress | None = None
+) -> pa.Table:
+    """The row of each study's design."""
     rows: list[Row] = []
     sources = Sources()
     with one_thread(), plain_interrupts():
@@ -39,7 +46,7 @@ def evaluate_campaign(
             if on_progress is not None:
                 on_progress(len(rows), len(pairs))
             rows.append(design_row(study, sources.of(study), each))
-    return results_table(rows, campaign.name)
+    return results_table(rows, name)
 
 
 def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, Design]]:

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.campaign import OnProgress, designs_of, evaluate_campaign
+from vlnsf_ray.evaluation.campaign import OnProgress, designs_of, evaluate_designs
+from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.simulator.algorithm import run_packets
-from vlnsf_ray.simulator.limits import MAX_PACKETS, check_payload, default_packets
+from vlnsf_ray.simulator.limits import MAX_PACKETS, check_payload, default_packets, for_prediction
 from vlnsf_ray.simulator.measure import measured_columns
 from vlnsf_ray.spec.campaign import Campaign
-from vlnsf_ray.spec.design_input import read_schedule
 from vlnsf_ray.spec.values import within
 from vlnsf_ray.store.schema import INT, QUESTION, REAL, TIMES, as_in_results, with_name
 
@@ -50,13 +50,13 @@ def simulate_campaign(
 ) -> pa.Table:
     """Simulate the design ``given`` at every point. Progress is counted in packets."""
     packets = within(packets, "packets", 1, MAX_PACKETS)
-    if given.get("schedule") is not None:
-        given = {**given, "schedule": read_schedule(given["schedule"])}
     pairs = designs_of(campaign, given)
     for study, _ in pairs:
         check_payload(study)
 
-    bounds = evaluate_campaign(campaign, given).to_pylist()
+    announce_counting([study for study, _ in pairs])
+    predicted = [(for_prediction(study, packets), design) for study, design in pairs]
+    bounds = evaluate_designs(predicted, campaign.name).to_pylist()
     counts = [
         packets or default_packets(study, bound["service_time"])
         for (study, _), bound in zip(pairs, bounds, strict=True)

@@ -41,6 +41,17 @@ def check_payload(study: Study) -> None:
         )
 
 
+def for_prediction(study: Study, packets: int | None) -> Study:
+    """``study``, with a prediction that counts errors held to about as many as ``packets``.
+
+    Left alone it would count until it showed the target, which can take days.
+    """
+    if study.code is None or study.code.has_true_odds(study.channel) or study.search.max_packets:
+        return study
+    most = 2 * (packets or default_packets(study, study.requirement.max_latency))
+    return study.changed(search=study.search.model_copy(update={"max_packets": most}))
+
+
 def default_packets(study: Study, channel_uses: float) -> int:
     """A round number of packets that take a few seconds, if each takes ``channel_uses``."""
     channel, bits, uses = study.channel, study.requirement.bits, max(channel_uses, 1)
