@@ -8,7 +8,8 @@ from vlnsf_ray.bounds.theorem import FeedbackErrors, ForwardTerms, performance
 
 
 def plain_performance(durations, terms, p_sc, p_cs):
-    return performance(np.array([durations] * 3), terms, FeedbackErrors.independent(p_sc, p_cs))
+    errors = FeedbackErrors(p_sc.reshape(-1, 1), p_cs, np.ones(1))
+    return performance(np.array([durations] * 3), terms, errors)
 
 
 def by_enumeration(durations, waiting, p_sc, p_cs):

@@ -1,10 +1,13 @@
 """The commands with a real code: what they refuse, and what they show."""
 
 import json
+import re
 
 import pytest
 
 from tests.cli.invoke import vlnsf
+from vlnsf_ray.evaluation import journal
+from vlnsf_ray.views import output
 
 STUDY = {
     "channel": {"kind": "bsc", "crossover": 0.05},
@@ -101,3 +104,21 @@ def test_every_view_names_the_code_and_sets_it_beside_the_bounds(file_of, tmp_pa
     fixed = vlnsf("fixed-length", file_of(), "--blocklength", 30).out
     assert "averaged posteriors of 8,192 packets" in flat(fixed)
     assert "random_coding_epsilon" in fixed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("command", "design"), [("evaluate", FRAME), ("fixed-length", ("--blocklength", 20))]
+)
+def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
+    file_of, monkeypatch, command, design
+):
+    monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
+    monkeypatch.setattr(output, "_SECONDS_BETWEEN_LOG_LINES", 0)
+    channel = {"kind": "awgn", "snr_db": 20, "modulation": "16qam"}
+    requirement = STUDY["requirement"] | {"epsilon": 2e-3}
+    done = vlnsf(command, file_of(channel=channel, requirement=requirement, search={}), *design)
+    assert "needs about 65,536 packets" in flat(done.err)
+    shown = re.findall(r"([\d,]+) of ([\d,]+) packets, about", done.err)
+    assert shown[0] == ("512", "65,536")
+    assert len(shown) > 16

@@ -31,7 +31,7 @@ def test_copies_of_a_bit_are_summed_and_a_packet_stops_at_enough():
     values, right = codec.confidences(llrs, [1, 2, 4, 6], [[1, 0], [1, 1]], enough=5)
     assert values.tolist() == [[0, 1, 3, 3], [0, 8, 8, 8]]
     assert right.tolist() == [[True, False, True, True], [False, True, True, True]]
-    assert not codec.gives_posterior
+    assert not Uncoded.gives_posterior
     assert codec.weight_spectrum(4) is None
 
 

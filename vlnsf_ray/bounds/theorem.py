@@ -14,7 +14,7 @@ Airtime and the forward channel uses are the same sum over parts of T_ν. Where 
 feedback link lasts the whole packet, p_sc is a function of it, and the sum is averaged over it.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,11 +44,6 @@ class FeedbackErrors(NamedTuple):
     p_sc: Floats
     p_cs: Floats
     shares: Floats
-
-    @classmethod
-    def independent(cls, p_sc: Floats, p_cs: Floats) -> Self:
-        """Errors that are independent from round to round."""
-        return cls(p_sc.reshape(-1, 1), p_cs, np.ones(1))
 
 
 # The rows of ``durations``: all of a round, its part that is not idle, and its forward part.
@@ -139,7 +134,7 @@ def performance(durations: Floats, terms: ForwardTerms, errors: FeedbackErrors) 
 
     >>> waiting = np.array([0.2, 1e-4])
     >>> terms = ForwardTerms(waiting, undetected=np.zeros(2), unresolved=waiting)
-    >>> errors = FeedbackErrors.independent(p_sc=np.full(1, 0.1), p_cs=np.full(1, 1e-3))
+    >>> errors = FeedbackErrors(np.full((1, 1), 0.1), p_cs=np.full(1, 1e-3), shares=np.ones(1))
     >>> result = performance(np.full((3, 2), 50.0), terms, errors)
     >>> f"{result.service_time:.2f} {result.false_ack:.1e} {result.timeout:.1e}"
     '63.99 2.0e-04 1.0e-04'

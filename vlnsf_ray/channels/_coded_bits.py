@@ -27,6 +27,8 @@ from vlnsf_ray.spec.channel import ChannelSpec
 Bits = NDArray[np.uint8]
 # [packet, draw]: this many N(0, 1) draws for each packet.
 Noise = Callable[[int], Singles]
+# Likelihoods are kept above this log, and an LLR that comes near it is formed from logs instead.
+_LOG_TINY = -600.0
 
 
 class BitChannel(ABC):
@@ -159,7 +161,7 @@ def gray_amplitudes(bits: int) -> Floats:
 def _qam_llrs(bits: Bits, noise: Singles, block: Singles, amplitudes: Floats) -> Singles:
     """The even bits of a symbol label its real rail, and the odd ones its imaginary rail."""
     places, llrs = round(math.log2(amplitudes.size)), np.empty(bits.shape, np.float32)
-    scores, sent = np.empty(amplitudes.size), np.empty(2)
+    scores, likelihoods, sent = np.empty(amplitudes.size), np.empty(amplitudes.size), np.empty(2)
     for packet, symbol in np.ndindex(len(bits), noise.shape[1] // 2):
         first, seen = 2 * places * symbol, float(block[2, packet])
         for rail in range(2):
@@ -170,25 +172,36 @@ def _qam_llrs(bits: Bits, noise: Singles, block: Singles, amplitudes: Floats) ->
         for rail in range(2):
             z = block[0, packet] * sent[rail] + (2 * rail - 1) * block[1, packet] * sent[1 - rail]
             z += noise[packet, 2 * symbol + rail] * math.sqrt(0.5)
+            peak = -np.inf
             for label in range(amplitudes.size):
                 scores[label] = -((z - seen * amplitudes[label]) ** 2)
+                peak = max(peak, scores[label])
+            if places == 1:
+                llrs[packet, first + rail] = scores[0] - scores[1]
+                continue
+            for label in range(amplitudes.size):
+                likelihoods[label] = math.exp(max(scores[label] - peak, _LOG_TINY))
             for place in range(places):
-                zero, one = _log_sum(scores, place, 0), _log_sum(scores, place, 1)
-                llrs[packet, first + 2 * place + rail] = zero - one
+                zero = one = 0.0
+                for label in range(amplitudes.size):
+                    one += likelihoods[label] * (label >> place & 1)
+                    zero += likelihoods[label] * (~label >> place & 1)
+                llr = math.log(zero / one)
+                if abs(llr) > -_LOG_TINY / 2:
+                    llr = _log_sum(scores, place, 0) - _log_sum(scores, place, 1)
+                llrs[packet, first + 2 * place + rail] = llr
     return llrs
 
 
 @kernel
 def _log_sum(scores: Floats, place: int, bit: int) -> float:
     """log Σ exp(score) over the labels that have ``bit`` at ``place``."""
-    if scores.size == 2:
-        return float(scores[bit])
     peak, total = -np.inf, 0.0
     for label in range(scores.size):
         if label >> place & 1 == bit:
             peak = max(peak, scores[label])
     for label in range(scores.size):
-        if label >> place & 1 == bit and scores[label] > peak - 20:
+        if label >> place & 1 == bit:
             total += math.exp(scores[label] - peak)
     return peak + math.log(total)
 

@@ -4,7 +4,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,8 +29,6 @@ class Codec(ABC):
     and ``decode`` also take one packet without that axis.
     """
 
-    # True when the confidence is the log-odds of the message given the LLRs.
-    gives_posterior: ClassVar[bool] = False
     # A rough, fixed guess at the time of one decoding. It sizes work, and so must not be measured.
     seconds = 4e-3
 
@@ -186,11 +184,8 @@ def _read_lengths(lengths: ArrayLike, most: int) -> list[int]:
 class CodeModel(CodeSpec):
     """A ``[code]`` table that can build its codec."""
 
-    # Whether that codec ``gives_posterior``.
-    exact_odds: ClassVar[bool] = False
-
     def has_true_odds(self, channel: ChannelSpec) -> bool:
-        return self.exact_odds and isinstance(bit_channel(channel), Memoryless)
+        return self.gives_posterior and isinstance(bit_channel(channel), Memoryless)
 
     def check_channel(self, channel: ChannelSpec) -> None:
         if bit_channel(channel) is None:

@@ -115,7 +115,7 @@ class Convolutional(CodeModel):
     """Given by its ``generators``, or by its ``memory`` alone for a search to choose them."""
 
     kind = "convolutional"
-    exact_odds = True
+    gives_posterior = True
 
     generators: Annotated[tuple[str, ...], BeforeValidator(_read_generators)] | None = None
     termination: Annotated[Termination, BeforeValidator(_read_termination)] = "tail-biting"
@@ -204,8 +204,6 @@ class Convolutional(CodeModel):
 
 class ConvolutionalCodec(Codec):
     """Its confidence is the log-odds, in nats, of the likeliest codeword against all others."""
-
-    gives_posterior = True
 
     def __init__(
         self, taps: Sequence[int], termination: Termination, order: Order, bits: int

@@ -23,7 +23,7 @@ class Lte(CodeModel):
     """The code of §5.1.3.1, sent from the circular buffer of §5.1.4.2.2, without a CRC."""
 
     kind = "lte"
-    exact_odds = True
+    gives_posterior = True
 
     def check_payload(self, bits: int) -> None:
         _MOTHER.check_payload(bits)

@@ -15,6 +15,8 @@ class CodeSpec(Frozen):
     """The ``[code]`` table."""
 
     kind: ClassVar[str]
+    # Whether its confidence is the log-odds of the message given the LLRs.
+    gives_posterior: ClassVar[bool] = False
 
     @property
     def needs_search(self) -> bool:

@@ -69,7 +69,7 @@ def _source_like(study: Study) -> RealCode:
 def _decoding_seconds(source: RealCode) -> float:
     """A user's decoder is timed. Ours has a model, and timing it would mean compiling it."""
     codec, times = source.codec, list[float]()
-    if not codec.gives_posterior:
+    if not source.coded.code.gives_posterior:
         generator = source.generator(2)
         with suppress(Exception):
             while len(times) < 3 or (sum(times) < _TRIAL_SECONDS and len(times) < 50):

@@ -50,6 +50,7 @@ class Reception:
     ) -> None:
         self._codec, self._channel, self._carrier = codec, channel, carrier
         self._messages, self._noise, self._fades = messages, noise, fades
+        self._codewords = codec.encode(messages)
         self._alive = np.arange(len(messages))
         self._llrs = np.empty((len(messages), 0), f32)
         # The data symbols and pilots of the blocks so far, and how many of them have their LLRs.
@@ -80,13 +81,15 @@ class Reception:
         return np.array([row[0] for row in rows[1:]]), np.array([row[1] for row in rows[1:]])
 
     def _receive(self) -> None:
-        width, start = self._carrier.bits_a_symbol, self._llrs.shape[1]
-        total = width * sum(n_d for n_d, _ in self._blocks)
-        coded, parts = self._codec.encode(self._messages[self._alive], total), [self._llrs]
+        parts, start = [self._llrs], self._llrs.shape[1]
+        codewords = self._codewords[self._alive]
         for number in range(self._received, len(self._blocks)):
             n_d, n_p = self._blocks[number]
+            end = start + self._carrier.bits_a_symbol * n_d
+            coded = codewords.take(np.arange(start, end) % self._codec.period, axis=1)
             block = None if self._fades is None else self._fades.block(number, n_p)[:, self._alive]
-            noise = partial(self._noise, number, self._alive)
-            parts.append(self._carrier.llrs(coded[:, start : start + width * n_d], noise, block))
-            start += width * n_d
+            parts.append(
+                self._carrier.llrs(coded, partial(self._noise, number, self._alive), block)
+            )
+            start = end
         self._llrs, self._received = np.concatenate(parts, axis=1), len(self._blocks)

@@ -67,7 +67,7 @@ class RealCode(Packets):
         self.carrier, self.random = carrier, random
         self.counts_errors = not coded.code.has_true_odds(channel)
         # The packets of one random stream.
-        self.chunk = LANES if self.codec.gives_posterior else 16
+        self.chunk = LANES if coded.code.gives_posterior else 16
         # Tuning thresholds asks for the same rounds many times over.
         self._tables: ByteCache[PacketTable] = self.new_cache(20e6, lambda t: 4 * t.wrong.nbytes)
 
@@ -98,7 +98,7 @@ class RealCode(Packets):
 
     def wrong(self, log_odds: Singles, failed: Flags) -> Singles:
         """The chance that the search gives each decision of being wrong."""
-        claimed = special.expit(-log_odds) if self.codec.gives_posterior else f32(0)
+        claimed = special.expit(-log_odds) if self.coded.code.gives_posterior else f32(0)
         return np.where(failed, f32(1), claimed)
 
     def new_packets(self, generator: np.random.Generator, fades: Fades | None = None) -> Reception:
