@@ -17,7 +17,7 @@ def test_llrs_under_a_wrong_estimate(modulation, snr_db):
     bits = rng.integers(2, size=(count, width), dtype=np.uint8)
     noise = rng.standard_normal((count, 2), np.float32)
     gain = 10 ** (snr_db / 20) * rng.rayleigh(size=count)
-    block = np.array([gain, 0 * gain, gain] + rng.standard_normal((3, count)), np.float32)
+    block = (np.outer([1, 0, 1], gain) + rng.standard_normal((3, count))).astype(np.float32)
 
     points, (t_i, t_q, b) = gray_constellation(width, 1.0), block.astype(float)
     z = (t_i + 1j * t_q) * points[bits @ (1 << np.arange(width))] + noise @ [1, 1j] / 2**0.5
@@ -27,4 +27,4 @@ def test_llrs_under_a_wrong_estimate(modulation, snr_db):
         special.logsumexp(scores[:, ~k], 1) - special.logsumexp(scores[:, k], 1) for k in ones
     ]
     found = carrier.llrs(bits, lambda _: noise, block)
-    assert found.T == pytest.approx(np.array(expected), rel=1e-5, abs=1e-5)
+    assert found == pytest.approx(np.transpose(expected), rel=1e-5, abs=1e-5)
