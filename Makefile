@@ -3,8 +3,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PAPER := $(basename $(notdir $(wildcard jobs/paper-*.toml)))
-# An editable install has no bytecode, and under PYTHONDONTWRITEBYTECODE would never get any.
-COMPILE := $(BIN)/python -m compileall -q vlnsf_ray
+# On every core, where pip would use one. It includes the package itself, which under
+# PYTHONDONTWRITEBYTECODE would otherwise be compiled by every process. Some libraries ship files
+# that are not valid Python, so errors are ignored.
+COMPILE := -$(BIN)/python -W ignore -m compileall -qq -j 0 vlnsf_ray $(VENV)/lib
 
 .PHONY: run test check lint paper bench validate
 .NOTPARALLEL:
@@ -42,12 +44,12 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV); this takes a minute or two, once."
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	$(COMPILE)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV), with the test tools; this takes a few minutes, once."
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	$(COMPILE)
 	@touch $@ $(VENV)/.installed

@@ -1,6 +1,7 @@
 """The long checks of studies with a real code: a section of `make validate`."""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator
 
@@ -79,6 +80,8 @@ def _whole_studies() -> Iterator[Figure]:
 
 def coded_studies() -> Iterator[Figure]:
     """Given designs and whole studies, against references, enumeration and the simulator."""
+    # Each of hundreds of small studies would announce its packets.
+    logging.getLogger("vlnsf_ray").setLevel(logging.ERROR)
     given = (_reference_schedule, _against_the_simulator, _coverage)
     for check in (*given, _coverage_after_tuning, _whole_studies):
         yield from check()

@@ -49,11 +49,11 @@ def computed(monkeypatch):
     payloads, optimize = Payloads(), Worker.optimize
     payloads.raising = {}
 
-    def spy(self, study, spread=None):
+    def spy(self, study, *helpers):
         payloads.append(study.requirement.bits)
         if payloads[-1] in payloads.raising:
             raise payloads.raising[payloads[-1]]
-        return optimize(self, study, spread)
+        return optimize(self, study, *helpers)
 
     monkeypatch.setattr(Worker, "optimize", spy)
     return payloads

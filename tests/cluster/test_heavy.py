@@ -65,7 +65,8 @@ def slow(bench, undisturbed):
 
 def fresh_packets_stored(bench):
     firsts = [decode_arrays(f.read_bytes()[32:])[0] for f in bench.folder.glob("out/checkpoints/*")]
-    return max((16 * int(first) for first in firsts if first.ndim == 0), default=0)
+    positions = (int(first) for first in firsts if (first.ndim, first.dtype) == (0, int))
+    return 16 * max(positions, default=0)
 
 
 @pytest.mark.parametrize("killed, resumed", [("ray", "inline"), ("inline", "ray")])

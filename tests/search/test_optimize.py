@@ -10,6 +10,7 @@ from tests.oracles.quadrature import biawgn_stopping
 from tests.oracles.studies import best_row, design_of, make_study
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation import round_laws
+from vlnsf_ray.search.thresholds import gamma_f_of
 
 DIVISORS = {"n_tot": "divisors"}
 SIX = ("n_tot", "n_f", "n_p", "gamma_f", "gamma_dec", "q")
@@ -157,3 +158,9 @@ def test_noiseless_feedback_is_no_worse_where_one_round_is_best():
     noisy, noiseless = (best_row("rayleigh", feedback_snr_db=db, **asked) for db in (10, math.inf))
     assert (noiseless["max_rounds"], noiseless["p_cs"]) == (1, 0)
     assert noiseless["service_time"] <= noisy["service_time"] * (1 + 1e-4)
+
+
+def test_odds_beyond_the_searched_range_still_give_a_finite_threshold():
+    link = make_study("biawgn", snr_db=0).channel.link()
+    assert link.errors(9, gamma_f_of(link, 9, 80.0))[1] == pytest.approx(1, abs=1e-6)
+    assert math.isfinite(gamma_f_of(link, 9, 80.0))

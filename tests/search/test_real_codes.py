@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import vlnsf_ray
 from tests.codes.oracles import shift_register
 from tests.oracles.coded_links import BITS, CODE, searched_and_simulated
 from tests.oracles.studies import best_row, make_study
+from vlnsf_ray.engine import worker
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.real_code import by_rounds
 
@@ -108,8 +110,10 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypat
         """In one case the helper never answers."""
         return lambda: None if task == "_sweep" else others[0].perform(job)
 
-    alone, helped = Worker().optimize(study), Worker().optimize(study, spread, offer)
-    assert any(each.coded is None for _, each in shared) == (task == "_sweep")
+    alone = Worker().optimize(study)
+    with mock.patch.object(worker, "find_best", wraps=worker.find_best) as searched:
+        helped = Worker().optimize(study, spread, offer)
+    assert [call.args[0].code for call in searched.mock_calls] == [study.code, None]
     assert {task, "_draw"} <= {each.arguments[0].__name__ for _, each in shared}
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)

@@ -2,6 +2,7 @@
 
 import pickle
 import random
+import re
 from unittest import mock
 
 import numpy as np
@@ -125,13 +126,15 @@ def test_the_notice_gives_the_packets_and_a_limit_that_comes_first(caplog):
         caplog.clear()
         requirement = CODED["requirement"] | {"epsilon": epsilon}
         changes = {"channel": {"kind": kind, "snr_db": 9}, "requirement": requirement}
-        announce_counting(load_campaign(CODED | changes | {"search": search}).studies)
+        studies = load_campaign(CODED | changes | {"search": search}).studies
+        announce_counting(studies, searches=True)
         return caplog.text
 
     assert notice("biawgn", 1e-5) == ""
     # 100 errors need 1e7 packets, and 25 errors a quarter of that.
     assert "1e-05 needs about 16,777,216 packets. A rough guess" in notice("rayleigh", 1e-5)
     assert "about 4,194,304 packets" in notice("rayleigh", 1e-5, precision=0.01)
+    assert re.search(r"measured, and \d+ (s|min) for a full search", notice("rayleigh", 1e-5))
     limited = notice("rayleigh", [1e-3, 1e-5], max_packets=10**6)
     assert "2 studies need about 16,908,288 packets" in limited
     assert "stops at 655,360, which may not show 1 of them" in limited

@@ -84,7 +84,7 @@ def run_campaign(
         ray_job.announce(campaign.name, store.address, total)
         listeners.append(ray_job.progress_printer())
         on_packets.append(ray_job.packets_printer())
-    announce_counting(studies)
+    announce_counting(studies, searches=True)
     kept = store.checkpoints.load(studies) if store.checkpoints else {}
 
     def on_stored(count: int) -> None:

@@ -59,7 +59,8 @@ def gamma_f_of(link: Link, n_f: int, odds: float) -> float | None:
     """The threshold at which p_cs has the log-odds ``odds``, if the link has one."""
     if isinstance(link, FixedLink) or n_f == 0:
         return None
-    return float(link.threshold(n_f, special.expit(odds)))
+    # Far above the highest odds p_cs rounds to 1, and the threshold would be infinite.
+    return float(link.threshold(n_f, special.expit(min(odds, HIGHEST_ODDS))))
 
 
 @lru_cache(maxsize=1024)

@@ -198,7 +198,7 @@ def prepare_job(campaign: "Campaign", out: object, workers: int | None) -> Calla
     job_id = f"{slug(campaign.name)}-{secrets.token_hex(3)}"
     metadata = job_metadata(campaign.name, location, len(campaign.studies))
     folder = pack(campaign, location, workers)
-    announce_counting(campaign.studies)
+    announce_counting(campaign.studies, searches=True)
 
     def start(api: JobsApi) -> Job:
         api.submit(job_id, entrypoint("run"), metadata, folder)

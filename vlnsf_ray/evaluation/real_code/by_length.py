@@ -19,6 +19,8 @@ from vlnsf_ray.spec.study import Study
 # The seconds of decoding for each length of a table, unless counting a design's errors takes so
 # many packets that the search can afford this share of them.
 _LENGTH_SECONDS, _SHARE_OF_NEEDED = 4.0, 1 / 128
+# A packet is decoded at about this many lengths before it is done.
+_DECODINGS = 30
 
 
 class DecodedByLength(RealCode):
@@ -47,12 +49,16 @@ class DecodedByLength(RealCode):
 
     def lengths(self, study: Study, known: LengthTable | None = None) -> LengthTable:
         """The study's table, which is drawn unless it is held or ``known``."""
-        most = max(
-            _LENGTH_SECONDS / self.codec.seconds, _SHARE_OF_NEEDED * self.expected_packets(study)
-        )
-        packets = self.search_count(study, most, BATCHES * self.chunk // 2)
-        key = (study.requirement.max_latency, packets, search_limits(study))
+        key = (study.requirement.max_latency, self._count(study), search_limits(study))
         return self._lengths.get(key, lambda: known or self._draw(*key))
+
+    def search_decodings(self, study: Study) -> int:
+        return _DECODINGS * self._count(study)
+
+    def _count(self, study: Study) -> int:
+        affordable = _LENGTH_SECONDS / self.codec.seconds
+        most = max(affordable, _SHARE_OF_NEEDED * self.expected_packets(study))
+        return self.search_count(study, most, BATCHES * self.chunk // 2)
 
     def _draw(self, longest: int, packets: int, limits: Limits) -> LengthTable:
         # A code cannot tell its messages apart in fewer bits, so the table starts just under that.

@@ -36,6 +36,8 @@ _LIGHTEST = 1 / 200
 _PART_SECONDS, _MANY_PARTS = 0.05, 8
 # Over √packets, the least gain in log time that is worth more decoding.
 _RESOLUTION = 0.03
+# A search decodes each of its packets about this often.
+_DECODINGS = {"uniform": 800, "variable": 1500}
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
 
@@ -78,6 +80,9 @@ class DecodedByRounds(RealCode):
 
     def resolution(self, study: Study) -> float:
         return float(_RESOLUTION / np.sqrt(self._count(study)))
+
+    def search_decodings(self, study: Study) -> int:
+        return _DECODINGS[study.search.rounds] * self._count(study)
 
     def steps(self, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterable[Any]:
         if self._parts(self._count(calls[0][0])) < _MANY_PARTS:

@@ -22,7 +22,7 @@ _TRIAL_SECONDS = 0.2
 _log = logging.getLogger("vlnsf_ray")
 
 
-def announce_counting(studies: Sequence[Study]) -> None:
+def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> None:
     """Warn of the packets and the time that the targets need, and of limits that come first."""
     counted = [each for each in studies if each.code and not each.code.has_true_odds(each.channel)]
     if not counted:
@@ -36,8 +36,8 @@ def announce_counting(studies: Sequence[Study]) -> None:
     needed = [source.fresh_count(source.expected_level(study) or 0) for study in counted]
     allowed = [source.fresh_count(source.highest_level(study, ())) for study in counted]
     drawn = sum(map(min, needed, allowed))
-    seconds = _DECODINGS * _decoding_seconds(source)
-    seconds += _SECONDS_A_USE * hardest.requirement.max_latency
+    decoding = _decoding_seconds(source)
+    seconds = _DECODINGS * decoding + _SECONDS_A_USE * hardest.requirement.max_latency
     subject = f"the targets of {len(counted):,} studies need"
     if len(counted) == 1:
         subject = f"epsilon = {hardest.requirement.epsilon:g} needs"
@@ -45,11 +45,12 @@ def announce_counting(studies: Sequence[Study]) -> None:
     if short := sum(most < need for most, need in zip(allowed, needed, strict=True)):
         which = "the target" if len(counted) == 1 else f"{short:,} of them"
         text += f". search.max_packets stops at {drawn:,}, which may not show {which}"
-    _log.warning(
-        "%s. A rough guess is %s on one CPU for each design that is measured",
-        text,
-        rough_time(drawn * seconds),
-    )
+    text += f". A rough guess is {rough_time(drawn * seconds)} on one CPU"
+    text += " for each design that is measured"
+    if searches:
+        search = decoding * sum(map(source.search_decodings, counted))
+        text += f", and {rough_time(search)} for a full search"
+    _log.warning("%s", text)
 
 
 def _source_like(study: Study) -> RealCode:

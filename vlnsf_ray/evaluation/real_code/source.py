@@ -87,6 +87,10 @@ class RealCode(Packets):
     def search_table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
         """The search's packets after each of ``shapes``."""
 
+    @abstractmethod
+    def search_decodings(self, study: Study) -> int:
+        """Roughly how often a search of every frame runs the decoder."""
+
     def search_tables(self, study: Study, shapes: Sequence[Shape]) -> list[PacketTable]:
         key = (study.requirement, study.search.max_packets, study.search.precision, *shapes)
         return [self._tables.get(key, lambda: self.search_table(study, shapes))]
