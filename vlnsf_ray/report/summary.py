@@ -154,7 +154,8 @@ def _tiles_of(point: Point) -> list[Tile]:
         rounds,
     ]
     if row["random_coding_time"]:
-        shown.append(Tile(f"{row['random_coding_time']:,.1f}", "with a random code"))
+        label = f"{wording.time_label([point.objective])} with a random code"
+        shown.append(Tile(f"{row['random_coding_time']:,.1f}", label))
     if row["converse_blocklength"]:
         shown.append(Tile(f"{row['converse_blocklength']:,}", "no fixed-length code is shorter"))
     if row["rate"] is not None:
