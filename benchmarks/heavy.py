@@ -13,7 +13,7 @@ def _run(study: dict[str, Any], workers: int, *, watched: bool = False) -> Usage
     return run_command("run", study, "--workers", str(workers), watched=watched)
 
 
-def _compare(study: dict[str, Any], whole_command: float | None) -> Iterator[Figure]:
+def _compare(study: dict[str, Any]) -> Iterator[Figure]:
     """Memory is watched only on one worker, which leaves a core for the watching.
 
     A first run with few packets fills the cache of kernels, so its memory includes any compiling.
@@ -29,7 +29,7 @@ def _compare(study: dict[str, Any], whole_command: float | None) -> Iterator[Fig
     trivial = {"channel": BIAWGN, "requirement": PAPER, "search": {"n_tot": 50, "n_f": 9}}
     fixed = [_run(trivial, workers).seconds for workers in (1, 2)]
     ratio, detail = one.seconds / two.seconds, f"{two.seconds:.1f} s against {one.seconds:.1f} s"
-    yield Figure("two workers over one, whole command", ratio, detail, whole_command)
+    yield Figure("two workers over one, whole command", ratio, detail, 1.8)
     ratio = (one.seconds - fixed[0]) / (two.seconds - fixed[1])
     detail = f"less {fixed[1]:.1f} s and {fixed[0]:.1f} s"
     yield Figure("two workers over one, once started", ratio, detail, 1.8)
@@ -37,13 +37,10 @@ def _compare(study: dict[str, Any], whole_command: float | None) -> Iterator[Fig
 
 def counted_study() -> Iterator[Figure]:
     """Errors on QAM must be counted, which at 1e-5 takes over ten million packets."""
-    return _compare(_LTE | {"channel": _QAM, "search": {"rounds": "variable"}}, 1.8)
+    return _compare(_LTE | {"channel": _QAM, "search": {"rounds": "variable"}})
 
 
 def averaged_study() -> Iterator[Figure]:
-    """The precision is out of reach, so the study draws all the packets that it may.
-
-    It is so short that Ray's start alone, which is serial, holds the whole command near 1.8.
-    """
+    """The precision is out of reach, so the study draws all the packets that it may."""
     search = {"rounds": "variable", "precision": 1e-4, "max_packets": 2**21}
-    return _compare(_LTE | {"channel": BIAWGN, "search": search}, None)
+    return _compare(_LTE | {"channel": BIAWGN, "search": search})
