@@ -114,6 +114,7 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypat
     with mock.patch.object(worker, "find_best", wraps=worker.find_best) as searched:
         helped = Worker().optimize(study, spread, offer)
     assert [call.args[0].code for call in searched.mock_calls] == [study.code, None]
+    assert len(shared) > 16
     assert {task, "_draw"} <= {each.arguments[0].__name__ for _, each in shared}
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)
