@@ -77,6 +77,10 @@ class Packets(Source):
         """What the search allows for packets worse than any of its own: one like the worst."""
         return one_packet
 
+    def expected_packets(self, study: Study) -> int:
+        """Those that confirming a design should draw, within the limit. Averaging needs few."""
+        return self.fresh_count(min(self.expected_level(study) or 0, self.highest_level(study, ())))
+
     def depth_for(self, level: int) -> int:
         """A table of more packets would outgrow memory."""
         return 0
@@ -123,8 +127,7 @@ class Packets(Source):
     def _extend(self, known: Tallies, end: int, name: object, job: tuple[Any, ...]) -> Tallies:
         """Draw the chunks from ``known.position`` to ``end``."""
         chunk, fewest = self.fresh_count(0) // BATCHES, self.chunks_a_task(*job[:2])
-        expected = min(self.expected_level(job[0]) or 0, self.highest_level(*job[:2]))
-        stint = Stint(name, known.position * chunk, end * chunk, self.fresh_count(expected))
+        stint = Stint(name, known.position * chunk, end * chunk, self.expected_packets(job[0]))
         self.symbols_drawn += (end - known.position) * chunk * sum(shape.n for shape in job[1])
 
         def calls(position: int) -> Iterator[tuple[Any, ...]]:

@@ -200,10 +200,6 @@ class RealCode(Packets):
         packets = 1 / (study.requirement.epsilon * self.precision(study) ** 2)
         return max(math.ceil(math.log2(packets / self.fresh_count(0))), 0)
 
-    def expected_packets(self, study: Study) -> int:
-        """Those that confirming a design should draw, within the limit. Averaging needs few."""
-        return self.fresh_count(min(self.expected_level(study) or 0, self.highest_level(study, ())))
-
     def highest_level(self, study: Study, shapes: Sequence[Shape]) -> int:
         # A design far under its target shows no errors, and need not be measured to the end.
         needed = _SPARE * max(1 / study.requirement.epsilon, 100) / self.precision(study) ** 2
