@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks import baseline
 from benchmarks.measure import BIAWGN, PAPER, Figure, best_seconds
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels import _symbols
-from vlnsf_ray.channels._base import Draw
+from vlnsf_ray.channels import symbols
 from vlnsf_ray.channels._modulation import LEVELS
-from vlnsf_ray.channels._simd import LANES, Singles, Words, aligned, f32, seed_lanes
+from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.rayleigh import Rayleigh
+from vlnsf_ray.channels.simd import LANES, Singles, Words, aligned, f32, seed_lanes
 from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
 from vlnsf_ray.evaluation.packets.source import Tally
 from vlnsf_ray.evaluation.packets.table import Thresholds
@@ -46,8 +46,8 @@ def _multiply_adds(lanes: Singles, passes: int) -> None:
 @kernel
 def _qpsk_symbols(state: Words, lanes: Singles, passes: int) -> None:
     for _ in range(passes):
-        _symbols.draw_rails(state, lanes)
-        _symbols.add_rails(lanes)
+        symbols.draw_rails(state, lanes)
+        symbols.add_rails(lanes)
 
 
 def samplers() -> Iterator[Figure]:
@@ -73,7 +73,7 @@ def samplers() -> Iterator[Figure]:
         detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
         yield Figure(f"{name}: times NumPy's speed", slow / fast, detail, at_least=20)
 
-    state, lanes, passes = seed_lanes(rng), aligned(_symbols.ROWS, f32), 20_000
+    state, lanes, passes = seed_lanes(rng), aligned(symbols.ROWS, f32), 20_000
     lanes[:] = 0.5
     # The loop also has six additions around its 32 multiply-adds.
     operation = best_seconds(lambda: _multiply_adds(lanes, passes)) / 38
@@ -119,8 +119,8 @@ def link_samplers() -> Iterator[Figure]:
         partial(_packets, Rayleigh(snr_db=10, receive_antennas=4, diversity_branches=1), 4),
         2**11 * 320,
     )
-    for title, (theirs, ours, symbols) in cases.items():
-        slow, fast = _cpu_seconds(theirs) / symbols, _cpu_seconds(ours) / symbols / 16
+    for title, (theirs, ours, count) in cases.items():
+        slow, fast = _cpu_seconds(theirs) / count, _cpu_seconds(ours) / count / 16
         detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
         yield Figure(f"{title}: times NumPy's", slow / fast, detail, at_least=15)
 

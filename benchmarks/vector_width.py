@@ -18,7 +18,7 @@ def _seconds(bits: int) -> dict[str, float]:
     import numpy as np
 
     from vlnsf_ray import jit
-    from vlnsf_ray.channels._base import Draw
+    from vlnsf_ray.channels.base import Draw
     from vlnsf_ray.channels.biawgn import BiAwgn
     from vlnsf_ray.channels.rayleigh import Rayleigh
 

@@ -106,8 +106,8 @@ import numba, numpy as np
 from vlnsf_ray import jit
 jit.VECTOR_BITS = int(sys.argv[1])
 from vlnsf_ray.bounds.law import convolve_between
-from vlnsf_ray.channels import _symbols, biawgn
-from vlnsf_ray.channels._base import Draw
+from vlnsf_ray.channels import symbols, biawgn
+from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.rayleigh import Rayleigh
 
 @numba.njit
@@ -117,10 +117,10 @@ def users_own(x):
 
 rng = np.random.default_rng(0)
 (a,) = biawgn.BiAwgn(snr_db=0).sample(rng, Draw(2**14))
-(b,) = Rayleigh(snr_db=10).sample(rng, Draw(2**12, range(9, 10), 2, tilted=True))
+(b,) = Rayleigh(snr_db=10).sample(rng, Draw(2**12, range(9, 10), 2, posterior=True))
 results = [a.mass, b.mass, convolve_between(a.mass, rng.random(101), 0, a.mass.size)]
 users_own(np.ones(100))
-kernels = [biawgn.bin_symbols, _symbols.draw_rails, _symbols.add_rails, convolve_between, users_own]
+kernels = [biawgn.bin_symbols, symbols.draw_rails, symbols.add_rails, convolve_between, users_own]
 print(json.dumps({
     "hash": hashlib.sha256(np.concatenate(results).tobytes()).hexdigest(),
     "wide": ["zmm" in each.inspect_asm(each.signatures[0]) for each in kernels],

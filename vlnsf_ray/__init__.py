@@ -16,7 +16,7 @@ _HOMES = {
     "show": "display",
     "Client": "service.client",
     "write_report": "report",
-    "Channel": "channels._custom",
+    "Channel": "channels.custom",
     "register_channel": "spec.channel",
     "Code": "codes.custom",
     "register_code": "spec.code",
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
         optimize,
         simulate,
     )
-    from vlnsf_ray.channels._custom import Channel
+    from vlnsf_ray.channels.custom import Channel
     from vlnsf_ray.codes.codec import load_codec
     from vlnsf_ray.codes.custom import Code
     from vlnsf_ray.display import show

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from vlnsf_ray.errors import VlnsfError
-from vlnsf_ray.spec.campaign import Campaign, Source, load_campaign
+from vlnsf_ray.spec.campaign import Campaign, StudyInput, load_campaign
 from vlnsf_ray.spec.design_input import Schedule
 from vlnsf_ray.spec.values import plain
 from vlnsf_ray.store import MemoryStore, Store
@@ -26,7 +26,7 @@ _log = logging.getLogger("vlnsf_ray")
 
 
 def optimize(
-    study: Source = None,
+    study: StudyInput = None,
     /,
     *,
     out: Location | None = None,
@@ -78,7 +78,7 @@ def optimize(
 
 
 def evaluate(
-    study: Source = None,
+    study: StudyInput = None,
     /,
     *,
     n_tot: int | None = None,
@@ -118,7 +118,7 @@ def evaluate(
 
 
 def fixed_length(
-    study: Source = None,
+    study: StudyInput = None,
     /,
     *,
     blocklength: int | None = None,
@@ -147,7 +147,7 @@ def fixed_length(
 
 
 def simulate(
-    study: Source = None,
+    study: StudyInput = None,
     /,
     *,
     n_tot: int | None = None,

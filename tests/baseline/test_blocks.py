@@ -10,7 +10,7 @@ from scipy import special, stats
 import vlnsf_ray
 from tests.simulator.studies import study_of
 from vlnsf_ray.baseline.block_bounds import block_bounds
-from vlnsf_ray.baseline.block_search import BlockSearch, Choices, Code
+from vlnsf_ray.baseline.block_search import BlockLayout, BlockSearch, Choices
 from vlnsf_ray.baseline.integer_search import descend, first_true
 from vlnsf_ray.baseline.sampled import Pins
 from vlnsf_ray.baseline.shortest import baseline_row, fixed_length_rival
@@ -83,7 +83,9 @@ def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsi
 
     def lowest(uses):
         shapes = itertools.product(choices.lengths, choices.pilots, choices.scales)
-        return min(search.epsilon(Code(n, n_p, s, uses // n)) for n, n_p, s in shapes if n > n_p)
+        return min(
+            search.epsilon(BlockLayout(n, n_p, s, uses // n)) for n, n_p, s in shapes if n > n_p
+        )
 
     assert lowest(found.blocklength - 1) > epsilon
     assert search.epsilon(search.best_within(53)) <= 1.02 * lowest(53)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from vlnsf_ray.channels._coded_bits import bit_channel
+from vlnsf_ray.channels.coded_bits import bit_channel
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.simulator.coded import gray_constellation
 

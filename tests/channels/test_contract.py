@@ -9,7 +9,7 @@ import pytest
 import vlnsf_ray.channels
 from tests.channels.custom import example_channel
 from tests.oracles.studies import design_of, make_study
-from vlnsf_ray.channels._feedback import ThresholdLink
+from vlnsf_ray.channels.feedback import ThresholdLink
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.source import Shape
@@ -56,7 +56,7 @@ def test_laws_are_probability_laws_that_the_seed_fixes(kind):
 def test_the_metric_is_normalised(kind):
     """E[exp(−metric)] under the decoder's own law is the mass of a rival's law: at most 1."""
     channel = study_of(kind).channel
-    shape = Shape(2 * channel.blocks, 1, tilted=True) if channel.has_pilots else Shape(1)
+    shape = Shape(2 * channel.blocks, 1, posterior=True) if channel.has_pilots else Shape(1)
     bank = Recursion(channel, 0).laws
     law = bank.fresh_law(shape, 0, 128)
     # Lower values have weights of unbounded variance, and leaving them out only lowers the sum.

@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 from tests.oracles import links
-from vlnsf_ray.channels._base import Draw
-from vlnsf_ray.channels._feedback import OnOffLink
 from vlnsf_ray.channels.awgn import Awgn
+from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.biawgn import BiAwgn
+from vlnsf_ray.channels.feedback import OnOffLink
 from vlnsf_ray.channels.rician import Rician
 
 SHARES = np.array([0.01, 0.1, 0.5, 0.9])
@@ -34,7 +34,7 @@ def assert_same_law(law, literal):
     assert abs(errors).max() < 4.5
 
 
-@pytest.mark.parametrize("tilted", [False, True])
+@pytest.mark.parametrize("posterior", [False, True])
 @pytest.mark.parametrize(
     ("modulation", "antennas", "k_factor", "snr_db", "n_p", "s"),
     [
@@ -49,15 +49,15 @@ def assert_same_law(law, literal):
     ],
 )
 def test_a_block_follows_the_channel_equations(
-    modulation, antennas, k_factor, snr_db, n_p, s, tilted
+    modulation, antennas, k_factor, snr_db, n_p, s, posterior
 ):
     link = {"modulation": modulation, "receive_antennas": antennas, "k_factor": k_factor}
     rng = np.random.default_rng(0)
     laws = Rician(snr_db=snr_db, **link).sample(
-        rng, Draw(2**18, range(2, 4), n_p, s, tilted, bins=2**18)
+        rng, Draw(2**18, range(2, 4), n_p, s, posterior, bins=2**18)
     )
     h = links.gains(rng, 8000, antennas, k_factor)
-    literal = links.block_metrics(rng, h, 10 ** (snr_db / 10), modulation, 3, n_p, s, tilted)
+    literal = links.block_metrics(rng, h, 10 ** (snr_db / 10), modulation, 3, n_p, s, posterior)
     assert_same_law(laws[1], literal)
 
 

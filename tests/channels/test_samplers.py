@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 from tests.oracles import paper
 from tests.oracles.quadrature import fading_laplace
-from vlnsf_ray.channels._base import Draw
+from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.source import Shape
 from vlnsf_ray.spec.channel import find_channel
@@ -83,8 +83,8 @@ def test_deep_fades_and_bad_estimates_have_their_true_weight(snr_db, n_d, n_p, t
 
 
 @pytest.mark.parametrize("s", [0.5, 1.0])
-def test_tilted_law_is_a_change_of_measure_from_a_rival_codeword(s):
-    (law,) = sampled("rayleigh", Draw(2**20, range(3, 4), 2, s, tilted=True), snr_db=5)
+def test_posterior_law_is_a_change_of_measure_from_a_rival_codeword(s):
+    (law,) = sampled("rayleigh", Draw(2**20, range(3, 4), 2, s, posterior=True), snr_db=5)
     rivals = paper.fading_metrics(np.random.default_rng(3), 5, 300_000, 3, 2, s=s, rival=True)
     for gamma in (0.0, 1.5, 3.0):
         crosses = law.values > gamma + law.step / 2

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vlnsf_ray.channels import _qpsk_blocks, _symbols, biawgn
-from vlnsf_ray.channels import _simd as simd
+from vlnsf_ray.channels import _qpsk_blocks, biawgn, simd, symbols
 from vlnsf_ray.jit import OPTIONS
 
 LANES = simd.LANES
@@ -128,9 +127,9 @@ def test_lanes_steps_and_seeds_are_independent():
 )
 def test_samplers_compile_to_vector_instructions(name):
     state = simd.seed_lanes(np.random.default_rng(0))
-    lanes = np.ones(_symbols.ROWS * LANES, np.float32)
+    lanes = np.ones(symbols.ROWS * LANES, np.float32)
     function = getattr(
-        {"bin_symbols": biawgn, "draw_blocks": _qpsk_blocks}.get(name, _symbols), name
+        {"bin_symbols": biawgn, "draw_blocks": _qpsk_blocks}.get(name, symbols), name
     )
     arguments = {
         "bin_symbols": (state, lanes, state.copy(), np.float32(1), 1, np.zeros(9)),

@@ -13,7 +13,7 @@ import pytest
 from tests.cli.invoke import vlnsf
 from tests.cluster.harness import Bench, finish, wait_for
 from vlnsf_ray import Client, load_results
-from vlnsf_ray.engine.messages import Plan
+from vlnsf_ray.engine.messages import Worklist
 from vlnsf_ray.evaluation.journal import Drawn, current_journal
 from vlnsf_ray.store.checkpoints import decode_arrays
 from vlnsf_ray.views import notebook, output
@@ -120,7 +120,7 @@ def test_sixty_helpers_of_which_one_fails_and_one_hangs(bench, server, undisturb
 def test_a_study_asks_for_the_cpus_that_its_packets_are_worth(cpu_seconds, cpus, workers, actors):
     from vlnsf_ray.engine.on_ray import pool
 
-    ours = pool.Pool(Plan("one", [], [0], 0, workers, 3, 15, True), private=False)
+    ours = pool.Pool(Worklist("one", [], [0], 0, workers, 3, 15, True), private=False)
     ours.nodes = mock.Mock(cpus=lambda _: cpus, usual_cpus=8, shunned={})
     ours.members.append(pool.Member(None, node="first"))
     ours.members[0].note_packets(Drawn(1, 2, cpu_seconds, cpu_seconds))

@@ -10,7 +10,7 @@ import vlnsf_ray
 from tests.oracles import coded_exact
 from tests.oracles.coded_exact import EXACT_DESIGNS, TINY, TINY_BITS
 from tests.oracles.studies import make_study
-from vlnsf_ray.channels._coded_bits import bit_channel
+from vlnsf_ray.channels.coded_bits import bit_channel
 from vlnsf_ray.evaluation.real_code import by_rounds
 from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound

@@ -74,34 +74,34 @@ def gains(rng, count, antennas, k_factor=0.0):
     return (noise(rng, count, antennas) + math.sqrt(k_factor)) / math.sqrt(k_factor + 1)
 
 
-def block_metrics(rng, h, snr, modulation, n_d, n_p=None, s=1.0, tilted=False):
+def block_metrics(rng, h, snr, modulation, n_d, n_p=None, s=1.0, posterior=False):
     """Σ log q(x, y)/E[q(X, y)] for each row of gains ``h``. Without ``n_p`` they are known."""
     count = len(h)
     estimate = h + noise(rng, *h.shape) / math.sqrt(n_p * snr) if n_p else h
     symbol = _gaussian_symbol if modulation == "gaussian" else _square_symbol
     total = np.zeros(count)
     for _ in range(n_d):
-        total += symbol(rng, h, estimate, snr, POINTS.get(modulation), s, tilted)
+        total += symbol(rng, h, estimate, snr, POINTS.get(modulation), s, posterior)
     return total
 
 
-def _square_symbol(rng, h, estimate, snr, points, s, tilted):
+def _square_symbol(rng, h, estimate, snr, points, s, posterior):
     side = np.arange(math.isqrt(points)) - (math.isqrt(points) - 1) / 2
     inputs = (side[:, None] + 1j * side).ravel()
     inputs *= math.sqrt(snr / np.mean(abs(inputs) ** 2))
     scored = rng.integers(points, size=len(h))
     y = h * inputs[scored, None] + noise(rng, *h.shape)
     log_q = -s * (abs(y[:, :, None] - estimate[:, :, None] * inputs) ** 2).sum(axis=1)
-    if tilted:
+    if posterior:
         scored = (log_q + rng.gumbel(size=log_q.shape)).argmax(axis=1)
     return log_q[np.arange(len(h)), scored] - special.logsumexp(log_q, axis=1) + math.log(points)
 
 
-def _gaussian_symbol(rng, h, estimate, snr, points, s, tilted):
+def _gaussian_symbol(rng, h, estimate, snr, points, s, posterior):
     """q(x, y) is a Gaussian density of y, so its mean is one of covariance I/s + ρ·ĥ·ĥᴴ."""
     x = math.sqrt(snr) * noise(rng, len(h))
     y = h * x[:, None] + noise(rng, *h.shape)
-    if tilted:
+    if posterior:
         precision = 1 / snr + s * (abs(estimate) ** 2).sum(axis=1)
         mean = s * (estimate.conj() * y).sum(axis=1) / precision
         x = mean + noise(rng, len(h)) / np.sqrt(precision)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.spec.examples import DIRECT, DOCUMENT, RAYLEIGH, campaign, study
 from vlnsf_ray import InputError, register_channel
-from vlnsf_ray.channels._base import ChannelModel
+from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.spec import search_space
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.channel import CHANNELS

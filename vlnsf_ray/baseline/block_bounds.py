@@ -8,8 +8,8 @@ import numpy as np
 
 from vlnsf_ray.baseline.rcus import BlockCodes
 from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.channels._fades import Proposal
-from vlnsf_ray.channels._simd import Singles, f32
+from vlnsf_ray.channels.fades import Proposal
+from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades, union_bounds
 from vlnsf_ray.evaluation.recursion import COARSE, FINE, Recursion
@@ -18,7 +18,7 @@ from vlnsf_ray.evaluation.sources import random_code_source
 from vlnsf_ray.spec.study import Study
 
 
-class Family(Protocol):
+class BlockFamily(Protocol):
     """Codes of any number of equal blocks, on the search's samples."""
 
     @property
@@ -42,7 +42,7 @@ class BlockBounds(Protocol):
 
     source: Source
 
-    def family(self, block: Shape, negligible: float) -> Family:
+    def family(self, block: Shape, negligible: float) -> BlockFamily:
         """Probabilities under ``negligible`` may be counted as errors."""
 
     def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:
@@ -65,7 +65,7 @@ class _OverIndependentBlocks:
         self.source: Source = source
         self._laws, self._log_rivals = source.laws, study.requirement.log_rivals
 
-    def family(self, block: Shape, negligible: float) -> Family:
+    def family(self, block: Shape, negligible: float) -> BlockFamily:
         return BlockCodes(self._laws.search_law(block), self._log_rivals, COARSE, negligible)
 
     def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:
@@ -95,7 +95,7 @@ class _OverLastingFades:
         self.source: Source = source
         self._study, self._packets = study, source
 
-    def family(self, block: Shape, negligible: float) -> Family:
+    def family(self, block: Shape, negligible: float) -> BlockFamily:
         return _LastingFamily(self._study, self._packets, block)
 
     def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from vlnsf_ray.baseline.block_bounds import BlockBounds, Family
+from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockFamily
 from vlnsf_ray.baseline.integer_search import descend, first_true
 from vlnsf_ray.bounds.law import NEGLIGIBLE
-from vlnsf_ray.channels._base import GaussianChannel
+from vlnsf_ray.channels.base import GaussianChannel
 from vlnsf_ray.evaluation.source import Shape
 
 # Nearer to 1 than this, ε no longer tells codes apart, and their mean metric has to.
@@ -27,7 +27,7 @@ class Choices:
     most_blocks: float = math.inf
 
 
-class Code(NamedTuple):
+class BlockLayout(NamedTuple):
     """``blocks`` blocks of ``length`` channel uses, ``n_p`` of them pilots."""
 
     length: int
@@ -68,15 +68,15 @@ class BlockSearch:
         self._choices = choices
         self._log_rivals = log_rivals
         self._negligible = negligible
-        self._families: dict[tuple[int, int, float], Family] = {}
+        self._families: dict[tuple[int, int, float], BlockFamily] = {}
         self._snr = channel.snr if isinstance(channel, GaussianChannel) else math.inf
         self._start = self._first_guess()
 
-    def epsilon(self, code: Code) -> float:
+    def epsilon(self, code: BlockLayout) -> float:
         """The RCUs bound of ``code``, from the search samples."""
         return self._family(code).epsilon(code.blocks)
 
-    def shortest(self, target: float, limit: int) -> Code | None:
+    def shortest(self, target: float, limit: int) -> BlockLayout | None:
         """The shortest code of at most ``limit`` channel uses with ε ≤ ``target``."""
         best = self._fewest_blocks(self._start, target, limit) or self._meeting(limit, target)
         if best is None:
@@ -86,19 +86,19 @@ class BlockSearch:
         # The first code found at this length need not be the best of that length.
         return self._meeting(best.blocklength, target) or best
 
-    def best_within(self, uses: int) -> Code | None:
+    def best_within(self, uses: int) -> BlockLayout | None:
         """The code of lowest ε in at most ``uses`` channel uses; None if no block fits."""
         lengths = self._useful_lengths(uses)
         pilots = self._choices.pilots[: bisect_left(self._choices.pilots, max(lengths, default=0))]
         if not pilots:
             return None
         profiles = self._explore(uses, lengths, pilots)
-        best: tuple[tuple[float, float], Code] | None = None
+        best: tuple[tuple[float, float], BlockLayout] | None = None
         # Rounding down to whole blocks only raises ε, so a profile's cost prunes its lengths.
         for (n_p, s), profile in sorted(profiles.items(), key=lambda item: item[1].cost):
             for side in (profile.lengths[profile.best :], profile.lengths[: profile.best][::-1]):
                 for length in side:
-                    code = Code(length, n_p, s, uses // length)
+                    code = BlockLayout(length, n_p, s, uses // length)
                     if best is not None and self._cost(code, uses) >= best[0]:
                         break
                     candidate = (self._cost(code, code.blocklength), code)
@@ -119,8 +119,8 @@ class BlockSearch:
             nonlocal start
             fitting = lengths[bisect_right(lengths, n_p) :]
 
-            def code(index: int) -> Code:
-                return Code(fitting[index], n_p, s, uses // fitting[index])
+            def code(index: int) -> BlockLayout:
+                return BlockLayout(fitting[index], n_p, s, uses // fitting[index])
 
             guess = start.length * ((n_p + 1) / (start.n_p + 1))
             index, cost = descend(
@@ -139,7 +139,7 @@ class BlockSearch:
         descend(lambda at: over_scales(pilots[at]), _nearest(pilots, start.n_p), len(pilots))
         return profiles
 
-    def _cost(self, code: Code, uses: int) -> tuple[float, float]:
+    def _cost(self, code: BlockLayout, uses: int) -> tuple[float, float]:
         """log ε, interpolated to the fraction of a block that ``uses`` leaves over."""
         family = self._family(code)
         log_epsilon = math.log(family.epsilon(code.blocks))
@@ -148,7 +148,7 @@ class BlockSearch:
             log_epsilon -= fraction * max(gain, 0.0)
         return min(log_epsilon, _HOPELESS), -family.mean * uses / code.length
 
-    def _meeting(self, uses: int, target: float) -> Code | None:
+    def _meeting(self, uses: int, target: float) -> BlockLayout | None:
         """The best code within ``uses``, cut down as far as ``target`` allows, if it meets it."""
         code = self.best_within(uses)
         if code is None or self.epsilon(code) > target:
@@ -164,7 +164,7 @@ class BlockSearch:
         self._start = fewer._replace(length=lengths[rank - 1])
         return self._start
 
-    def _fewest_blocks(self, code: Code, target: float, limit: int) -> Code | None:
+    def _fewest_blocks(self, code: BlockLayout, target: float, limit: int) -> BlockLayout | None:
         family = self._family(code)
         if code.length > limit or family.mean <= 0:
             return code if code.blocklength <= limit and self.epsilon(code) <= target else None
@@ -183,7 +183,7 @@ class BlockSearch:
         few = [length for length in useful if uses // length <= self._choices.most_blocks]
         return (few or useful)[::-1]
 
-    def _family(self, code: Code) -> Family:
+    def _family(self, code: BlockLayout) -> BlockFamily:
         key = (code.length, code.n_p, code.s)
         if key not in self._families:
             self._families[key] = self._bounds.family(code.shape, self._negligible)
@@ -193,14 +193,14 @@ class BlockSearch:
         """Roughly how the best s follows the quality of the channel estimate."""
         return max(n_p, 1) / (max(n_p, 1) + 1 + 1 / self._snr)
 
-    def _first_guess(self) -> Code:
+    def _first_guess(self) -> BlockLayout:
         """A rule of thumb: weaker links need more pilots, and longer codes afford longer blocks."""
         lengths, pilots, scales = self._choices.lengths, self._choices.pilots, self._choices.scales
         fitting = pilots[: bisect_left(pilots, lengths[-1])]
         n_p = fitting[_nearest(fitting, (1 + 2 / self._snr) * (self._log_rivals / 10) ** 0.25)]
         longer = lengths[bisect_right(lengths, n_p) :]
         length = longer[_nearest(longer, n_p * (2 + self._log_rivals**0.5 / 4))]
-        return Code(length, n_p, scales[_nearest(scales, 0.6 * self._trust(n_p))], 1)
+        return BlockLayout(length, n_p, scales[_nearest(scales, 0.6 * self._trust(n_p))], 1)
 
 
 def _nearest(ascending: Sequence[float], value: float) -> int:

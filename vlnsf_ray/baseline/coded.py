@@ -3,7 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
-from vlnsf_ray.baseline.block_search import Code
+from vlnsf_ray.baseline.block_search import BlockLayout
 from vlnsf_ray.baseline.converse import converse_blocklength
 from vlnsf_ray.baseline.hopeless import why_hopeless
 from vlnsf_ray.baseline.integer_search import first_true
@@ -28,7 +28,7 @@ _FEWEST_ERRORS = 10
 class _Measured(NamedTuple):
     """A code's ε with its one-sided 99% limits, and its union bound if it has one."""
 
-    layout: Code
+    layout: BlockLayout
     epsilon: float
     lower: float
     upper: float
@@ -51,10 +51,10 @@ class _CodedBaseline:
         self._sources = Sources()
         self.layout = cache(self._layout)
 
-    def _layout(self, uses: int) -> Code | None:
+    def _layout(self, uses: int) -> BlockLayout | None:
         if self._study.channel.has_pilots:
             return self._blocks.layout(uses)
-        return Code(uses, 0, 1.0, 1)
+        return BlockLayout(uses, 0, 1.0, 1)
 
     def shortest(self, guess: int) -> _Measured | None:
         """The shortest code found that meets the target, on packets that had no say in it."""
@@ -73,7 +73,7 @@ class _CodedBaseline:
         measured = map(confirm, filter(None, layouts))
         return next((each for each in measured if each.upper <= self._target), None)
 
-    def measure(self, layout: Code, seed: int, *, precise: bool) -> _Measured:
+    def measure(self, layout: BlockLayout, seed: int, *, precise: bool) -> _Measured:
         """Unless ``precise``, sampling stops once the side of the target is known."""
         changes = {"header_uses": None}
         blocks = {"blocks_per_round": layout.blocks} if self._study.channel.has_pilots else {}

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.baseline.block_bounds import block_bounds
-from vlnsf_ray.baseline.block_search import BlockSearch, Choices, Code
+from vlnsf_ray.baseline.block_search import BlockLayout, BlockSearch, Choices
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
-from vlnsf_ray.channels._fading import FadingChannel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import STUDENT
 from vlnsf_ray.evaluation.source import BATCHES, Source
@@ -38,7 +38,7 @@ class Pins:
 class Confirmed(NamedTuple):
     """A code's ε and its one-sided 99% limit, from ``samples`` fresh blocks."""
 
-    code: Code
+    code: BlockLayout
     epsilon: float
     epsilon_upper: float
     relative_stderr: float
@@ -83,14 +83,14 @@ class SampledBaseline:
     def __init__(self, study: Study, source: Source, pins: Pins) -> None:
         self._study, self._pins = study, pins
         self._log_rivals, self._target = study.requirement.log_rivals, study.requirement.epsilon
-        # A baseline has no tilted samples to pay for.
+        # A baseline has no posterior samples to pay for.
         need = study.requirement.model_copy(update={"bound": "theorem1"})
         self._plain = study.changed(requirement=need)
         self._bounds = block_bounds(study, source)
         self._unit = study.search.multiple_of
         self._limit = need.max_latency - need.max_latency % self._unit
 
-    def occupied(self, code: Code) -> int:
+    def occupied(self, code: BlockLayout) -> int:
         """The channel uses that ``code`` takes, in whole multiples of ``search.multiple_of``."""
         return code.blocklength + -code.blocklength % self._unit
 
@@ -120,7 +120,7 @@ class SampledBaseline:
         stride = unit * max(start // unit // _STRIDES_IN_A_LENGTH, 1)
 
         @cache
-        def code_at(strides: int) -> Code:
+        def code_at(strides: int) -> BlockLayout:
             uses = start + strides * stride
             has_room = uses > shortest.code.blocklength
             return (self._search.best_within(uses) if has_room else None) or shortest.code
@@ -144,14 +144,14 @@ class SampledBaseline:
         assert code is not None
         return self._confirm(code, precise=True)
 
-    def layout(self, uses: int) -> Code | None:
+    def layout(self, uses: int) -> BlockLayout | None:
         """The blocks of that code, unconfirmed; None if no block fits."""
         choices = choices_of(
             self._study, self._pins, max(uses, self._study.requirement.max_latency)
         )
         return BlockSearch(self._bounds, choices, self._log_rivals).best_within(uses)
 
-    def _confirm(self, code: Code, *, precise: bool) -> Confirmed:
+    def _confirm(self, code: BlockLayout, *, precise: bool) -> Confirmed:
         highest = min(
             self._bounds.source.highest_level(self._plain, [code.shape] * code.blocks),
             _HIGHEST_LEVEL,
@@ -166,7 +166,7 @@ class SampledBaseline:
                 return found
             level = min(level + math.ceil(math.log2(1.3 * shortfall)), highest)
 
-    def _estimate(self, code: Code, level: int) -> Confirmed:
+    def _estimate(self, code: BlockLayout, level: int) -> Confirmed:
         """Student's limit on log ε, with a jackknife over the batches for its error."""
         estimate, without_each, unseen = self._bounds.fresh(code.shape, code.blocks, level)
         stderr = math.sqrt(BATCHES - 1) * float(np.std(without_each))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from vlnsf_ray.baseline import binary
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
-from vlnsf_ray.baseline.block_search import Code
+from vlnsf_ray.baseline.block_search import BlockLayout
 from vlnsf_ray.baseline.converse import log_converse
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.integer_search import first_true
@@ -193,7 +193,7 @@ def _sampled_columns(study: Study, found: Confirmed, blocklength: int | None) ->
     return row | layout_columns(study, found.code, blocklength, found.epsilon_upper / found.epsilon)
 
 
-def layout_columns(study: Study, code: Code, blocklength: int | None, margin: float) -> Row:
+def layout_columns(study: Study, code: BlockLayout, blocklength: int | None, margin: float) -> Row:
     """The blocks of a sampled code and its warnings. ``margin`` is ε's upper limit over ε."""
     row: Row = {}
     warnings = []

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels import _simd as simd
-from vlnsf_ray.channels._simd import LANES, Singles, Words, f32
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.simd import LANES, Singles, Words, f32
 from vlnsf_ray.jit import kernel
 
 

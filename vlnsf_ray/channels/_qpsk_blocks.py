@@ -14,10 +14,10 @@ import math
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels import _simd as simd
-from vlnsf_ray.channels._base import Draw
-from vlnsf_ray.channels._simd import LANES, Singles, Words, f32, u32
-from vlnsf_ray.channels._symbols import DEFICIT, MEAN_I, MEAN_Q, ROWS, SPREAD, WEIGHT, add_qpsk
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.base import Draw
+from vlnsf_ray.channels.simd import LANES, Singles, Words, f32, u32
+from vlnsf_ray.channels.symbols import DEFICIT, MEAN_I, MEAN_Q, ROWS, SPREAD, WEIGHT, add_qpsk
 from vlnsf_ray.jit import inline, kernel
 
 _ERROR_BOOST = 6.0
@@ -39,7 +39,7 @@ def bin_qpsk_blocks(
         simd.aligned(ROWS, f32),
         (points % 2**32).astype(np.uint32).ravel(),
         (snr, k_factor, float(draw.n_p), float(draw.s)),
-        draw.tilted,
+        draw.posterior,
         draw.count // LANES,
         draw.lengths.start,
         (1 / steps).astype(f32),
@@ -120,7 +120,7 @@ def bin_blocks(
     lanes: Singles,
     points: Words,
     link: tuple[float, float, float, float],
-    tilted: bool,
+    posterior: bool,
     passes: int,
     shortest: int,
     per_nat: Singles,
@@ -131,6 +131,6 @@ def bin_blocks(
     for _ in range(passes):
         draw_blocks(points, link, lanes)
         for row in range(1 - shortest, per_nat.size):
-            add_qpsk(state, lanes, tilted)
+            add_qpsk(state, lanes, posterior)
             if row >= 0:
                 _bin_deficits(lanes, per_nat[row], bins, counts[row])

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.law import Floats, Law, add, deposit, dyadic_step, trim
-from vlnsf_ray.channels._base import GaussianChannel
-from vlnsf_ray.channels._feedback import AntipodalLink, FixedLink, Link
 from vlnsf_ray.channels._modulation import LEVELS, Modulation, capacity_bound, spacing
+from vlnsf_ray.channels.base import GaussianChannel
+from vlnsf_ray.channels.feedback import AntipodalLink, FixedLink, Link
 from vlnsf_ray.spec.channel import register_channel
 
 # Noise beyond this many standard deviations, 4e-28 of it, is counted as lost.

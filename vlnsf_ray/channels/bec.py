@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from vlnsf_ray.bounds.law import LOG2, Floats, Law, trim
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._feedback import FixedLink, Link, ScoreLink
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.feedback import FixedLink, Link, ScoreLink
 from vlnsf_ray.spec.channel import register_channel
 from vlnsf_ray.spec.fields import Finite
 

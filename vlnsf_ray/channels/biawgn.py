@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from vlnsf_ray.bounds.law import LOG2, Floats, Law, from_deficits
-from vlnsf_ray.channels import _simd as simd
-from vlnsf_ray.channels._base import Draw, Effort, GaussianChannel
-from vlnsf_ray.channels._feedback import AntipodalLink, FixedLink, Link
-from vlnsf_ray.channels._simd import LANES, Singles, Words, f32
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.base import Draw, Effort, GaussianChannel
+from vlnsf_ray.channels.feedback import AntipodalLink, FixedLink, Link
+from vlnsf_ray.channels.simd import LANES, Singles, Words, f32
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import register_channel
 

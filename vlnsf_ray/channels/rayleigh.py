@@ -1,6 +1,6 @@
 """Rayleigh block fading with QPSK and pilots, and on-off feedback."""
 
-from vlnsf_ray.channels._fading import FadingChannel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.spec.channel import register_channel
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from vlnsf_ray.channels._fading import FadingChannel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.spec.channel import register_channel
 from vlnsf_ray.spec.fields import Finite
 

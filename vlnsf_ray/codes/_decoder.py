@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vlnsf_ray.channels._simd import exp, f32
+from vlnsf_ray.channels.simd import exp, f32
 from vlnsf_ray.codes._log_decoder import decode_in_logs
 from vlnsf_ray.codes._passes import (
     best_and_rest,

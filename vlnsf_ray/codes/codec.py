@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vlnsf_ray.channels._coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.jit import kernel
@@ -31,23 +31,41 @@ class Codec(ABC):
 
     # A rough, fixed guess at the time of one decoding. It sizes work, and so must not be measured.
     seconds = 4e-3
+    # Whether each round starts at the place of its redundancy version. Otherwise a round goes on
+    # from the last one, and the bits sent so far do not depend on where earlier rounds ended.
+    has_versions = False
 
-    def __init__(self, bits: int, places: Indices, size: int) -> None:
-        """The i-th bit sent is bit ``places[i]`` of a whole codeword of ``size`` bits."""
-        self.bits, self.period = bits, len(places)
-        self._places, self._size = places, size
+    def __init__(self, bits: int, order: Indices, size: int) -> None:
+        """The i-th bit sent is bit ``order[i]`` of a whole codeword of ``size`` bits."""
+        self.bits, self.period, self.size = bits, len(order), size
+        self._order = order
 
     @abstractmethod
     def description(self) -> dict[str, Any]:
         """The code as JSON data, which is also a ``[code]`` table for it."""
 
     @abstractmethod
-    def _codewords(self, messages: Bits) -> Bits:
-        """The whole codeword of each message."""
+    def codewords(self, messages: Bits) -> Bits:
+        """[packet, place]: the whole codeword of each message. The input is not checked."""
 
     @abstractmethod
-    def _decode(self, llrs: Floats, enough: float, floor: float) -> tuple[Bits, Floats]:
-        """Decode the LLRs of whole codewords. ``confidences`` explains the two limits."""
+    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
+        """The messages and their confidences, from the soft buffers ``llrs[packet, place]``.
+
+        A soft buffer has the sum of a place's LLRs, in single or double precision, and 0 where
+        nothing was sent. It is not checked or changed. ``confidences`` explains the two limits.
+        """
+
+    def for_first_round(self, count: int) -> "Codec":
+        """The codec of a design whose first round carries ``count`` coded bits."""
+        return self
+
+    def places(self, count: int, sent: int = 0, rv: int = 0, bits_per_symbol: int = 1) -> Indices:
+        """The place in the whole codeword of each of the ``count`` bits of a round.
+
+        Earlier rounds have carried ``sent`` bits, and this one has the redundancy version ``rv``.
+        """
+        return self._order[np.arange(sent, sent + count) % self.period]
 
     def weight_spectrum(self, length: int) -> Floats | None:
         """How many codewords have each weight, 0 to ``length``, in that many first bits.
@@ -62,7 +80,7 @@ class Codec(ABC):
         places, batch = self._sent(self.period if count is None else count), np.atleast_2d(given)
         coded = np.empty((len(batch), len(places)), np.uint8)
         for rows in self._groups(len(batch)):
-            coded[rows] = self._codewords(batch[rows])[:, places]
+            coded[rows] = self.codewords(batch[rows])[:, places]
         return coded if given.ndim == 2 else coded[0]
 
     def decode(self, llrs: ArrayLike) -> tuple[Bits, Any]:
@@ -114,24 +132,24 @@ class Codec(ABC):
         return values, right
 
     def _groups(self, packets: int) -> Iterator[Indices]:
-        size = max(_GROUP // self._size, 1)
+        size = max(_GROUP // self.size, 1)
         return (np.arange(first, min(first + size, packets)) for first in range(0, packets, size))
 
     def _sent(self, count: int, name: str = "count") -> Indices:
         """The place in the whole codeword of each of the first ``count`` bits sent."""
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
             raise InputError(f"{name}: {count!r} is not a number of coded bits; give 0 or more")
-        return self._places[np.arange(count) % self.period]
+        return self.places(count)
 
     def _decode_prefix(
         self, llrs: NDArray[Any], rows: Indices, length: int, enough: float, floor: float
     ) -> tuple[Bits, Floats]:
-        whole = np.zeros((len(rows), self._size))
+        whole = np.zeros((len(rows), self.size))
         _combine(llrs, rows, self._sent(length), whole)
         # Two copies of a bit were certain, and differed.
         clashes = np.isnan(whole)
         whole[clashes] = 0
-        messages, confidences = self._decode(whole, float(enough), float(floor))
+        messages, confidences = self.decode_whole(whole, float(enough), float(floor))
         confidences[clashes.any(axis=1)] = -np.inf
         return messages, confidences
 

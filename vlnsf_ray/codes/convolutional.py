@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from vlnsf_ray.codes import _decoder
@@ -208,7 +209,7 @@ class ConvolutionalCodec(Codec):
     def __init__(
         self, taps: Sequence[int], termination: Termination, order: Order, bits: int
     ) -> None:
-        self._taps, self._termination, self._order = taps, termination, order
+        self._taps, self._termination, self._pairs = taps, termination, order
         self._trellis = make_trellis(taps, bits, termination == "tail-biting", LEAST_MEMORY)
         cells = max(taps).bit_length() - 1
         growth = 3.3 if termination == "tail-biting" else 1.8
@@ -220,15 +221,15 @@ class ConvolutionalCodec(Codec):
         return {
             "generators": [f"{each:o}" for each in self._taps],
             "termination": self._termination,
-            "order": [list(pair) for pair in self._order],
+            "order": [list(pair) for pair in self._pairs],
         }
 
     def weight_spectrum(self, length: int) -> Floats:
         """The counts are floats: exact below 2⁵³, and good to 13 digits above."""
-        repeats = np.bincount(self._sent(length, "length"), minlength=self._size)
+        repeats = np.bincount(self._sent(length, "length"), minlength=self.size)
         return count_codewords(self._trellis, repeats.reshape(self._trellis.steps, -1))
 
-    def _codewords(self, messages: Bits) -> Bits:
+    def codewords(self, messages: Bits) -> Bits:
         memory, steps = self._trellis.memory, self._trellis.steps
         inputs = np.zeros((len(messages), steps), np.uint16)
         inputs[:, : self.bits] = messages
@@ -236,5 +237,7 @@ class ConvolutionalCodec(Codec):
         registers = sum(np.roll(inputs, age, 1) << (memory - age) for age in range(memory + 1))
         return np.take(self._trellis.outputs.T, registers, axis=0).reshape(len(messages), -1)
 
-    def _decode(self, llrs: Floats, enough: float, floor: float) -> tuple[Bits, Floats]:
-        return _decoder.decode(self._trellis, llrs, self.bits, enough, floor)
+    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
+        return _decoder.decode(
+            self._trellis, np.asarray(llrs, np.float64), self.bits, enough, floor
+        )

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.codes._trellis import Bits, Floats
 from vlnsf_ray.codes.codec import Codec, CodeModel
@@ -50,7 +50,7 @@ class _CheckedCodec(Codec):
     def description(self) -> dict[str, Any]:
         return {"kind": self._code.kind, **self._code.parameters()}
 
-    def _codewords(self, messages: Bits) -> Bits:
+    def codewords(self, messages: Bits) -> Bits:
         words = np.empty((len(messages), self.period), np.uint8)
         for row, message in enumerate(messages):
             word = self._checked_bits(self._code.encode(message), "encode")
@@ -62,9 +62,9 @@ class _CheckedCodec(Codec):
             words[row] = word
         return words
 
-    def _decode(self, llrs: Floats, enough: float, floor: float) -> tuple[Bits, Floats]:
+    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
         messages, confidences = np.empty((len(llrs), self.bits), np.uint8), np.empty(len(llrs))
-        for row, packet in enumerate(llrs):
+        for row, packet in enumerate(llrs.astype(np.float64)):
             result: object = self._code.decode(packet, self.bits)
             if not (isinstance(result, tuple) and len(result) == 2):
                 raise self._fault("decode did not give a pair; return (message, confidence)")

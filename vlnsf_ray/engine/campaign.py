@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from vlnsf_ray.engine.messages import Event, Plan
+from vlnsf_ray.engine.messages import Event, Worklist
 from vlnsf_ray.engine.on_ray import ray_job
 from vlnsf_ray.engine.recorder import Recorder
 from vlnsf_ray.engine.shipping import bundle_studies
@@ -105,7 +105,7 @@ def run_campaign(
                 waits=not store.is_remote,
             )
         elif studies:
-            plan = Plan(
+            worklist = Worklist(
                 campaign.name,
                 bundle_studies(studies),
                 configurations,
@@ -116,7 +116,7 @@ def run_campaign(
                 has_code=studies[0].code is not None,
                 checkpoints=kept,
             )
-            _run_on_ray(plan, address, recorder.record)
+            _run_on_ray(worklist, address, recorder.record)
     store.finish()
 
 
@@ -133,20 +133,22 @@ def _by_configuration(studies: Sequence[Study]) -> tuple[list[Study], list[int]]
     return [study for group in groups.values() for study in group], numbers
 
 
-def _run_on_ray(plan: Plan, address: str | None, record: Callable[[Event], None]) -> None:
+def _run_on_ray(worklist: Worklist, address: str | None, record: Callable[[Event], None]) -> None:
     if address is None and "ray" in sys.modules and sys.modules["ray"].is_initialized():
         from vlnsf_ray.engine.on_ray.scheduler import Scheduler
 
-        Scheduler(plan, record, private=False).run()
+        Scheduler(worklist, record, private=False).run()
         return
     if address is None and ray_job.is_inside_job():
         # This process is a Ray job, and the cluster that runs it is the one meant.
         address = "auto"
     if address is None:
-        child = child_messages("vlnsf_ray.engine.on_ray.driver:run_embedded", (plan,), _embedded)
+        child = child_messages(
+            "vlnsf_ray.engine.on_ray.driver:run_embedded", (worklist,), _embedded
+        )
     else:
         child = child_messages(
-            "vlnsf_ray.engine.on_ray.driver:run_joined", (plan, address), _joined, prompt=False
+            "vlnsf_ray.engine.on_ray.driver:run_joined", (worklist, address), _joined, prompt=False
         )
     with child as events:
         for event in events:

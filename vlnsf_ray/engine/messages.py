@@ -18,7 +18,7 @@ TICK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Plan:
+class Worklist:
     """The studies left to do, numbered so that those of one configuration are adjacent."""
 
     name: str

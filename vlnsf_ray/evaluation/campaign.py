@@ -9,7 +9,7 @@ import pyarrow as pa
 from vlnsf_ray.evaluation.error_bars import STUDENT, Estimate, estimate_design
 from vlnsf_ray.evaluation.performance import with_dropping
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.evaluation.rows.figures import figure_columns
+from vlnsf_ray.evaluation.rows.measures import measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, design_columns, question_columns
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, told_apart
@@ -63,7 +63,7 @@ def design_row(study: Study, source: Source, design: Design) -> Row:
     """The row of a given design. It is feasible if the upper limit of ε meets the target."""
     estimate = estimate_design(study, source, design)
     row = question_columns(study) | code_columns(study) | design_columns(design)
-    row |= figure_columns(study, design, estimate)
+    row |= measure_columns(study, design, estimate)
     target = study.requirement.epsilon
     row |= {"feasible": row["epsilon_upper"] <= target, "trials": 0}
     row["samples"] = source.fresh_count(estimate.level)

@@ -7,8 +7,8 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import FeedbackErrors, ForwardTerms, Performance, performance
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._feedback import Link
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.feedback import Link
 from vlnsf_ray.evaluation.source import Forward, Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -27,9 +27,13 @@ def outage_advice(study: Study) -> str:
     return "; for outage the cure is more receive_antennas, diversity_branches or snr_db"
 
 
-def uses_tilt(study: Study) -> bool:
+def needs_posterior_walk(study: Study) -> bool:
     """Whether undetected errors are bounded by a second walk, under the metric's own law."""
-    return study.requirement.bound == "tight" and model_of(study).tilts and study.code is None
+    return (
+        study.requirement.bound == "tight"
+        and model_of(study).draws_posterior
+        and study.code is None
+    )
 
 
 def shapes_of(study: Study, design: Design) -> list[Shape]:

@@ -9,10 +9,10 @@ from vlnsf_ray.bounds.all_thresholds import tabulate
 from vlnsf_ray.bounds.law import NEGLIGIBLE, Floats, Law, trim
 from vlnsf_ray.bounds.stopping import LOG_HUGE, Walk, walk_step
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
-from vlnsf_ray.channels._base import ChannelModel
+from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.error_bars import UNSEEN
-from vlnsf_ray.evaluation.performance import gamma_range, shapes_of, stack, uses_tilt
+from vlnsf_ray.evaluation.performance import gamma_range, needs_posterior_walk, shapes_of, stack
 from vlnsf_ray.evaluation.round_laws import RoundLaws
 from vlnsf_ray.evaluation.source import Allowances, Forward, Shape, Source, TermsTable
 from vlnsf_ray.spec.design import Design
@@ -53,11 +53,11 @@ class Recursion(Source):
         grid = (step, rounds, span, _negligible_for(study))
         sent = tabulate(law, *grid, with_overshoot=study.channel.matched)
         overshoot = sent.overshoot if study.channel.matched else None
-        if uses_tilt(study):
-            tilted = self._light_law(
-                _negligible_for(study) / rounds, shape._replace(tilted=True), depth
+        if needs_posterior_walk(study):
+            posterior = self._light_law(
+                _negligible_for(study) / rounds, shape._replace(posterior=True), depth
             )
-            overshoot = tabulate(tilted, *grid, with_overshoot=True).overshoot
+            overshoot = tabulate(posterior, *grid, with_overshoot=True).overshoot
 
         log_ville = np.minimum(requirement.log_rivals - sent.gamma_dec, LOG_HUGE)[:, None]
         crossing = None if overshoot is None else np.exp(log_ville) * overshoot
@@ -108,8 +108,10 @@ class Recursion(Source):
         return self.laws.fresh_count(level)
 
     def highest_level(self, study: Study, shapes: Sequence[Shape]) -> int:
-        tilted = [shape._replace(tilted=True) for shape in shapes] * uses_tilt(study)
-        return self.laws.highest_level({*shapes, *tilted})
+        posterior = [shape._replace(posterior=True) for shape in shapes] * needs_posterior_walk(
+            study
+        )
+        return self.laws.highest_level({*shapes, *posterior})
 
     def depth_for(self, level: int) -> int:
         if self.is_exact:
@@ -120,7 +122,7 @@ class Recursion(Source):
 
 
 class Walks:
-    """The walk of the metric through given rounds, and under the tight bound its tilted twin."""
+    """The walk of the metric through given rounds, and that of a codeword from the posterior."""
 
     def __init__(
         self,
@@ -133,10 +135,10 @@ class Walks:
         self._study, self._negligible = study, negligible
         self._rounds = len(shapes)
         self._sent = self._walk(shapes, law_of, resolution)
-        self._tilted = None
-        if uses_tilt(study):
-            tilted = [shape._replace(tilted=True) for shape in shapes]
-            self._tilted = self._walk(tilted, law_of, resolution)
+        self._posterior = None
+        if needs_posterior_walk(study):
+            posterior = [shape._replace(posterior=True) for shape in shapes]
+            self._posterior = self._walk(posterior, law_of, resolution)
         self.on_spike = False
 
     @property
@@ -162,8 +164,8 @@ class Walks:
         sent = self._sent.stop(gammas, requirement.log_rivals)
         self.on_spike = sent.on_spike
         crossing = sent.crossing if self._study.channel.matched else None
-        if self._tilted is not None:
-            crossing = self._tilted.stop(gammas, requirement.log_rivals).crossing
+        if self._posterior is not None:
+            crossing = self._posterior.stop(gammas, requirement.log_rivals).crossing
         unresolved = sent.unresolved if requirement.bound == "tight" else None
         return forward_terms(sent.waiting, requirement.log_rivals - gammas, crossing, unresolved)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.bounds.law import Law, add, mix
-from vlnsf_ray.channels._base import Draw
-from vlnsf_ray.channels._simd import LANES
+from vlnsf_ray.channels.base import Draw
+from vlnsf_ray.channels.simd import LANES
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.source import BATCHES, Block, Shape, Source, blocks_of
 

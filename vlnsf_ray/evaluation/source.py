@@ -19,7 +19,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.channels._base import ChannelModel
+from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.spec.code import CodeSpec
 from vlnsf_ray.spec.design import Design
@@ -37,7 +37,7 @@ class Shape(NamedTuple):
     n: int
     n_p: int = 0
     s: float = 1.0
-    tilted: bool = False
+    posterior: bool = False
 
 
 class Block(NamedTuple):
@@ -46,7 +46,7 @@ class Block(NamedTuple):
     n_d: int = 1
     n_p: int = 0
     s: float = 1.0
-    tilted: bool = False
+    posterior: bool = False
 
 
 def blocks_of(channel: ChannelModel, shape: Shape) -> list[Block]:

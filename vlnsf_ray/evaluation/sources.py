@@ -1,7 +1,7 @@
 """Which source of forward terms serves a study."""
 
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._fading import FadingChannel
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import Recursion

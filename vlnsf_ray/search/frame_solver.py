@@ -7,7 +7,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.channels._feedback import FixedLink
+from vlnsf_ray.channels.feedback import FixedLink
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.performance import (
     model_of,

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
-from vlnsf_ray.evaluation.performance import model_of, uses_tilt
+from vlnsf_ray.evaluation.performance import model_of, needs_posterior_walk
 from vlnsf_ray.evaluation.source import Shape
 from vlnsf_ray.spec.search_space import feedback_lengths, pilot_counts, round_lengths
 from vlnsf_ray.spec.study import Study
@@ -53,7 +53,7 @@ class FrameSpace:
         self.n_f = feedback_lengths(search, channel, latency)
         self.n_p = pilot_counts(search, channel, latency)
         self.s: Sequence[float] = _SCALES if search.s == "any" else search.s
-        if not uses_tilt(study):
+        if not needs_posterior_walk(study):
             self.s = (1.0,)
 
     def shape(self, frame: Frame) -> Shape:

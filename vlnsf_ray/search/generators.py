@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vlnsf_ray.bounds.law import LOG2
-from vlnsf_ray.channels._coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.codes.choose import choose_codes
 from vlnsf_ray.codes.convolutional import Convolutional
 from vlnsf_ray.evaluation.source import Shape, Source

@@ -1,7 +1,7 @@
 """The columns of a result row that say how its search ended."""
 
 from vlnsf_ray.evaluation.performance import model_of, outage_advice
-from vlnsf_ray.evaluation.rows.figures import error_columns, figure_columns
+from vlnsf_ray.evaluation.rows.measures import error_columns, measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, design_columns
 from vlnsf_ray.evaluation.rows.verdicts import told_apart
@@ -16,7 +16,7 @@ def outcome_columns(study: Study, best: Confirmed, samples: int) -> Row:
     # A design that lacks only packets is kept, so that it can be evaluated with more.
     limited = None if is_met else why_limited(study, best.estimate, samples)
     if is_met or limited:
-        row = design_columns(best.design) | figure_columns(study, best.design, best.estimate)
+        row = design_columns(best.design) | measure_columns(study, best.design, best.estimate)
         return row | ({"feasible": True} if is_met else {"feasible": False, "reason": limited})
     row = error_columns(study, best.estimate, 1.0)
     reason = _why_infeasible(study, row["epsilon"], row["epsilon_upper"], best)

@@ -15,7 +15,7 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import ELAPSED, OCCUPIED, ForwardTerms, sum_rounds
-from vlnsf_ray.channels._feedback import FixedLink, Link
+from vlnsf_ray.channels.feedback import FixedLink, Link
 from vlnsf_ray.jit import inline, kernel
 from vlnsf_ray.spec.study import Requirement
 from vlnsf_ray.store.schema import TIMES

@@ -27,7 +27,7 @@ from vlnsf_ray.service.jobs_api import JobsApi, Unreachable
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from vlnsf_ray.spec.campaign import Campaign, Source
+    from vlnsf_ray.spec.campaign import Campaign, StudyInput
 
 _ENDED = ("succeeded", "failed", "stopped")
 
@@ -152,7 +152,7 @@ class Client:
 
     def submit(
         self,
-        study: "Source" = None,
+        study: "StudyInput" = None,
         /,
         *,
         out: str | os.PathLike[str] | None = None,

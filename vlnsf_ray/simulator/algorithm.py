@@ -10,7 +10,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from vlnsf_ray.channels._custom import Channel
+from vlnsf_ray.channels.custom import Channel
 from vlnsf_ray.simulator.decoder import Flags, Indices
 from vlnsf_ray.simulator.feedback import hears_ack, lasting_fades
 from vlnsf_ray.simulator.forward import letter_bits
@@ -37,7 +37,7 @@ class Fate(IntEnum):
 
 
 @dataclass(frozen=True)
-class Tally:
+class Counts:
     """Counts of packets: by ``Fate``, and by the rounds τ_tx and τ_rx, 0 for one never sent."""
 
     fates: Indices
@@ -62,7 +62,7 @@ class Batch(Protocol):
 
 def run_batch(
     study: Study, design: Design, batch: Batch, count: int, rng: np.random.Generator
-) -> Tally:
+) -> Counts:
     """Send the ``count`` packets of ``batch``."""
     channel, rounds = study.channel, len(design.schedule)
     fate = np.full(count, Fate.DROPPED)
@@ -96,7 +96,7 @@ def run_batch(
     if study.requirement.bound == "tight":
         erased = np.flatnonzero((fate == Fate.FALSE_ACK) | (fate == Fate.TIMEOUT))
         fate[erased[batch.guesses_right(erased)]] = Fate.DELIVERED
-    return Tally(
+    return Counts(
         np.bincount(fate, minlength=len(Fate)),
         np.bincount(tau_tx, minlength=rounds + 1),
         np.bincount(tau_rx, minlength=rounds + 1),
@@ -105,12 +105,12 @@ def run_batch(
 
 def run_packets(
     study: Study, design: Design, packets: int, on_progress: Callable[[int], None] | None = None
-) -> Tally:
+) -> Counts:
     """Send ``packets`` packets. Each batch has its own stream, so threads change no number."""
     new_batch, affordable, is_users = _batches(study, design)
     size = min(max(affordable, 1), _MOST_PACKETS_A_BATCH)
 
-    def batch_from(start: int) -> Tally:
+    def batch_from(start: int) -> Counts:
         rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(start,)))
         count = min(size, packets - start)
         return run_batch(study, design, new_batch(count, rng), count, rng)

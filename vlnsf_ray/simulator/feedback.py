@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from vlnsf_ray.channels._fading import FadingChannel
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.simulator.decoder import Flags
 from vlnsf_ray.simulator.symbols import Complexes, complex_noise, fades
 from vlnsf_ray.spec.channel import ChannelSpec

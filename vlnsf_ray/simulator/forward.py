@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from vlnsf_ray.channels._fading import FadingChannel
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator import symbols
 from vlnsf_ray.simulator.decoder import Floats, Indices
@@ -25,7 +25,7 @@ _LETTER_BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 Scores = Callable[[symbols.Letters], Floats]
 
 
-class Block(NamedTuple):
+class FadedBlock(NamedTuple):
     """``uses`` data symbols, under the gains ``h[packet, antenna]`` and their ``estimate``."""
 
     uses: int
@@ -54,12 +54,12 @@ class ForwardLink:
         self._fades: dict[int, symbols.Complexes] = {}
         self._numbers = itertools.count()
 
-    def blocks(self, packets: Indices, each: Round) -> Iterator[Block]:
+    def blocks(self, packets: Indices, each: Round) -> Iterator[FadedBlock]:
         """The blocks of a round, each after its pilots. Without fading there is one."""
         channel, rng, n = self._channel, self._rng, each.n - self._channel.header_length
         if not isinstance(channel, FadingChannel):
             ones = np.ones((packets.size, 1), np.complex128)
-            yield Block(n, ones, ones)
+            yield FadedBlock(n, ones, ones)
             return
         length, longer = divmod(n, channel.blocks)
         for block in range(channel.blocks):
@@ -72,9 +72,9 @@ class ForwardLink:
                     self._fades[branch] = symbols.fades(rng, shape, channel.line_of_sight)
                 h = self._fades[branch][packets]
             estimate = symbols.estimate_fades(rng, h, channel.snr, each.n_p)
-            yield Block(length + (block < longer) - each.n_p, h, estimate)
+            yield FadedBlock(length + (block < longer) - each.n_p, h, estimate)
 
-    def scores(self, block: Block, s: float) -> Scores:
+    def scores(self, block: FadedBlock, s: float) -> Scores:
         """The channel within ``block``, with ``s`` the scale of a fading channel's metric."""
         channel, rng = self._channel, self._rng
         if isinstance(channel, FadingChannel | Awgn):

@@ -2,9 +2,9 @@
 
 import math
 
-from vlnsf_ray.channels._custom import Channel
-from vlnsf_ray.channels._fading import FadingChannel
 from vlnsf_ray.channels.awgn import Awgn
+from vlnsf_ray.channels.custom import Channel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator.forward import letter_bits
 from vlnsf_ray.spec.study import Study

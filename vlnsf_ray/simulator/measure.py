@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from vlnsf_ray.simulator.algorithm import Fate, Tally
+from vlnsf_ray.simulator.algorithm import Counts, Fate
 from vlnsf_ray.simulator.decoder import Floats, Indices
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.store.schema import TIMES
@@ -59,7 +59,7 @@ def mean_time(counts: Indices, times: Floats, risk: float) -> Measured:
 
 
 def measured_columns(
-    tally: Tally, design: Design, bound: Mapping[str, Any], delay: int = 0
+    tally: Counts, design: Design, bound: Mapping[str, Any], delay: int = 0
 ) -> dict[str, Any]:
     """What was measured, beside the figures of ``bound``, the row that evaluating gives."""
     packets = int(tally.fates.sum())

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from vlnsf_ray.channels._custom import Channel
-from vlnsf_ray.channels._fading import FadingChannel
 from vlnsf_ray.channels.awgn import Awgn
+from vlnsf_ray.channels.custom import Channel
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator import symbols
 from vlnsf_ray.simulator.decoder import (

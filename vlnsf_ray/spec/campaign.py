@@ -17,14 +17,14 @@ from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.overrides import apply_override, merge
 from vlnsf_ray.spec.search_space import check_code, check_search_space
 from vlnsf_ray.spec.study import Requirement, Search, Study
-from vlnsf_ray.spec.sweeps import Sweep
+from vlnsf_ray.spec.sweeps import SweptValues
 from vlnsf_ray.spec.tables import expand, read_axes, read_search
 from vlnsf_ray.spec.values import number, plain
 
 MAX_STUDIES = 100_000
 MAX_NAME_LENGTH = 200
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | None
+StudyInput = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _TABLES = ("channel", "requirement", "search")
 _KEYS_OF_SOME_CHANNELS = (
@@ -61,7 +61,7 @@ class Campaign:
 
 
 def load_campaign(
-    source: Source,
+    source: StudyInput,
     *,
     overrides: Sequence[str] = (),
     changes: Mapping[str, Any] | None = None,
@@ -83,7 +83,7 @@ def load_campaign(
     )
 
 
-def _read(source: Source) -> tuple[dict[str, Any], str | None, str]:
+def _read(source: StudyInput) -> tuple[dict[str, Any], str | None, str]:
     if source is None or isinstance(source, Mapping):
         return _plain_document(source or {}), None, "study"
     if not isinstance(source, str | os.PathLike):
@@ -183,7 +183,7 @@ def _studies(document: Mapping[str, Any], sampler: bytes | None) -> tuple[Study,
     )
 
 
-def _check_size(axes: Mapping[str, Sweep]) -> None:
+def _check_size(axes: Mapping[str, SweptValues]) -> None:
     if math.prod(axis.count for axis in axes.values()) > MAX_STUDIES:
         sizes = " × ".join(
             f"{key} ({axis.count:,} values)" if axis.count < 10**15 else f"{key} (over 1e15 values)"

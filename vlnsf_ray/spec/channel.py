@@ -1,10 +1,7 @@
 """What a study knows of a channel: its parameters, and the registry that finds it by name."""
 
-import importlib
 import json
 import math
-import pkgutil
-from functools import cache
 from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
@@ -12,7 +9,10 @@ from pydantic import AfterValidator, Field, model_validator
 from vlnsf_ray.spec.fields import Finite, Frozen, Probability, Real, UsesOrNone
 from vlnsf_ray.spec.registry import Registry
 
-_PACKAGE = "vlnsf_ray.channels"
+_BUILT_IN = {
+    kind: f"vlnsf_ray.channels.{kind}"
+    for kind in ("awgn", "bec", "biawgn", "bsc", "rayleigh", "rician")
+}
 
 
 def _check_feedback_snr(snr_db: float) -> float:
@@ -104,14 +104,7 @@ class ChannelSpec(Frozen):
 
 _Spec = TypeVar("_Spec", bound=type[ChannelSpec])
 
-
-@cache
-def _built_in_kinds() -> dict[str, str]:
-    modules = pkgutil.iter_modules(importlib.import_module(_PACKAGE).__path__)
-    return {m.name: f"{_PACKAGE}.{m.name}" for m in modules if not m.name.startswith("_")}
-
-
-CHANNELS = Registry("channel", ChannelSpec, "vlnsf_ray.channels", _built_in_kinds)
+CHANNELS = Registry("channel", ChannelSpec, "vlnsf_ray.channels", _BUILT_IN)
 find_channel = CHANNELS.find
 
 

@@ -41,7 +41,7 @@ class CodeSpec(Frozen):
 _Spec = TypeVar("_Spec", bound=type[CodeSpec])
 _BUILT_IN = {kind: f"vlnsf_ray.codes.{kind}" for kind in ("convolutional", "lte")}
 
-CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", lambda: _BUILT_IN)
+CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", _BUILT_IN)
 
 
 def register_code(code: _Spec) -> _Spec:

@@ -8,14 +8,14 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.fields import MAX_LATENCY
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.study import Requirement
-from vlnsf_ray.spec.sweeps import Sweep, listed, read_sweep
+from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
 from vlnsf_ray.spec.tables import expand, read_axes
 
 DEADLINE_IN_MS = "max_latency_ms"
 _FIELD = f"requirement.{DEADLINE_IN_MS}"
 
 
-def read_requirement_axes(table: Mapping[str, Any]) -> dict[str, Sweep]:
+def read_requirement_axes(table: Mapping[str, Any]) -> dict[str, SweptValues]:
     """The values of each key."""
     axes = read_axes(Requirement, table, "requirement")
     if DEADLINE_IN_MS in table:
@@ -25,7 +25,9 @@ def read_requirement_axes(table: Mapping[str, Any]) -> dict[str, Sweep]:
     return axes
 
 
-def expand_requirements(axes: Mapping[str, Sweep], uses_per_ms: float | None) -> list[Requirement]:
+def expand_requirements(
+    axes: Mapping[str, SweptValues], uses_per_ms: float | None
+) -> list[Requirement]:
     """One requirement for each point. Milliseconds are rounded down to whole channel uses."""
     if DEADLINE_IN_MS in axes:
         uses = (_in_uses(each, uses_per_ms) for each in axes[DEADLINE_IN_MS].values())

@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Generic, TypeVar
@@ -26,7 +26,7 @@ class Registry(Generic[_Base]):
     base: type[_Base]
     entry_point_group: str
     # The module that defines each built-in kind.
-    built_in: Callable[[], Mapping[str, str]]
+    built_in: Mapping[str, str]
     registered: dict[str, type[_Base]] = field(default_factory=dict)
 
     def register(self, member: type[_Base]) -> None:
@@ -38,7 +38,7 @@ class Registry(Generic[_Base]):
         if not isinstance(kind, str) or not _canonical(kind):
             raise InputError(f'{member.__name__} has no name; add kind = "..." to the class')
         name = _canonical(kind)
-        if member.__module__ != self.built_in().get(name, member.__module__):
+        if member.__module__ != self.built_in.get(name, member.__module__):
             raise InputError(
                 f'"{kind}" is a built-in {self.table}; give {member.__name__} another kind'
             )
@@ -48,13 +48,13 @@ class Registry(Generic[_Base]):
         """Every name that ``find`` accepts, without importing any class."""
         points = entry_points(group=self.entry_point_group)
         installed = {_canonical(point.name) for point in points}
-        return sorted(self.built_in().keys() | installed | self.registered.keys())
+        return sorted(self.built_in.keys() | installed | self.registered.keys())
 
     def find(self, kind: str) -> type[_Base] | None:
         """The class called ``kind``. Only a built-in module or an entry point is ever imported."""
         name = _canonical(kind)
-        if name not in self.registered and name in self.built_in():
-            importlib.import_module(self.built_in()[name])
+        if name not in self.registered and name in self.built_in:
+            importlib.import_module(self.built_in[name])
         if name not in self.registered:
             for point in entry_points(group=self.entry_point_group):
                 if _canonical(point.name) == name:

@@ -12,18 +12,18 @@ from vlnsf_ray.spec.values import Number, number
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweptValues:
     """``count`` values, repeats included, that cost nothing until ``values`` is called."""
 
     count: int
     values: Callable[[], list[Any]]
 
 
-def listed(values: list[Any]) -> Sweep:
-    return Sweep(len(values), lambda: values)
+def listed(values: list[Any]) -> SweptValues:
+    return SweptValues(len(values), lambda: values)
 
 
-def read_sweep(value: object, where: str, *, whole: bool) -> Sweep:
+def read_sweep(value: object, where: str, *, whole: bool) -> SweptValues:
     """A number, a range, or a list of numbers and ranges. A value that repeats counts once."""
     items = value if isinstance(value, list) else [value]
     if not items:
@@ -34,13 +34,13 @@ def read_sweep(value: object, where: str, *, whole: bool) -> Sweep:
         else listed([number(item, where, whole=whole)])
         for item in items
     ]
-    return Sweep(
+    return SweptValues(
         sum(piece.count for piece in pieces),
         lambda: list(dict.fromkeys(each for piece in pieces for each in piece.values())),
     )
 
 
-def _read_range(table: Mapping[str, Any], where: str, whole: bool) -> Sweep:
+def _read_range(table: Mapping[str, Any], where: str, whole: bool) -> SweptValues:
     check_keys(table, ("start", "stop", "step", "count", "log"), where)
 
     def finite(key: str, whole: bool) -> Number:
@@ -69,7 +69,7 @@ def _read_range(table: Mapping[str, Any], where: str, whole: bool) -> Sweep:
     return _stepped(start, stop, step, where, whole)
 
 
-def _stepped(start: Number, stop: Number, step: Number, where: str, whole: bool) -> Sweep:
+def _stepped(start: Number, stop: Number, step: Number, where: str, whole: bool) -> SweptValues:
     if step == 0 or (stop > start and step < 0) or (stop < start and step > 0):
         raise InputError(
             f"{where}: a step of {shown(step)} never leads from {shown(start)} to {shown(stop)}; "
@@ -86,10 +86,12 @@ def _stepped(start: Number, stop: Number, step: Number, where: str, whole: bool)
             points[-1] = last
         return [int(point) if whole else float(point) for point in points]
 
-    return Sweep(count, values)
+    return SweptValues(count, values)
 
 
-def _counted(start: Number, stop: Number, count: int, log: bool, where: str, whole: bool) -> Sweep:
+def _counted(
+    start: Number, stop: Number, count: int, log: bool, where: str, whole: bool
+) -> SweptValues:
     if count < (1 if start == stop else 2):
         raise InputError(f"{where}.count: {count} cannot hold both start and stop; give 2 or more")
     if log and min(start, stop) <= 0:
@@ -109,4 +111,4 @@ def _counted(start: Number, stop: Number, count: int, log: bool, where: str, who
         inner = (point(Fraction(index, count - 1)) for index in range(1, count - 1))
         return [start, *(round(each) if whole else each for each in inner), stop]
 
-    return Sweep(count, values)
+    return SweptValues(count, values)

@@ -11,7 +11,7 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.fields import MAX_LATENCY
 from vlnsf_ray.spec.messages import shown, validated
 from vlnsf_ray.spec.study import Search
-from vlnsf_ray.spec.sweeps import Sweep, listed, read_sweep
+from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
 from vlnsf_ray.spec.values import as_meant, choice, number
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -31,7 +31,9 @@ def _alternatives(annotation: Any) -> list[Any]:
     return [] if annotation is NoneType else [annotation]
 
 
-def read_axes(model: type[BaseModel], table: Mapping[str, Any], where: str) -> dict[str, Sweep]:
+def read_axes(
+    model: type[BaseModel], table: Mapping[str, Any], where: str
+) -> dict[str, SweptValues]:
     """The values of each key, slowest axis first. Only numbers and choices sweep.
 
     Feedback keys vary faster than the rest, so neighbouring studies share a forward channel.
@@ -52,7 +54,7 @@ def read_axes(model: type[BaseModel], table: Mapping[str, Any], where: str) -> d
     return axes
 
 
-def expand(model: type[_Model], axes: Mapping[str, Sweep], where: str) -> list[_Model]:
+def expand(model: type[_Model], axes: Mapping[str, SweptValues], where: str) -> list[_Model]:
     """One validated model for each point of the cross product."""
     points = itertools.product(*(_distinct(axis.values(), key) for key, axis in axes.items()))
     return [_model_at(model, dict(zip(axes, point, strict=True)), where) for point in points]

@@ -15,7 +15,7 @@ from ray._private.authentication.authentication_token_setup import ensure_token_
 from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError, RayError
 
-from vlnsf_ray.engine.messages import CPUS_PER_STUDY, Event, Plan
+from vlnsf_ray.engine.messages import CPUS_PER_STUDY, Event, Worklist
 from vlnsf_ray.engine.on_ray.scheduler import Scheduler
 from vlnsf_ray.errors import VlnsfError
 from vlnsf_ray.private_ray.head import available_cpus, first_to_die, start_head
@@ -30,10 +30,10 @@ def connect(address: str, name: str) -> None:
     ray.init(address, job_config=config, logging_level=logging.WARNING, log_to_driver=False)
 
 
-def run_embedded(send: Callable[[Event], None], folder: Path, plan: Plan) -> None:
-    cpus = min(available_cpus(), plan.workers or sys.maxsize)
-    if not plan.has_code:
-        cpus = min(cpus, CPUS_PER_STUDY * len(plan.configurations))
+def run_embedded(send: Callable[[Event], None], folder: Path, worklist: Worklist) -> None:
+    cpus = min(available_cpus(), worklist.workers or sys.maxsize)
+    if not worklist.has_code:
+        cpus = min(cpus, CPUS_PER_STUDY * len(worklist.configurations))
     head = start_head(folder, cpus=cpus)
 
     def share_its_fate() -> None:
@@ -44,16 +44,18 @@ def run_embedded(send: Callable[[Event], None], folder: Path, plan: Plan) -> Non
     threading.Thread(target=share_its_fate, daemon=True).start()
     # Ray puts the driver's working folder on the workers' import path, ahead of the libraries.
     os.chdir(folder)
-    connect(head.gcs_address, plan.name)
-    Scheduler(plan, send, private=True).run()
+    connect(head.gcs_address, worklist.name)
+    Scheduler(worklist, send, private=True).run()
 
 
-def run_joined(send: Callable[[Event], None], folder: Path, plan: Plan, address: str) -> None:
+def run_joined(
+    send: Callable[[Event], None], folder: Path, worklist: Worklist, address: str
+) -> None:
     os.chdir(folder)
     try:
         address = _locate(address)
         _check_access(address)
-        connect(address, plan.name)
+        connect(address, worklist.name)
     except AuthenticationError as error:
         raise VlnsfError(
             f"the Ray cluster at {address} wants another token, or none was found; put its token "
@@ -64,7 +66,7 @@ def run_joined(send: Callable[[Event], None], folder: Path, plan: Plan, address:
             f"cannot join a Ray cluster at {address} ({error}). Give its head's HOST:PORT, and "
             "run on one of its nodes; from any other machine, use `vlnsf submit`"
         ) from error
-    Scheduler(plan, send, private=False).run()
+    Scheduler(worklist, send, private=False).run()
     ray.shutdown()
 
 

@@ -5,7 +5,7 @@ The only label is the campaign's name, so the number of series does not grow wit
 
 from ray.util.metrics import Counter, Gauge
 
-from vlnsf_ray.engine.messages import Finished, Plan
+from vlnsf_ray.engine.messages import Finished, Worklist
 from vlnsf_ray.engine.on_ray.fair_shares import slug
 from vlnsf_ray.evaluation.journal import Drawn
 
@@ -27,14 +27,14 @@ _GAUGES = {
 
 
 class Metrics:
-    def __init__(self, plan: Plan) -> None:
-        self._tags = {"campaign": slug(plan.name)}
+    def __init__(self, worklist: Worklist) -> None:
+        self._tags = {"campaign": slug(worklist.name)}
         keys = tuple(self._tags)
         self._counters = {
             name: Counter(f"vlnsf_{name}", text, keys) for name, text in _COUNTERS.items()
         }
         self._gauges = {name: Gauge(f"vlnsf_{name}", text, keys) for name, text in _GAUGES.items()}
-        self._total = plan.done_before + len(plan.configurations)
+        self._total = worklist.done_before + len(worklist.configurations)
         self._best: float | None = None
         self.failed = 0
         self.retries = 0

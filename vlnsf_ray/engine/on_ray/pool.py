@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import ray
 
-from vlnsf_ray.engine.messages import CPUS_PER_STUDY, Plan
+from vlnsf_ray.engine.messages import CPUS_PER_STUDY, Worklist
 from vlnsf_ray.engine.on_ray.actor import StudyWorker
 from vlnsf_ray.engine.on_ray.fair_shares import (
     actor_name,
@@ -69,12 +69,12 @@ class Pool:
     Unlike a standing resource request, it goes away if the driver is killed.
     """
 
-    def __init__(self, plan: Plan, *, private: bool) -> None:
+    def __init__(self, worklist: Worklist, *, private: bool) -> None:
         self.members: list[Member] = []
         self.share = 0
         self.claims: Counter[int] = Counter()
         self.nodes = Nodes()
-        self._plan = plan
+        self._worklist = worklist
         self._private = private
         self._run_id = new_run_id()
         self._numbers = itertools.count(1)
@@ -89,7 +89,7 @@ class Pool:
 
     def resize(self, *, studies: int, seconds: float) -> None:
         """Follow the cluster's size and the work that is left: ``studies``, ``seconds`` in all."""
-        limit = self._plan.workers
+        limit = self._worklist.workers
         heavy = [member for member in self.members if member.crew > CPUS_PER_STUDY]
         crews = sum(member.crew for member in heavy)
         usable = crews + (studies - len(heavy)) * CPUS_PER_STUDY
@@ -149,7 +149,7 @@ class Pool:
             self.remove(starting.pop())
 
     def _start(self) -> None:
-        name = actor_name(self._plan.name, self._run_id, next(self._numbers))
+        name = actor_name(self._worklist.name, self._run_id, next(self._numbers))
         options = _RemoteWorker.options(name=name, label_selector=self.nodes.selector)
-        handle = options.remote(slug(self._plan.name))
+        handle = options.remote(slug(self._worklist.name))
         self.members.append(Member(handle, call=handle.greet.remote()))

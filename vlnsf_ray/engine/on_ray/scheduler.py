@@ -19,10 +19,10 @@ from vlnsf_ray.engine.messages import (
     Drawing,
     Event,
     Notice,
-    Plan,
     Report,
     Saved,
     Tick,
+    Worklist,
 )
 from vlnsf_ray.engine.on_ray.backlog import Backlog
 from vlnsf_ray.engine.on_ray.metrics import Metrics
@@ -48,24 +48,24 @@ def _last_line(error: RayError) -> str:
 
 
 class Scheduler:
-    """Runs a plan to its end and tells ``emit`` of each result.
+    """Runs a worklist to its end and tells ``emit`` of each result.
 
     ``private`` says that the cluster has no other user and cannot grow.
     """
 
-    def __init__(self, plan: Plan, emit: Callable[[Event], None], *, private: bool) -> None:
-        self._plan = plan
+    def __init__(self, worklist: Worklist, emit: Callable[[Event], None], *, private: bool) -> None:
+        self._worklist = worklist
         self._emit = emit
-        self._backlog = Backlog(plan.configurations)
-        self._pool = Pool(plan, private=private)
-        self._metrics = Metrics(plan)
+        self._backlog = Backlog(worklist.configurations)
+        self._pool = Pool(worklist, private=private)
+        self._metrics = Metrics(worklist)
         self._version = version("vlnsf-ray")
         self._cure = f"install vlnsf-ray {self._version}"
-        self._work = Workload(len(plan.configurations))
+        self._work = Workload(len(worklist.configurations))
         self._deaths: Counter[int] = Counter()
         self._chance = random.Random()
         # Kept up to date, so that a study whose actor is lost resumes on another.
-        self._checkpoints = plan.checkpoints
+        self._checkpoints = worklist.checkpoints
         self._has_started = False
         self._retries_told = 0
         self._complain_at = math.inf if private else time.monotonic() + _PATIENCE_SECONDS
@@ -126,7 +126,7 @@ class Scheduler:
         # At random, or the actors of a large cluster would all answer at the same moment.
         owners = min(self._pool.share, self._work.left)
         spread = self._chance.uniform(0.5, 1.5) * owners / _PARTS_PER_SECOND
-        return max(self._plan.batch_seconds, spread)
+        return max(self._worklist.batch_seconds, spread)
 
     def _assign(self) -> None:
         free = [member for member in self._pool.ready if not member.batch]
@@ -141,12 +141,16 @@ class Scheduler:
             member.batch = self._backlog.take(
                 size, held=member.configuration, claims=self._pool.claims
             )
-            self._pool.set_claims(member, {self._plan.configurations[i] for i in member.batch})
+            self._pool.set_claims(member, {self._worklist.configurations[i] for i in member.batch})
             member.lent_to = None
             member.call_number += 1
             kept = {i: self._checkpoints[i] for i in member.batch if i in self._checkpoints}
             member.call = member.handle.run_studies.remote(
-                member.call_number, member.batch, self._plan.bundles_of(member.batch), seconds, kept
+                member.call_number,
+                member.batch,
+                self._worklist.bundles_of(member.batch),
+                seconds,
+                kept,
             )
         self._lend([member for member in free if not member.batch and not member.lent_to])
 
@@ -215,15 +219,15 @@ class Scheduler:
         for study in member.batch[:done]:
             self._checkpoints.pop(study, None)
         if done:
-            member.configuration = self._plan.configurations[member.batch[done - 1]]
+            member.configuration = self._worklist.configurations[member.batch[done - 1]]
             self._work.note(done, member.seconds_in_hand)
         # A slow study keeps its actor. Those queued behind it go to the others.
         member.batch = rest[:1] if report.busy else []
         self._backlog.give_back(rest[len(member.batch) :])
         if member.batch:
-            member.configuration = self._plan.configurations[member.batch[0]]
+            member.configuration = self._worklist.configurations[member.batch[0]]
             member.call = member.handle.report.remote(
-                self._batch_seconds(), self._plan.checkpoint_seconds
+                self._batch_seconds(), self._worklist.checkpoint_seconds
             )
         if done or not member.batch:
             member.seconds_in_hand, member.crew = 0.0, CPUS_PER_STUDY

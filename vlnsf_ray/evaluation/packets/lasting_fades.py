@@ -9,11 +9,11 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
-from vlnsf_ray.channels import _simd as simd
-from vlnsf_ray.channels._fades import Fades, Proposal
-from vlnsf_ray.channels._fading import FadingChannel
-from vlnsf_ray.channels._simd import LANES, Singles, f32
-from vlnsf_ray.channels._symbols import sum_metrics
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.fades import Fades, Proposal
+from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
@@ -43,7 +43,7 @@ class _Searched(NamedTuple):
 
 
 class LastingFades(Packets):
-    """Sums the metric of the codeword sent, and under the tight bound that of a tilted one."""
+    """Sums the metric of the codeword sent, and under the tight bound that of a posterior one."""
 
     channel: FadingChannel
 
@@ -71,11 +71,11 @@ class LastingFades(Packets):
         sent = self.walk(shapes, metrics)
         if study.requirement.bound != "tight":
             return [PacketTable(sent, sent[:0], weights)]
-        tilted = self.walk([shape._replace(tilted=True) for shape in shapes], metrics)
+        posterior = self.walk([shape._replace(posterior=True) for shape in shapes], metrics)
         rivals = f32(study.requirement.log_rivals)
         return [
             PacketTable(sent, union_bounds(sent, rivals, f32(0)), weights),
-            PacketTable(tilted, union_bounds(tilted, rivals, f32(80)), weights),
+            PacketTable(posterior, union_bounds(posterior, rivals, f32(80)), weights),
         ]
 
     def terms_of(
@@ -106,7 +106,9 @@ class LastingFades(Packets):
         lengths: range,
     ) -> Singles:
         scalar = fades.block(number, block.n_p)
-        return sum_metrics(generator, scalar, self.channel.alphabet, block.s, block.tilted, lengths)
+        return sum_metrics(
+            generator, scalar, self.channel.alphabet, block.s, block.posterior, lengths
+        )
 
     def aimed(
         self, shapes: Sequence[Shape], importance: Callable[[Singles, Floats], Floats]

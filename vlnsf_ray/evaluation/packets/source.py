@@ -14,7 +14,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.channels._base import ChannelModel
+from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.journal import Stint, current_journal

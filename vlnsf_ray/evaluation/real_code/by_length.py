@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._simd import Singles
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.simd import Singles
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.table import PacketTable
 from vlnsf_ray.evaluation.real_code.length_table import LengthTable, candidate_lengths

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vlnsf_ray.channels._fades import Fades
-from vlnsf_ray.channels._fading import FadingChannel
-from vlnsf_ray.channels._simd import LANES, Singles, f32
+from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
 from vlnsf_ray.evaluation.packets.table import PacketTable

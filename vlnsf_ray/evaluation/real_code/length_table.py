@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vlnsf_ray.channels._simd import Singles
+from vlnsf_ray.channels.simd import Singles
 
 
 def candidate_lengths(shortest: int, longest: int, ratio: float) -> list[int]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._coded_bits import BitChannel
-from vlnsf_ray.channels._fades import Fades
-from vlnsf_ray.channels._simd import Singles, f32
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.coded_bits import BitChannel
+from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.codes.codec import Codec
 from vlnsf_ray.evaluation.source import Shape, blocks_of
 

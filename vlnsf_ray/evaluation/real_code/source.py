@@ -19,11 +19,11 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.channels._base import ChannelModel
-from vlnsf_ray.channels._coded_bits import Memoryless, bit_channel
-from vlnsf_ray.channels._fades import Fades
-from vlnsf_ray.channels._fading import FadingChannel
-from vlnsf_ray.channels._simd import LANES, Singles, f32
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.codes.codec import build_codec
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.kept_steps import kept_steps

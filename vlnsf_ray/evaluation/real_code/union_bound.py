@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from vlnsf_ray.channels._coded_bits import Memoryless
+from vlnsf_ray.channels.coded_bits import Memoryless
 from vlnsf_ray.codes.codec import Codec
 
 # The decoder is quickest while its odds stay under about exp(50).

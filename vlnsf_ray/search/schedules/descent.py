@@ -70,7 +70,7 @@ class Descent:
         self._forward = lru_cache(64)(partial(source.forward, study))
         self._terms = lru_cache(1024)(self._new_terms)
         self._errors = lru_cache(4096)(self._new_errors)
-        self._figures = lru_cache(256)(self._new_figures)
+        self._performance = lru_cache(256)(self._new_performance)
 
     def _new_terms(
         self, shapes: tuple[Shape, ...], gammas: tuple[float, ...]
@@ -81,7 +81,7 @@ class Descent:
     def _new_errors(self, n_f: int, odds: float) -> list[float]:
         return self._link.errors_by_fade(n_f, gamma_f_of(self._link, n_f, odds))
 
-    def _new_figures(self, plan: Plan) -> tuple[Performance, bool]:
+    def _new_performance(self, plan: Plan) -> tuple[Performance, bool]:
         stages = plan.stages
         terms, on_spike = self._terms(
             self.rules.shapes(plan), tuple(stage.gamma_dec for stage in stages)
@@ -94,7 +94,7 @@ class Descent:
 
     def merit(self, plan: Plan, price: float) -> float:
         """The augmented Lagrangian of log time. ``price`` is the multiplier of log(ε/target)."""
-        result, on_spike = self._figures(plan)
+        result, on_spike = self._performance(plan)
         # With the quadratic term's weight near the price itself, single moves converge fastest.
         penalty = price * (max(1 + 2 * self._excess(result), 0) ** 2 - 1) / 4
         # Dividing by 1 − ε credits the packets that a lower ε allows to be dropped.
@@ -173,7 +173,7 @@ class Descent:
         for _ in range(_MOST_PRICE_CHANGES):
             for move in self.rules.shifts(len(plan.stages)):
                 plan = follow(plan, move, SCALES[-1], partial(self.merit, price=price))
-            result = self._figures(plan)[0]
+            result = self._performance(plan)[0]
             excess = min(max(self._excess(result), -0.4), 1.0)
             # Errors that a threshold controls fall as one over the price, and timeouts do not.
             controlled = max(1 - result.timeout / max(result.epsilon, SMALLEST), 0.1)

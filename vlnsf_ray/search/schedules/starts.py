@@ -26,7 +26,7 @@ _TRIALS, _RANDOM_TRIALS = 40, 16
 _ALWAYS_STOPS = 8
 
 
-class Family(NamedTuple):
+class ScheduleFamily(NamedTuple):
     """Schedules of ``fewest`` to ``most`` rounds, sized by the best equal rounds."""
 
     fewest: int
@@ -34,11 +34,11 @@ class Family(NamedTuple):
     uniform: Design
 
 
-def families(rules: PlanRules, uniform: Design) -> Iterator[Family]:
+def families(rules: PlanRules, uniform: Design) -> Iterator[ScheduleFamily]:
     """Each is explored apart, or the one that is easiest to tune would crowd out the rest."""
     for fewest, most in ((2, 2), (3, 5), (6, rules.most_rounds)):
         if fewest <= rules.most_rounds:
-            yield Family(fewest, min(most, rules.most_rounds), uniform)
+            yield ScheduleFamily(fewest, min(most, rules.most_rounds), uniform)
 
 
 def plain_starts(rules: PlanRules, uniform: Design) -> list[Plan]:
@@ -63,7 +63,7 @@ def rough_cost(study: Study, source: Source, plan: Plan) -> tuple[float, Plan]:
     return choice.cost, rules.plan_of(design)
 
 
-def explore(source: Source, study: Study, family: Family) -> list[tuple[float, Plan]]:
+def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[float, Plan]]:
     """The schedules that TPE tried, with their rough costs, best first."""
     rules = PlanRules(study)
     shape, need = shapes_of(study, family.uniform)[0], study.requirement

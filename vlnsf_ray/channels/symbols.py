@@ -9,16 +9,16 @@ and a symbol's metric is log q(x, z)/E[q(X, z)] nats. Square constellations spli
 For QPSK their log-likelihood ratios are L = 2s·b·(Re t ∓ Im t + N(0, 1)), and the metric is
 log 4 − Σ log(1 + exp(−L)).
 
-A tilted symbol is drawn from the decoder's posterior, in place of the one that was sent.
+With ``posterior``, the symbol scored is drawn from the decoder's posterior instead of being sent.
 """
 
 import math
 
 import numpy as np
 
-from vlnsf_ray.channels import _simd as simd
+from vlnsf_ray.channels import simd
 from vlnsf_ray.channels._modulation import LEVELS, Modulation, spacing
-from vlnsf_ray.channels._simd import LANES, Singles, Words, f32, i32
+from vlnsf_ray.channels.simd import LANES, Singles, Words, f32, i32
 from vlnsf_ray.jit import inline, kernel
 
 ROWS = 20
@@ -33,7 +33,7 @@ def sum_metrics(
     blocks: Singles,
     modulation: Modulation,
     s: float,
-    tilted: bool,
+    posterior: bool,
     lengths: range,
 ) -> Singles:
     """[length, block]: the metric of each of ``lengths`` symbols.
@@ -43,7 +43,7 @@ def sum_metrics(
     sums = np.empty((len(lengths), blocks.shape[1]), f32)
     state, lanes, levels = simd.seed_lanes(generator), simd.aligned(ROWS, f32), LEVELS[modulation]
     step = f32(spacing(levels) if levels else 0)
-    _sum_blocks(state, lanes, blocks, levels, step, f32(s), tilted, lengths.start, sums)
+    _sum_blocks(state, lanes, blocks, levels, step, f32(s), posterior, lengths.start, sums)
     return sums
 
 
@@ -55,7 +55,7 @@ def _sum_blocks(
     levels: int,
     step: np.float32,
     s: np.float32,
-    tilted: bool,
+    posterior: bool,
     shortest: int,
     sums: Singles,
 ) -> None:
@@ -68,11 +68,11 @@ def _sum_blocks(
         _begin_blocks(lanes, step, s)
         for row in range(1 - shortest, sums.shape[0]):
             if levels == 2:
-                add_qpsk(state, lanes, tilted)
+                add_qpsk(state, lanes, posterior)
             elif levels:
-                add_qam(state, lanes, levels, step, s, tilted)
+                add_qam(state, lanes, levels, step, s, posterior)
             else:
-                add_gaussian(state, lanes, s, tilted)
+                add_gaussian(state, lanes, s, posterior)
             if row >= 0:
                 top, out = f32(most * (shortest + row)), sums[row, start:]
                 for lane in range(LANES):
@@ -92,10 +92,10 @@ def _begin_blocks(lanes: Singles, step: np.float32, s: np.float32) -> None:
 
 
 @kernel
-def add_qpsk(state: Words, lanes: Singles, tilted: bool) -> None:
+def add_qpsk(state: Words, lanes: Singles, posterior: bool) -> None:
     """Receive one more symbol in each lane, and add log 4 minus its metric to the deficit."""
     draw_rails(state, lanes)
-    if tilted:
+    if posterior:
         redraw_from_posterior(state, lanes)
     add_rails(lanes)
 
@@ -135,7 +135,7 @@ def add_rails(lanes: Singles) -> None:
 
 @kernel
 def add_qam(
-    state: Words, lanes: Singles, levels: int, step: np.float32, s: np.float32, tilted: bool
+    state: Words, lanes: Singles, levels: int, step: np.float32, s: np.float32, posterior: bool
 ) -> None:
     """As ``add_qpsk``. A rail's place is √s·z, measured from its lowest amplitude."""
     middle, root, count = f32(0.5 * (levels - 1)), np.sqrt(s), f32(levels * 2.0**-8)
@@ -162,7 +162,7 @@ def add_qam(
         for rail in range(2 * LANES):
             miss = lanes[_PLACE + rail] - f32(number) * lanes[_UNIT + rail]
             lanes[_SUM + rail] += simd.exp(lanes[_NEAREST + rail] - miss * miss)
-    if tilted:
+    if posterior:
         _redraw_levels(state, lanes, levels)
     for lane in range(LANES):
         beyond_i = lanes[_LLR_I + lane] - lanes[_NEAREST + lane]
@@ -188,7 +188,7 @@ def _redraw_levels(state: Words, lanes: Singles, levels: int) -> None:
 
 
 @kernel
-def add_gaussian(state: Words, lanes: Singles, s: np.float32, tilted: bool) -> None:
+def add_gaussian(state: Words, lanes: Singles, s: np.float32, posterior: bool) -> None:
     """Take a symbol's metric, log g − s|z − bx|² + s|z|²/g with g = 1 + s·b², from the deficit."""
     for lane in range(LANES):
         lanes[_PLACE + lane], lanes[_PLACE + LANES + lane] = simd.complex_normal(state, lane)
@@ -200,7 +200,7 @@ def add_gaussian(state: Words, lanes: Singles, s: np.float32, tilted: bool) -> N
         miss_i, miss_q = off_i * x_i - off_q * x_q + w_i, off_i * x_q + off_q * x_i + w_q
         lanes[_LLR_I + lane], lanes[_LLR_Q + lane] = miss_i + seen * x_i, miss_q + seen * x_q
         lanes[_SUM + lane] = miss_i * miss_i + miss_q * miss_q
-    if tilted:
+    if posterior:
         for lane in range(LANES):
             # The posterior is CN(s·b·z/g, 1/g).
             seen = lanes[_SEEN + lane]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vlnsf_ray.bounds.law import Floats, Law, deposit, dyadic_step, mix, trim
-from vlnsf_ray.channels._base import ChannelModel, Draw, Effort
+from vlnsf_ray.channels.base import ChannelModel, Draw, Effort
 from vlnsf_ray.errors import InputError
 
 # Symbols are drawn this many at a time, so that memory does not grow with the sample count.

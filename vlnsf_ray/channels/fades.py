@@ -21,9 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels import _simd as simd
+from vlnsf_ray.channels import simd
 from vlnsf_ray.channels._fade_kernels import draw_vectors, estimate, sum_log_mixtures, weigh
-from vlnsf_ray.channels._simd import LANES, Singles, f32
+from vlnsf_ray.channels.simd import LANES, Singles, f32
 
 # Neighbouring parts are this many standard deviations apart, so that they overlap.
 _STRIDE = 1.6

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from vlnsf_ray.bounds.law import LOG2, Floats, Law, dyadic_step, from_deficits
-from vlnsf_ray.channels import _simd as simd
-from vlnsf_ray.channels._base import Draw, Effort, GaussianChannel
-from vlnsf_ray.channels._fades import Proposal
-from vlnsf_ray.channels._feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels import simd
 from vlnsf_ray.channels._modulation import LEVELS, Modulation, capacity_bound
 from vlnsf_ray.channels._qpsk_blocks import bin_qpsk_blocks
-from vlnsf_ray.channels._simd import Singles, f32
-from vlnsf_ray.channels._symbols import sum_metrics
+from vlnsf_ray.channels.base import Draw, Effort, GaussianChannel
+from vlnsf_ray.channels.fades import Proposal
+from vlnsf_ray.channels.feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels.simd import Singles, f32
+from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.fields import Integer
 
@@ -33,7 +33,7 @@ class FadingChannel(GaussianChannel):
 
     matched = False
     has_pilots = True
-    tilts = True
+    draws_posterior = True
     effort = Effort(search=2**16, batch=2**16, most_symbols=6e9)
     as_if_absent = (("receive_antennas", 1), ("modulation", "qpsk"))
 
@@ -84,7 +84,7 @@ class FadingChannel(GaussianChannel):
                 fades = proposal.draw(generator, min(draw.count - start, _BLOCKS_AT_A_TIME))
                 blocks = fades.block(0, draw.n_p)
                 sums = sum_metrics(
-                    generator, blocks, self.alphabet, draw.s, draw.tilted, draw.lengths
+                    generator, blocks, self.alphabet, draw.s, draw.posterior, draw.lengths
                 )
                 _bin(sums, fades.weights, tops.astype(f32), (1 / steps).astype(f32), counts)
         rows = zip(counts, tops.tolist(), steps.tolist(), strict=True)
@@ -104,7 +104,7 @@ class FadingChannel(GaussianChannel):
 
     def _depth(self, n_d: int, draw: Draw) -> float:
         """How far below zero the metric of ``n_d`` symbols can plausibly fall, in nats."""
-        if draw.tilted:
+        if draw.posterior:
             return 80.0
         error = (_WORST_ERROR + 2 * (self.antennas - 1)) / draw.n_p
         # Symbols of unequal energy can all be strong ones.

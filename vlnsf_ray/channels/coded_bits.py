@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels._fading import FadingChannel
 from vlnsf_ray.channels._modulation import LEVELS, spacing
-from vlnsf_ray.channels._simd import Singles, f32
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
+from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from vlnsf_ray.bounds.law import Law
-from vlnsf_ray.channels._feedback import FixedLink, Link, ThresholdLink
+from vlnsf_ray.channels.feedback import FixedLink, Link, ThresholdLink
 from vlnsf_ray.spec.channel import ChannelSpec, FeedbackSnrDb
 from vlnsf_ray.spec.fields import SnrDb
 
@@ -24,7 +24,7 @@ class Effort(NamedTuple):
 class Draw:
     """A request for ``count`` blocks, binned after each of ``lengths`` data symbols.
 
-    ``tilted`` asks for the metric of a codeword drawn from the decoder's own posterior instead
+    ``posterior`` asks for the metric of a codeword drawn from the decoder's own posterior instead
     of the one sent. Channels without pilots have blocks of one symbol and read only ``count``.
     """
 
@@ -32,7 +32,7 @@ class Draw:
     lengths: range = range(1, 2)
     n_p: int = 0
     s: float = 1.0
-    tilted: bool = False
+    posterior: bool = False
     bins: int = 2**15
 
 
@@ -40,8 +40,8 @@ class ChannelModel(ChannelSpec):
     """A channel that the search can use. It either is sampled or has an exact law."""
 
     effort: ClassVar[Effort]
-    # Whether ``sample`` honours ``Draw.tilted``.
-    tilts: ClassVar[bool] = False
+    # Whether ``sample`` honours ``Draw.posterior``.
+    draws_posterior: ClassVar[bool] = False
 
     @property
     def fades_last(self) -> bool:

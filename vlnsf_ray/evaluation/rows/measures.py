@@ -15,7 +15,7 @@ from vlnsf_ray.store.schema import TIMES
 _TOLERATED_SHORTFALL = 2.0
 
 
-def figure_columns(study: Study, design: Design, estimate: Estimate) -> Row:
+def measure_columns(study: Study, design: Design, estimate: Estimate) -> Row:
     """Times, ε and its parts, with the share of packets that ``design`` drops taken in."""
     q, result = design.q, estimate.performance
     link = model_of(study).link()
