@@ -17,12 +17,12 @@ _TURNS = 3
 def _seconds(bits: int) -> dict[str, float]:
     import numpy as np
 
-    from vlnsf_ray import jit
+    from vlnsf_ray import _numba_internals
     from vlnsf_ray.channels.base import Draw
     from vlnsf_ray.channels.biawgn import BiAwgn
     from vlnsf_ray.channels.rayleigh import Rayleigh
 
-    jit.VECTOR_BITS = bits
+    _numba_internals.VECTOR_BITS = bits
     rng = np.random.default_rng(0)
     blocks = Draw(2**19, range(32, 33), 3)
     work = {

@@ -28,7 +28,8 @@ LAYERS = [
     {"bounds"},
     {"spec"},
     {"interrupts", "jit", "optuna_logs", "threads"},
-    {"errors"},
+    {"_numba_internals"},
+    {"errors", "fingerprint"},
 ]
 _SOURCES = ("recursion", "packets.source", "packets.lasting_fades", "real_code.source")
 LAYER_OF = {name: depth for depth, names in enumerate(LAYERS) for name in names}

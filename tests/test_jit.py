@@ -12,7 +12,7 @@ import sys
 import numba
 import pytest
 
-from vlnsf_ray import jit
+from vlnsf_ray import _numba_internals, jit
 
 SOURCE = """
 from vlnsf_ray.jit import kernel
@@ -100,11 +100,99 @@ def test_without_a_usual_folder_the_cache_is_private_and_numba_is_left_alone(
     assert numba.config.CACHE_DIR == ""
 
 
+PACKAGE = {
+    "__init__": "",
+    "constants": "OFFSET = 1",
+    "unrelated": "NAME = 'a'",
+    "inner": "from vlnsf_ray.jit import inline\n@inline\ndef doubled(x): return 2 * x",
+    "middle": """
+from vlnsf_ray.jit import inline
+from radio import inner
+from radio.constants import OFFSET
+@inline
+def shifted(x): return inner.doubled(x) + OFFSET
+""",
+    "outer": """
+from vlnsf_ray.jit import kernel
+from radio.middle import shifted
+from radio.unrelated import NAME
+@kernel
+def result(x): return shifted(x)
+""",
+}
+
+
+@pytest.fixture
+def upgrade(tmp_path, monkeypatch):
+    """Edits one module of a package, leaves its cache as pip does, and imports it afresh."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(jit.tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "radio").mkdir()
+    for name, text in PACKAGE.items():
+        (tmp_path / "radio" / f"{name}.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def forget():
+        jit._sources_hash.cache_clear()
+        for name in [name for name in sys.modules if name.partition(".")[0] == "radio"]:
+            del sys.modules[name]
+
+    def upgrade(module="outer", old="", new=""):
+        file = tmp_path / "radio" / f"{module}.py"
+        file.write_text(file.read_text().replace(old, new))
+        forget()
+        return importlib.import_module("radio.outer").result
+
+    yield upgrade
+    forget()
+
+
+def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(upgrade):
+    assert [run(upgrade()), run(upgrade())] == [(43, False), (43, True)]
+    assert run(upgrade("inner", "2 *", "3 *")) == (64, False)
+    assert run(upgrade("constants", "1", "7")) == (70, False)
+    assert run(upgrade("unrelated", "'a'", "'b'")) == (70, True)
+
+
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_new(upgrade):
+    old = upgrade()
+    new = upgrade("inner", "2 *", "3 *")
+    assert [run(old), run(new)] == [(43, False), (64, False)]
+
+
+def test_with_a_private_attribute_renamed_plain_numba_still_caches_and_is_never_stale(
+    upgrade, monkeypatch
+):
+    monkeypatch.setattr(_numba_internals, "_Cache", lambda function: function._impl)
+    assert [run(upgrade()), run(upgrade())] == [(43, False), (43, True)]
+    assert run(upgrade("inner", "2 *", "3 *")) == (64, False)
+
+
+RENAMED = """
+import sys
+from numba.core import caching, typed_passes
+del typed_passes.NativeLowering, caching.Cache
+from vlnsf_ray.engine.on_ray.compiling import Compiling
+from radio.outer import result
+Compiling(sys.argv[1])
+print(result(21))
+"""
+
+
+@pytest.mark.slow
+def test_kernels_run_without_numbas_private_classes(upgrade, tmp_path):
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    environment = os.environ | {"PYTHONPATH": path, "TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-c", RENAMED, str(tmp_path)]
+    assert subprocess.check_output(command, env=environment) == b"43\n"
+
+
 WIDTHS = """
 import hashlib, json, sys
 import numba, numpy as np
-from vlnsf_ray import jit
-jit.VECTOR_BITS = int(sys.argv[1])
+from vlnsf_ray import _numba_internals
+_numba_internals.VECTOR_BITS = int(sys.argv[1])
 from vlnsf_ray.bounds.law import convolve_between
 from vlnsf_ray.channels import symbols, biawgn
 from vlnsf_ray.channels.base import Draw
@@ -142,7 +230,7 @@ def test_compiled_for_intel_only_the_samplers_widen_and_no_bit_changes(tmp_path)
         command = [sys.executable, "-c", WIDTHS, str(bits)]
         return json.loads(subprocess.check_output(command, env=os.environ | intel))
 
-    narrow, wide = compiled(256), compiled(jit.VECTOR_BITS)
+    narrow, wide = compiled(256), compiled(_numba_internals.VECTOR_BITS)
     assert narrow["wide"] == [False] * 5
     assert wide["wide"] == [True, True, True, False, False]
     assert wide["hash"] == narrow["hash"]

@@ -1,108 +1,31 @@
 """The one place that configures numba."""
 
 import contextlib
+import functools
 import hashlib
 import os
-import pickle
-import secrets
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite
 import numba
-from numba.core import caching, compiler, compiler_machinery, lowering, serialize, typed_passes
+
+from vlnsf_ray.fingerprint import file_hash, package_of
+
+try:
+    from vlnsf_ray._numba_internals import WideCompiler, add_sealed_cache
+except (ImportError, AttributeError, TypeError):
+    _HAS_INTERNALS = False
+else:
+    _HAS_INTERNALS = True
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Fused multiply-adds only. Reassociation would make sums depend on the vector width, and so
 # on which node of a cluster ran them.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
-# Left alone, LLVM keeps to 256 bits on Intel's AVX-512 processors. Narrower ones ignore this.
-VECTOR_BITS = 512
-# Code compiled under other settings than this file's is stale.
-_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
-
-
-class _WideLower(lowering.Lower):  # type: ignore[misc]
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # The samplers, which work in float32, gain from it. The float64 convolution did not.
-        if any(getattr(each, "dtype", None) == numba.float32 for each in self.fndesc.argtypes):
-            # llvmlite's own add() knows no attribute that has a value.
-            set.add(self.builder.function.attributes, f'"prefer-vector-width"="{VECTOR_BITS}"')
-
-
-class _WideLowering(typed_passes.NativeLowering):  # type: ignore[misc]
-    _name = "vlnsf_wide_lowering"
-    lowering_class = _WideLower
-
-
-compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)(_WideLowering)
-
-
-class _WideCompiler(compiler.Compiler):  # type: ignore[misc]
-    """Sets the vector width one function at a time, and so leaves users' numba code alone."""
-
-    def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (_WideLowering if step is typed_passes.NativeLowering else step, description)
-            for step, description in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
-class _CheckedFiles:
-    """A kernel's machine code on disk: one file a signature, which starts with its own hash.
-
-    numba's files fail every later run once they are cut short. Its index of them can also name
-    another signature's code, after a write that failed or that raced with another worker's.
-    Here a file that is damaged, stale or cannot be written only means compiling again.
-    """
-
-    def __init__(self, prefix: Path, source_stamp: object) -> None:
-        self._prefix = prefix
-        self._made_from = (source_stamp, _OWN_SOURCE, numba.__version__, llvmlite.__version__)
-
-    def _path(self, key: tuple[Any, ...]) -> Path:
-        signature_and_processor = repr(key[:2]).encode()
-        name = hashlib.sha256(signature_and_processor).hexdigest()[:16]
-        return Path(f"{self._prefix}.{name}.nbc")
-
-    def _seal(self, key: tuple[Any, ...], content: bytes) -> bytes:
-        recipe = repr((key, self._made_from, VECTOR_BITS))
-        return hashlib.sha256(recipe.encode() + content).digest()
-
-    def load(self, key: tuple[Any, ...]) -> Any:
-        try:
-            stored = self._path(key).read_bytes()
-        except OSError:
-            return None
-        seal, content = stored[:32], stored[32:]
-        return pickle.loads(content) if seal == self._seal(key, content) else None
-
-    def save(self, key: tuple[Any, ...], data: Any) -> None:
-        path, content = self._path(key), serialize.dumps(data)
-        unfinished = path.with_suffix(f".{secrets.token_hex(8)}.tmp")
-        try:
-            unfinished.write_bytes(self._seal(key, content) + content)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        prefix = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file = _CheckedFiles(prefix, self._impl.locator.get_source_stamp())
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, data)
 
 
 def _private_cache_folder() -> str:
@@ -117,30 +40,52 @@ def _private_cache_folder() -> str:
     return str(folder)
 
 
-def _cache_of(function: Callable[..., Any]) -> Any:
-    with contextlib.suppress(RuntimeError):
-        return _Cache(function)
-    users_folder = numba.config.CACHE_DIR
+@contextlib.contextmanager
+def _caching_in(folder: str) -> Iterator[None]:
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        numba.config.CACHE_DIR = _private_cache_folder()
-        return _Cache(function)
-    except (OSError, RuntimeError):
-        return caching.NullCache()
+        yield
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def _sealed_kernel(function: Callable[..., Any]) -> Any:
+    compiled = numba.njit(pipeline_class=WideCompiler, **OPTIONS)(function)
+    try:
+        add_sealed_cache(compiled)
+    except RuntimeError:
+        with contextlib.suppress(OSError, RuntimeError), _caching_in(_private_cache_folder()):
+            add_sealed_cache(compiled)
+    return compiled
+
+
+@functools.cache
+def _sources_hash(package: str) -> str:
+    folders = getattr(sys.modules[package], "__path__", ())
+    files = sorted(str(file) for folder in folders for file in Path(folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(map(file_hash, files))).hexdigest()[:16]
+
+
+def _plain_kernel(function: Callable[..., Any]) -> Any:
+    """With numba's own cache, in a folder that changes with any source file of the package."""
+    with contextlib.suppress(OSError, RuntimeError):
+        sources = _sources_hash(package_of(function.__module__))
+        with _caching_in(os.path.join(_private_cache_folder(), sources)):
+            return numba.njit(cache=True, **OPTIONS)(function)
+    return numba.njit(**OPTIONS)(function)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk wherever that is possible.
 
-    numba watches only a kernel's own file: after editing a function that a kernel in another
-    file calls, delete that kernel's ``__pycache__``.
+    It is compiled again when its file changes, or a function or constant that it uses.
     """
-    compiled = numba.njit(pipeline_class=_WideCompiler, **OPTIONS)(function)
-    # Under NUMBA_DISABLE_JIT the function comes back as it is.
-    if compiled is not function:
-        compiled._cache = _cache_of(function)
-    return cast(_Function, compiled)
+    if numba.config.DISABLE_JIT:
+        return function
+    if _HAS_INTERNALS:
+        with contextlib.suppress(AttributeError, TypeError):
+            return cast(_Function, _sealed_kernel(function))
+    return cast(_Function, _plain_kernel(function))
 
 
 def inline(function: _Function) -> _Function:

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from numba.core import caching, event
+from numba.core import event
 
 # All that one process waits for others: one of them may be stuck, or unable to save its code.
 _LONGEST_WAIT_SECONDS = 120.0
@@ -26,7 +26,16 @@ class Compiling(event.Listener):  # type: ignore[misc]
         self._patience = _LONGEST_WAIT_SECONDS
         # The seconds spent compiling, and the moment at which the present spell began.
         self._spent: tuple[float, float | None] = (0.0, None)
-        load = caching.Cache.load_overload
+        # numba holds this lock from looking in the cache until it has saved what it compiled.
+        event.register("numba:compiler_lock", self)
+        # The cache's class is private to numba. Without it, each process compiles for itself.
+        with suppress(ImportError, AttributeError):
+            self._wait_before_compiling()
+
+    def _wait_before_compiling(self) -> None:
+        from numba.core.caching import Cache
+
+        load = Cache.load_overload
 
         def load_or_take_turn(*arguments: Any) -> Any:
             found = load(*arguments)
@@ -35,9 +44,7 @@ class Compiling(event.Listener):  # type: ignore[misc]
                 found = load(*arguments)
             return found
 
-        caching.Cache.load_overload = load_or_take_turn
-        # numba holds this lock from looking in the cache until it has saved what it compiled.
-        event.register("numba:compiler_lock", self)
+        Cache.load_overload = load_or_take_turn
 
     def clock(self) -> float:
         """Seconds on a clock that stands still while kernels are loaded, awaited or compiled."""
