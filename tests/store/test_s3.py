@@ -7,14 +7,16 @@ import signal
 import socket
 import threading
 import time
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
 from pyarrow import fs
+from werkzeug.serving import make_server
 
 from tests.cluster.harness import wait_for
 from tests.store.filling import assert_holds, fill, part_for, payloads
-from tests.store.s3_server import BUCKET, s3_server, uri_at
+from tests.store.s3_server import BUCKET, s3_server, serving, uri_at
 from vlnsf_ray import InputError, VlnsfError
 from vlnsf_ray.store import Store, outage, remote
 from vlnsf_ray.store.locations import open_folder
@@ -80,7 +82,73 @@ def test_a_large_file_arrives_whole_when_one_of_its_pieces_fails(s3):
     folder.write("file", io.BytesIO(data))
     assert folder.read("file") == data
     # Two uploads were begun, and only the second was completed.
-    assert s3.requests.count(("POST", "/lab/large/file")) == 3
+    assert [method for method, _ in s3.requests].count("POST") == 3
+
+
+@pytest.mark.parametrize("fault", ["the upload cannot start", "the source cannot be read"])
+def test_a_large_write_that_fails_leaves_the_old_object(s3, monkeypatch, fault):
+    class Source(io.BytesIO):
+        def read(self, size):
+            if fault == "the source cannot be read" and self.tell() > 2**23:
+                raise OSError("Input/output error")
+            return super().read(size)
+
+    monkeypatch.setattr(outage, "OUTAGE_SECONDS", 0)
+    folder = open_folder(s3.uri(prefix := fault.replace(" ", "-")))
+    folder.write("file", b"good")
+    starts = itertools.count(1)
+    s3.fails = lambda method, _: "upload" in fault and method == "POST" and next(starts) == 1
+    with pytest.raises(VlnsfError):
+        folder.write("file", Source(bytes(18_000_000)))
+    assert s3.client.get_object(Bucket=BUCKET, Key=f"{prefix}/file")["Body"].read(9) == b"good"
+    assert folder.names() == ["file"]
+
+
+def test_a_policy_for_one_prefix_is_enough(s3):
+    s3.granted = "team/mine/"
+    assert fill(s3.uri("team/mine"), payloads([1]))[1] == [1]
+    assert fill(s3.uri("team/mine"), payloads([1, 2]))[1] == [2]
+    assert_holds(Store.open(s3.uri("team/mine")), [1, 2])
+    with pytest.raises(VlnsfError, match=r"cannot list .*ACCESS_DENIED"):
+        Store.open(s3.uri("team/theirs"))
+
+
+def test_an_object_that_is_there_but_denied_is_not_taken_for_missing(s3):
+    folder = open_folder(s3.uri("denied"))
+    folder.write("file", b"secret")
+    s3.fails, s3.answer = (lambda _, path: path.endswith("/file")), (403, "AccessDenied")
+    with pytest.raises(VlnsfError, match=r"cannot read .*ACCESS_DENIED"):
+        folder.read("file")
+
+
+def test_a_server_with_a_certificate_of_its_own_is_reached_if_the_address_says_so(s3, monkeypatch):
+    monkeypatch.setattr(outage, "_BRIEF_SECONDS", 0)
+    secure = make_server("127.0.0.1", 0, s3.server.app, threaded=True, ssl_context="adhoc")
+    with serving(secure) as port:
+        uri = uri_at(port, f"{BUCKET}/tls").replace("scheme=http", "scheme=https")
+        with pytest.raises(VlnsfError, match="cannot reach"):
+            Store.open(uri)
+        assert_holds(fill(f"{uri}&tls_verify_certificates=false", payloads([1]))[0], [1])
+
+
+@pytest.mark.parametrize("option", ["tls_ca_dir_path=/etc/ssl/certs", "smart_defaults=in-region"])
+def test_no_option_of_an_address_is_lost(option, monkeypatch):
+    uri = f"{uri_at(9, 'lab/x')}&{option}"
+    as_given = fs.FileSystem.from_uri(uri)
+    monkeypatch.setattr(remote.fs, "FileSystem", SimpleNamespace(from_uri=lambda _: as_given))
+    assert remote.connect(uri)[0] is as_given[0]
+
+
+def test_azures_refusal_is_not_waited_out(monkeypatch):
+    def refuse(request, respond):
+        respond("403 Not authorized", [("x-ms-error-code", "AuthorizationPermissionMismatch")])
+        return []
+
+    monkeypatch.setattr(outage.time, "sleep", lambda _: pytest.fail("it waited"))
+    with serving(make_server("127.0.0.1", 0, refuse, threaded=True)) as port:
+        uri = f"abfs://account@127.0.0.1:{port}/lab/x?enable_tls=false&credential_kind=anonymous"
+        with pytest.raises(VlnsfError, match=r"(?s)PermissionMismatch.* credentials"):
+            open_folder(uri).write("file", b"data")
 
 
 def test_an_outage_is_told_of_and_ridden_out(s3, monkeypatch, caplog):

@@ -21,7 +21,8 @@ Content = bytes | IO[bytes]
 # The leading dot hides an unfinished file from pandas, Polars and DuckDB.
 UNFINISHED = re.compile(r"\.vlnsf-[0-9a-f]{16}\.tmp")
 _ABANDONED_AFTER_SECONDS = 3600
-_PIECE_BYTES = 2**23
+# Less than the 10 MB at which Arrow begins a multipart upload.
+PIECE_BYTES = 2**23
 
 
 class Folder(ABC):
@@ -85,7 +86,7 @@ def pieces(data: Content) -> Iterator[bytes]:
         yield data
     else:
         data.seek(0)
-        yield from iter(lambda: data.read(_PIECE_BYTES), b"")
+        yield from iter(lambda: data.read(PIECE_BYTES), b"")
 
 
 def unfinished_name() -> str:

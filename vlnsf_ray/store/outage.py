@@ -23,14 +23,26 @@ _FIRST_NOTICE_SECONDS = 3.0
 _NOTICE_SECONDS = 60.0
 _LONGEST_PAUSE_SECONDS = 4.0
 
-# Arrow gives the kind of an S3 or GCS error only in its text.
+# Arrow gives the kind of an S3, GCS or Azure error only in its text.
 _REFUSAL = re.compile(
     r"ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT|HTTP status (30.|40[0-5])"
     r"|PERMISSION_DENIED|UNAUTHENTICATED|NOT_FOUND|INVALID_ARGUMENT"
+    r"|Azure Error: \[\w*\] (30.|40[0-5])\b"
 )
 _BUSY = re.compile(r"SLOW_DOWN|THROTTLING|SERVICE_UNAVAILABLE|INTERNAL|EXHAUSTED|\b(429|50[0-4])\b")
 
 _log = logging.getLogger("vlnsf_ray")
+
+
+def _cause(error: OSError) -> str:
+    # The bucket's name and the path are in the text too, and could match anything.
+    return re.sub(r"'[^']*'", "''", str(error))
+
+
+def is_refusal(error: OSError) -> bool:
+    """Whether the store has answered no, so that asking again is useless."""
+    is_final = isinstance(error, FileNotFoundError | PermissionError)
+    return is_final or bool(_REFUSAL.search(_cause(error)))
 
 
 class Patience:
@@ -64,13 +76,10 @@ class Patience:
         while True:
             try:
                 result = self._attempt(request)
-            except (FileNotFoundError, PermissionError):
-                raise
             except OSError as error:
-                # The bucket's name and the path are in the text too, and could match anything.
-                cause = re.sub(r"'[^']*'", "''", str(error))
-                if _REFUSAL.search(cause):
+                if is_refusal(error):
                     raise
+                cause = _cause(error)
                 self._has_answered |= bool(_BUSY.search(cause)) and "curl" not in cause.lower()
                 since = min(since, time.monotonic())
                 self._note_failure(since, " ".join(str(error).split())[-300:])
