@@ -15,11 +15,12 @@ from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.channels.simd import LANES, Singles, Words, aligned, f32, seed_lanes
-from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
-from vlnsf_ray.evaluation.packets.source import Tally
+from vlnsf_ray.evaluation.packets.sampler import Aim
+from vlnsf_ray.evaluation.packets.source import tally_chunks
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import Sampling, Shape
+from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame
@@ -93,13 +94,10 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
 def _packets(channel: Rayleigh, chunks: int) -> None:
     """Packets of ten rounds, as a confirmation draws, weighs and tallies them."""
     study = Study(channel=channel, requirement=Requirement.model_validate(PAPER))
-    source, shapes = LastingFades(channel, 0), [Shape(35, 3)] * 10
+    source, shapes = Sources().of(study), [Shape(35, 3)] * 10
     at = Thresholds(np.full(10, 30.0), np.ones(10, np.bool_), 1 / 64, 513)
-    for chunk in range(chunks):
-        for tables in source.fresh_tables(
-            study, shapes, channel.proposal(10), source.generator(chunk)
-        ):
-            Tally.of(tables, at)
+    aim = Aim(channel.proposal(10), True, 4.0, Sampling(0, 0, 0, 1, 1))
+    tally_chunks(source, study, shapes, aim, at, 0, range(chunks))
 
 
 def link_samplers() -> Iterator[Figure]:

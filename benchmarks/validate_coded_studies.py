@@ -11,7 +11,6 @@ from benchmarks.measure import Figure
 from tests.oracles import coded_exact
 from tests.oracles.coded_links import BITS, CODE, LINKS, coded_case, gaps, searched_and_simulated
 from tests.oracles.studies import make_study, uniform
-from vlnsf_ray.evaluation.error_bars import Estimator
 from vlnsf_ray.evaluation.performance import performance_of, with_dropping
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.search.finalists import confirm_best
@@ -52,12 +51,12 @@ def _coverage_after_tuning() -> Iterator[Figure]:
     link = {"snr_db": 4, "modulation": "16qam", "bits": BITS, "max_latency": 40, "epsilon": 0.01}
     study = make_study("awgn", **link, code=CODE, seed=_SEEDS)
     start = uniform(study, n_tot=8, n_f=2, gamma_dec=3.0, gamma_f=-1.0)
-    truth = Estimator(study, Sources().of(study), start, level=7)
+    truth = Sources().of(study).fresh(study, start, level=7)
     ratios = []
     for seed in range(_SEEDS):
         each = study.changed(seed=seed)
         design = confirm_best(each, Sources().of(each), [(0.0, start)]).design
-        epsilon = performance_of(study, design, truth.samples.whole).epsilon
+        epsilon = performance_of(study, design, truth.whole).epsilon
         ratios.append(with_dropping(epsilon, design.q) / study.requirement.epsilon)
     met, detail = sum(r <= 1 for r in ratios), f"at worst {max(ratios):.2f} times the target"
     yield Figure(

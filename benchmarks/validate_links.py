@@ -12,7 +12,7 @@ from tests.oracles import links
 from tests.oracles.quadrature import lasting_timeout
 from tests.oracles.studies import best_row, make_study, schedule, uniform
 from vlnsf_ray.engine.worker import Worker
-from vlnsf_ray.evaluation.error_bars import Estimate, estimate_design
+from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.sources import Sources
 
 _SEEDS = 100
@@ -22,7 +22,7 @@ _OUTAGE = {"n_tot": 40, "n_f": 0, "n_p": 6, "gamma_dec": 42.0}
 
 def _estimate(design: dict[str, Any], precision: float, **settings: Any) -> Estimate:
     study = make_study(**{"kind": "rayleigh"} | settings, search={"precision": precision})
-    return estimate_design(study, Sources().of(study), uniform(study, **design))
+    return confirm(study, uniform(study, **design), Sources().of(study).fresh)
 
 
 def references() -> Iterator[Figure]:
@@ -66,7 +66,7 @@ def rare_outages() -> Iterator[Figure]:
         yield Figure(
             f"L = {branches}, R = {antennas}: standard error, per cent",
             100 * found.epsilon_stderr,
-            f"of {epsilon:.2g} at {snr_db:.1f} dB, from 2^{17 + found.level} packets",
+            f"of {epsilon:.2g} at {snr_db:.1f} dB, from {found.sampling.size:,} packets",
             at_most=2,
         )
         for more in ((branches + 1, antennas), (branches, antennas + 1)):

@@ -20,6 +20,7 @@ LAYERS = [
     {"api"},
     {"service", "report", "views"},
     {"engine"},
+    {"workflow"},
     {"search", "baseline", "simulator", "private_ray"},
     {"evaluation"},
     {"store"},
@@ -31,7 +32,7 @@ LAYERS = [
     {"_numba_internals"},
     {"errors", "fingerprint"},
 ]
-_SOURCES = ("recursion", "packets.source", "packets.lasting_fades", "real_code.source")
+_SOURCES = ("recursion", "packets.source", "packets.metric", "real_code.decoding")
 LAYER_OF = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
 
@@ -76,6 +77,26 @@ def test_the_searches_know_no_source_but_by_its_interface():
     sources = {f"vlnsf_ray.evaluation.{name}" for name in _SOURCES}
     assert sources <= MODULES.keys()
     assert [name for name in GRAPH if _part(name) == "search" and GRAPH[name] & sources] == []
+
+
+def test_the_simulator_shares_no_channel_code_with_the_evaluator():
+    """It is the cross-check, so it may read a channel's parameters and nothing that samples it."""
+    models = {"awgn", "bec", "biawgn", "bsc", "custom", "fading"}
+    # Its rows stand beside the evaluator's, which it asks for as any user would.
+    allowed = {"vlnsf_ray.evaluation.campaign", "vlnsf_ray.evaluation.real_code.forecast"}
+    methods = {"sample", "proposal", "exact_law", "link"}
+    simulator = [module for module in MODULES if _part(module) == "simulator"]
+    assert len(simulator) > 5
+    for module in simulator:
+        used = {name for name in GRAPH[module] if _part(name) in ("channels", "evaluation")}
+        used -= allowed if module.endswith(".campaign") else set()
+        assert used <= {f"vlnsf_ray.channels.{name}" for name in models}, module
+        nodes = list(ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))))
+        imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        names = [alias.name for node in imports if node.module in used for alias in node.names]
+        assert all(name[0].isupper() and not name.isupper() for name in names), module
+        called = [node.func for node in nodes if isinstance(node, ast.Call)]
+        assert not methods & {each.attr for each in called if isinstance(each, ast.Attribute)}
 
 
 def test_only_two_packages_import_ray():

@@ -9,8 +9,8 @@ from scipy import special, stats
 
 import vlnsf_ray
 from tests.simulator.studies import study_of
-from vlnsf_ray.baseline.block_bounds import block_bounds
-from vlnsf_ray.baseline.block_search import BlockLayout, BlockSearch, Choices
+from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockLayout
+from vlnsf_ray.baseline.block_search import BlockSearch, Choices
 from vlnsf_ray.baseline.integer_search import descend, first_true
 from vlnsf_ray.baseline.sampled import Pins
 from vlnsf_ray.baseline.shortest import baseline_row, fixed_length_rival
@@ -76,7 +76,7 @@ def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsi
     study = study_of(channel, bits=bits)
     choices = Choices(range(2, 17), (1, 2, 3, 4), (0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8))
     search = BlockSearch(
-        block_bounds(study, Recursion(study.channel, 0)), choices, study.requirement.log_rivals
+        BlockBounds(study, Recursion(study.channel, 0)), choices, study.requirement.log_rivals
     )
     found = search.shortest(epsilon, 400)
     assert search.epsilon(found) <= epsilon

@@ -36,7 +36,8 @@ class Helpers:
 
     def perform(self, number, task):
         self.seen.append(number)
-        self.offered += task.function.__name__ == "_random_coding_cost"
+        # The search for a random code is the one task that has no code.
+        self.offered += task.coded is None
         if number == DEAD:
             raise RuntimeError("lost")
         if number == STUCK:

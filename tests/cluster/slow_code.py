@@ -19,7 +19,7 @@ class Repeated(vlnsf_ray.Code):
         return message
 
     def decode(self, llrs, bits):
-        if any(frame.f_code.co_name == "fresh_tables" for frame, _ in traceback.walk_stack(None)):
+        if any(frame.f_code.co_name == "receive" for frame, _ in traceback.walk_stack(None)):
             with open(f"{self.folder}/decodings", "ab") as count:
                 count.write(b".")
             if os.path.exists(f"{self.folder}/slow"):

@@ -64,9 +64,10 @@ def slow(bench, undisturbed):
 
 
 def fresh_packets_stored(bench):
-    firsts = [decode_arrays(f.read_bytes()[32:])[0] for f in bench.folder.glob("out/checkpoints/*")]
-    positions = (int(first) for first in firsts if (first.ndim, first.dtype) == (0, int))
-    return 16 * max(positions, default=0)
+    files = bench.folder.glob("out/checkpoints/*")
+    states = [json.loads(decode_arrays(file.read_bytes()[32:])[0].item()) for file in files]
+    # Tallies begin with the number of chunks drawn, of 16 packets each.
+    return 16 * max((first for first, *_ in states if isinstance(first, int)), default=0)
 
 
 @pytest.mark.parametrize("killed, resumed", [("ray", "inline"), ("inline", "ray")])

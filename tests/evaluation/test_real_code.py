@@ -11,7 +11,8 @@ from tests.oracles import coded_exact
 from tests.oracles.coded_exact import EXACT_DESIGNS, TINY, TINY_BITS
 from tests.oracles.studies import make_study
 from vlnsf_ray.channels.coded_bits import bit_channel
-from vlnsf_ray.evaluation.real_code import by_rounds
+from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
+from vlnsf_ray.evaluation.real_code.decoding import tempered
 from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
 from vlnsf_ray.evaluation.source import Shape
@@ -120,17 +121,15 @@ def test_tempered_odds_are_within_a_factor_of_two_of_counted_errors(channel, sha
     source = Sources().of(make_study("rayleigh", **channel, code={"kind": "lte"}))
     blocks, found = source.channel.blocks, []
     for chunk in range(48):
-        generator = source.generator(9, chunk)
-        fades = source.channel.proposal(2 * blocks).natural().draw(generator, source.chunk)
-        found.append(
-            source.new_packets(generator, fades).decode_rounds(shapes, [Limits(12, 0, 12)] * 2)
-        )
+        generator, process = source.generator(9, chunk), fading_process(source.channel, shapes)
+        sent = Transmission.draw(source.channel, shapes, process.natural(), generator, 512)
+        found.append(source.receiver.decide(sent, [Limits(12, 0, 12)] * 2, generator))
     confidence, right = map(np.hstack, zip(*found, strict=True))
     sure = (confidence > 3) & (confidence < 12)
     counted = (~right[sure]).sum()
-    tempered = special.expit(-by_rounds.tempered(confidence, shapes, blocks)[sure]).sum()
+    claimed = special.expit(-tempered(confidence, shapes, blocks)[sure]).sum()
     assert counted > 80
-    assert 1 / 2 < tempered / counted < 2
+    assert 1 / 2 < claimed / counted < 2
     assert special.expit(-confidence[sure]).sum() < counted / 2
 
 
@@ -141,7 +140,7 @@ def test_thinning_the_searchs_packets_keeps_the_chance_of_an_outage():
     shares = []
     for seed in range(30):
         study = make_study("rayleigh", **link, seed=seed)
-        sample = Sources().of(study)._sample(study, [Shape(40, 4)] * 3)
+        sample = Sources().of(study).search.sample(study, [Shape(40, 4)] * 3)
         power, weights = sample.fades.amplitudes[0] ** 2, sample.fades.weights
         assert weights.size < 0.9 * sample.pool
         shares.append([weights[power < x].sum() / weights.sum() for x in (1e-3, 1e-2, 1)])

@@ -1,5 +1,7 @@
 """Short ways to state a study and a design."""
 
+import pickle
+
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.spec.channel import find_channel
 from vlnsf_ray.spec.code import read_code
@@ -36,3 +38,18 @@ def design_of(row):
 
 def best_row(kind, **settings):
     return Worker().optimize(make_study(kind, **settings)).row
+
+
+class Elsewhere:
+    """Helpers that get each task as a pickle, and do the last ones first."""
+
+    def __init__(self, answers_offers=True):
+        self.workers, self.tasks, self._answers = [Worker(), Worker()], [], answers_offers
+
+    def spread(self, tasks):
+        copies = list(enumerate(pickle.loads(pickle.dumps(list(tasks)))))
+        self.tasks += [task for _, task in copies]
+        return [self.workers[place % 2].perform(task) for place, task in reversed(copies)][::-1]
+
+    def offer(self, task):
+        return lambda: self.workers[0].perform(task) if self._answers else None

@@ -2,7 +2,6 @@
 
 import json
 import math
-import pickle
 from unittest import mock
 
 import numpy as np
@@ -11,8 +10,8 @@ import pytest
 import vlnsf_ray
 from tests.codes.oracles import shift_register
 from tests.oracles.coded_links import BITS, CODE, searched_and_simulated
-from tests.oracles.studies import best_row, make_study
-from vlnsf_ray.engine import worker
+from tests.oracles.studies import Elsewhere, best_row, make_study
+from vlnsf_ray import workflow
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.real_code import by_rounds
 
@@ -82,15 +81,15 @@ def test_a_packet_limit_that_comes_first_claims_nothing():
 
 
 @pytest.mark.parametrize(
-    ("kind", "search", "task"),
+    ("kind", "search", "shared"),
     [
-        ("biawgn", QUICK, "_over_table"),
-        ("rayleigh", QUICK | {"n_tot": (24, 30), "n_p": (3,)}, "_sweep"),
-        ("rayleigh", QUICK | {"n_tot": (24,), "n_p": (3,), "n_f": (2,)}, "_decode_rounds"),
+        ("biawgn", QUICK, "a table and its steps"),
+        ("rayleigh", QUICK | {"n_tot": (16, 18, 20, 24), "n_p": (3,)}, "steps"),
+        ("rayleigh", QUICK | {"n_tot": (24,), "n_p": (3,), "n_f": (2,)}, "parts of a design"),
     ],
 )
-def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypatch):
-    if task == "_decode_rounds":
+def test_a_row_does_not_depend_on_who_did_the_work(kind, search, shared, monkeypatch):
+    if shared == "parts of a design":
         # As for a slow decoder, each design is divided among the workers.
         monkeypatch.setattr(by_rounds, "_PART_SECONDS", 1e-4)
     study = make_study(
@@ -99,22 +98,18 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search, task, monkeypat
         code=CODE,
         search=search,
     )
-    others, shared = [Worker(), Worker()], []
-
-    def spread(tasks):
-        copies = list(enumerate(pickle.loads(pickle.dumps(list(tasks)))))
-        shared.extend(copies)
-        return [others[place % 2].perform(task) for place, task in reversed(copies)][::-1]
-
-    def offer(job):
-        """In one case the helper never answers."""
-        return lambda: None if task == "_sweep" else others[0].perform(job)
-
-    alone = Worker().optimize(study)
-    with mock.patch.object(worker, "find_best", wraps=worker.find_best) as searched:
-        helped = Worker().optimize(study, spread, offer)
+    # In one case the helper never answers the offer of the random code's search.
+    helpers, alone = Elsewhere(answers_offers=shared != "steps"), Worker().optimize(study)
+    with mock.patch.object(workflow, "find_best", wraps=workflow.find_best) as searched:
+        helped = Worker().optimize(study, helpers)
     assert [call.args[0].code for call in searched.mock_calls] == [study.code, None]
-    assert len(shared) > 16
-    assert {task, "_draw"} <= {each.arguments[0].__name__ for _, each in shared}
+    coded = [task for task in helpers.tasks if task.coded]
+    assert len(coded) > 16
+    packages = {task.function.__module__.split(".")[1] for task in coded}
+    assert packages == (
+        {"evaluation"} if shared == "parts of a design" else {"evaluation", "search"}
+    )
+    assert len({task.function for task in coded}) > 1
+    assert any(task.search_samples for task in coded) == (kind == "biawgn")
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)

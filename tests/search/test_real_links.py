@@ -1,10 +1,8 @@
 """Searches on real links: whole symbols, headers, delays, free feedback and airtime."""
 
-import pickle
-
 import pytest
 
-from tests.oracles.studies import best_row, design_of, make_study
+from tests.oracles.studies import Elsewhere, best_row, design_of, make_study
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.spec.campaign import load_campaign
@@ -85,10 +83,7 @@ def test_whole_packets_do_not_depend_on_caches_or_on_who_draws_them(monkeypatch)
     used.optimize(make_study("rayleigh", **LASTING, **SMALL | {"epsilon": 0.03}, search=keys))
     assert used.optimize(study)[:2] == expected
 
-    def elsewhere(tasks):
-        return [Worker().perform(pickle.loads(pickle.dumps(task))) for task in tasks]
-
-    assert Worker().optimize(study, elsewhere)[:2] == expected
+    assert Worker().optimize(study, Elsewhere())[:2] == expected
     monkeypatch.setattr(
         "vlnsf_ray.evaluation.source.ByteCache", lambda limit, size: ByteCache(3e6, size)
     )

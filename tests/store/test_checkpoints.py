@@ -1,24 +1,23 @@
 """A study with many packets, in this process: its sums, checkpoints and notice."""
 
-import pickle
+import math
 import random
 import re
-from unittest import mock
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import vlnsf_ray
+from tests.oracles.studies import Elsewhere
 from tests.store.filling import part_for, payloads
 from tests.store.s3_server import s3_server
+from vlnsf_ray.codes.convolutional import ConvolutionalCodec
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation import journal
-from vlnsf_ray.evaluation.packets import source as packets
 from vlnsf_ray.evaluation.packets.tallies import Tallies, Tally, place_of, tree_sum
-from vlnsf_ray.evaluation.real_code import by_rounds
-from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.search import best_design, generators
+from vlnsf_ray.search import generators
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.store import Store, checkpoints
@@ -45,99 +44,99 @@ def test_no_digit_depends_on_the_size_of_the_tasks_or_on_a_stop_between_them(see
             leaves = (Tally(values[batch, chunk], 1.0, (chunk, 1.0)) for chunk in rest[:size])
             known = known.after(tree_sum(leaves), size)
             if pick is not min:
-                file = checkpoints.encode_arrays(known.arrays())
-                known = Tallies.of(checkpoints.decode_arrays(file))
+                file = checkpoints.encode_arrays(journal.to_arrays(known))
+                known = journal.from_arrays(checkpoints.decode_arrays(file), Tallies)
         return np.array([each.sums for each in known.batches])
 
     assert np.array_equal(total(chance.choice), total(min))
     assert np.allclose(total(min), values.sum(axis=1), rtol=1e-14, atol=0)
 
 
-@pytest.mark.slow
-def test_an_interrupted_study_repeats_neither_generators_nor_packets(tmp_path, monkeypatch):
+@pytest.fixture
+def decoder(monkeypatch):
+    """Counts the packets that are decoded, and presses Ctrl-C once they pass ``stop_after``."""
     monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
-    drawn, stop, draw = [], None, packets._draw
+    decode, seen = ConvolutionalCodec.decode_whole, SimpleNamespace(packets=0, stop_after=math.inf)
 
-    def counted(source, *arguments):
-        if len(drawn) == stop:
+    def counted(codec, llrs, *limits):
+        if seen.packets > seen.stop_after:
             raise KeyboardInterrupt
-        drawn.append((source.seed, source.coded, *arguments[-2:]))
-        return draw(source, *arguments)
+        seen.packets += len(llrs)
+        return decode(codec, llrs, *limits)
 
-    monkeypatch.setattr(packets, "_draw", counted)
-    expected = vlnsf_ray.optimize(CODED, engine="inline")
-    whole, drawn, stop = drawn, [], len(drawn) - 7
-    with s3_server() as s3:
-        with pytest.raises(KeyboardInterrupt):
-            vlnsf_ray.optimize(CODED, engine="inline", out=s3.uri("out"))
+    monkeypatch.setattr(ConvolutionalCodec, "decode_whole", counted)
+    return seen
+
+
+def interrupted_and_resumed(study, decoder, share, out, between=lambda: None):
+    """The share of all decodings that are done twice, if a run is cut after ``share`` of them."""
+    expected = vlnsf_ray.optimize(study, engine="inline")
+    whole, decoder.packets, decoder.stop_after = decoder.packets, 0, share * decoder.packets
+    with pytest.raises(KeyboardInterrupt):
+        vlnsf_ray.optimize(study, engine="inline", out=out)
+    assert len(vlnsf_ray.load_results(out)) == 0
+    decoder.stop_after = math.inf
+    between()
+    assert vlnsf_ray.optimize(study, engine="inline", out=out) == expected
+    return decoder.packets / whole - 1
+
+
+@pytest.mark.slow
+def test_an_interrupted_study_repeats_neither_generators_nor_packets(decoder, monkeypatch):
+    def between():
         assert any(s3.sizes("out/checkpoints/").values())
-        assert len(vlnsf_ray.load_results(s3.uri("out"))) == 0
-        stop = None
         monkeypatch.delattr(generators, "choose_codes")
-        monkeypatch.delattr("vlnsf_ray.evaluation.real_code.by_length.Shape")
-        assert vlnsf_ray.optimize(CODED, engine="inline", out=s3.uri("out")) == expected
-        assert drawn == whole
+
+    with s3_server() as s3:
+        assert interrupted_and_resumed(CODED, decoder, 0.97, s3.uri("out"), between) < 0.01
         assert not any(s3.sizes("out/checkpoints/").values())
 
 
 @pytest.mark.slow
-def test_an_interrupted_search_on_fading_goes_on_after_its_last_step(tmp_path):
+def test_an_interrupted_search_on_fading_goes_on_after_its_last_step(decoder, tmp_path):
     study = CODED | {
         "channel": {"kind": "rayleigh", "snr_db": 10},
         "code": {"generators": ["5", "7"]},
         "search": {"n_tot": 24, "n_f": 4, "n_p": 2, "max_packets": 512, "max_rounds": 3},
     }
     study["search"] |= {"rounds": "variable"}
-
-    def run(**where):
-        with mock.patch.object(by_rounds, "Reception", wraps=by_rounds.Reception) as decoded:
-            return vlnsf_ray.optimize(study, engine="inline", **where), decoded.call_count
-
-    expected, whole = run(out=tmp_path / "whole")
-    stopped = mock.patch.object(best_design, "_confirm_schedules", side_effect=KeyboardInterrupt)
-    with stopped, pytest.raises(KeyboardInterrupt):
-        run(out=tmp_path / "cut")
-    found, repeated = run(out=tmp_path / "cut")
-    assert found == expected
-    assert 0 < repeated < whole / 10
+    assert interrupted_and_resumed(study, decoder, 0.99, tmp_path / "cut") < 0.1
+    vlnsf_ray.optimize(study, engine="inline", out=tmp_path / "whole")
     trials = [vlnsf_ray.load_results(tmp_path / each, trials=True) for each in ("whole", "cut")]
     assert trials[0] == trials[1]
 
 
 @pytest.mark.slow
-def test_a_helper_searches_over_the_owners_table_and_finds_the_same():
+def test_a_helper_searches_over_the_owners_table_and_decodes_none_of_it_again(decoder):
     (study,) = load_campaign(CODED | {"search": {"max_packets": 2**12, "max_rounds": 3}}).studies
     study = study.changed(code=read_code({"generators": ["5", "7"]}))
-    steps, helper = [], Worker()
-
-    def elsewhere(tasks):
-        for task in tasks:
-            steps.append(task.arguments[0].__name__)
-            with mock.patch.object(DecodedByLength, "_draw", side_effect=AssertionError):
-                result = helper.perform(pickle.loads(pickle.dumps(task)))
-            yield result
-
-    assert Worker().optimize(study, elsewhere)[:2] == Worker().optimize(study)[:2]
-    assert "_over_table" in steps
+    alone, packets = Worker().optimize(study), decoder.packets
+    assert Worker().optimize(study, helpers := Elsewhere())[:2] == alone[:2]
+    assert any(task.search_samples for task in helpers.tasks)
+    # Only the union bound's few decodings are repeated.
+    assert decoder.packets - packets == pytest.approx(packets, rel=0.01)
 
 
 def test_the_notice_gives_the_packets_and_a_limit_that_comes_first(caplog):
     def notice(kind, epsilon, **search):
         caplog.clear()
         requirement = CODED["requirement"] | {"epsilon": epsilon}
-        changes = {"channel": {"kind": kind, "snr_db": 9}, "requirement": requirement}
+        channel = {"kind": kind, "snr_db": 9} | ({"modulation": "16qam"} if kind == "awgn" else {})
+        changes = {"channel": channel, "requirement": requirement}
         studies = load_campaign(CODED | changes | {"search": search}).studies
         announce_counting(studies, searches=True)
         return caplog.text
 
     assert notice("biawgn", 1e-5) == ""
     # 100 errors need 1e7 packets, and 25 errors a quarter of that.
-    assert "1e-05 needs about 16,777,216 packets. A rough guess" in notice("rayleigh", 1e-5)
-    assert "about 4,194,304 packets" in notice("rayleigh", 1e-5, precision=0.01)
-    assert re.search(r"measured, and \d+ (s|min) for a full search", notice("rayleigh", 1e-5))
-    limited = notice("rayleigh", [1e-3, 1e-5], max_packets=10**6)
+    assert "1e-05 needs about 16,777,216 packets. A rough guess" in notice("awgn", 1e-5)
+    assert "about 4,194,304 packets" in notice("awgn", 1e-5, precision=0.01)
+    limited = notice("awgn", [1e-3, 1e-5], max_packets=10**6)
     assert "2 studies need about 16,908,288 packets" in limited
     assert "stops at 655,360, which may not show 1 of them" in limited
+    weighted = notice("rayleigh", 1e-5)
+    assert "from about 30,000 packets, if weighting the fades helps, to 16,777,216" in weighted
+    assert re.search(r"is \d+ s to \d+ (s|min) on .* and \d+ (s|min) for a full search", weighted)
 
 
 def _saved(folder, campaign):

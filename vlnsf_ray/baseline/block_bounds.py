@@ -1,21 +1,59 @@
-"""The RCUs bound, E[min(1, (M − 1)·exp(−S))], of codes over whole blocks of a sampled channel."""
+"""The RCUs bound, E[min(1, (M − 1)·exp(−S))], of codes over whole blocks of a sampled channel.
 
-import math
-from functools import cache
+Such a code is a design of one round whose threshold is never crossed. The receiver then decides by
+maximum likelihood, and the tight bound of that design is the RCUs bound.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from vlnsf_ray.baseline.rcus import BlockCodes
-from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.channels.fades import Proposal
-from vlnsf_ray.channels.simd import Singles, f32
-from vlnsf_ray.evaluation.error_bars import UNSEEN
-from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades, union_bounds
+from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
+from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
+from vlnsf_ray.evaluation.packets.metric import NEVER_CROSSED
+from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import COARSE, FINE, Recursion
-from vlnsf_ray.evaluation.source import BATCHES, Shape, Source
+from vlnsf_ray.evaluation.source import Allowances, Forward, FreshSamples, Sampling, Shape, Source
 from vlnsf_ray.evaluation.sources import random_code_source
+from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
+
+# A baseline gets at most 2^4 times the first batch of samples.
+_HIGHEST_LEVEL = 4
+
+
+class BlockLayout(NamedTuple):
+    """``blocks`` blocks of ``length`` channel uses, ``n_p`` of them pilots."""
+
+    length: int
+    n_p: int
+    s: float
+    blocks: int
+
+    @property
+    def blocklength(self) -> int:
+        """All of its channel uses."""
+        return self.length * self.blocks
+
+    @property
+    def shape(self) -> Shape:
+        """One block, as a channel of one block a round names it."""
+        return Shape(self.length, self.n_p, self.s)
+
+    def as_one_round(self, study: Study, gamma_dec: float) -> tuple[Study, Design]:
+        """The study of this code, sent once with no header, and its design."""
+        changes: dict[str, object] = {"header_uses": None}
+        if study.channel.has_pilots:
+            changes["blocks_per_round"] = self.blocks
+        # A baseline's length is not held to the limits of a study's rounds.
+        only = Round.model_construct(n=self.blocklength, n_f=0, n_p=self.n_p, gamma_dec=gamma_dec)
+        channel = study.channel.model_copy(update=changes)
+        return study.changed(channel=channel), Design(schedule=(only,), s=self.s)
 
 
 class BlockFamily(Protocol):
@@ -29,101 +67,90 @@ class BlockFamily(Protocol):
         """The bound of the code with this many."""
 
 
-class FreshBound(NamedTuple):
-    """log ε on fresh samples, the same with each batch left out, and the tail guard."""
+class BlockBounds:
+    """The bound on one channel, for one payload.
 
-    log_epsilon: float
-    without_each: list[float]
-    unseen: float
+    A code may end after any block, so its unit is a block even where a round has several.
+    """
 
-
-class BlockBounds(Protocol):
-    """The bound on one channel, for one payload."""
-
-    source: Source
+    def __init__(self, study: Study, source: Source) -> None:
+        if (channel := source.channel).blocks > 1:
+            one_block = channel.model_copy(update={"blocks_per_round": 1})
+            source = random_code_source(one_block, source.seed)
+        self.source, self._log_rivals = source, study.requirement.log_rivals
+        need = study.requirement.model_copy(update={"bound": "tight"})
+        self.study = study.changed(requirement=need)
 
     def family(self, block: Shape, negligible: float) -> BlockFamily:
         """Probabilities under ``negligible`` may be counted as errors."""
+        if isinstance(self.source, Recursion):
+            law = self.source.laws.search_law(block)
+            return BlockCodes(law, self._log_rivals, COARSE, negligible)
+        return _LastingFamily(self.study, self.source, block)
 
-    def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:
-        """The bound of one code."""
+    def confirm(self, layout: BlockLayout, shortfall: Callable[[Estimate], float]) -> Estimate:
+        """The bound of one code, on fresh samples until there is no ``shortfall``."""
+        study, design = layout.as_one_round(self.study, NEVER_CROSSED)
+        if isinstance(self.source, Recursion):
+            fresh: Fresh = partial(self._fresh_blocks, self.source, layout)
+        else:
+            fresh = random_code_source(model_of(study), study.seed).fresh
+        return confirm(study, design, fresh, shortfall=shortfall, highest=_HIGHEST_LEVEL)
 
-
-def block_bounds(study: Study, source: Source) -> BlockBounds:
-    """A code may end after any block, so its unit is a block even where a round has several."""
-    channel = source.channel
-    if channel.blocks > 1:
-        source = random_code_source(channel.model_copy(update={"blocks_per_round": 1}), source.seed)
-    if isinstance(source, LastingFades):
-        return _OverLastingFades(study, source)
-    assert isinstance(source, Recursion)
-    return _OverIndependentBlocks(study, source)
-
-
-class _OverIndependentBlocks:
-    def __init__(self, study: Study, source: Recursion) -> None:
-        self.source: Source = source
-        self._laws, self._log_rivals = source.laws, study.requirement.log_rivals
-
-    def family(self, block: Shape, negligible: float) -> BlockFamily:
-        return BlockCodes(self._laws.search_law(block), self._log_rivals, COARSE, negligible)
-
-    def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:
-        def log_epsilon(resolution: int, without: int | None = None, unseen: float = 0) -> float:
-            law = self._laws.fresh_law(block, level, resolution, without=without, unseen=unseen)
-            return math.log(BlockCodes(law, self._log_rivals, resolution).epsilon(blocks))
-
-        without_each = [log_epsilon(COARSE, without=batch) for batch in range(BATCHES)]
-        unseen = max(log_epsilon(COARSE, unseen=UNSEEN) - log_epsilon(COARSE), 0.0)
-        return FreshBound(log_epsilon(FINE), without_each, unseen)
+    def _fresh_blocks(
+        self, source: Recursion, layout: BlockLayout, study: Study, design: Design, level: int
+    ) -> FreshSamples:
+        law_of = partial(source.laws.fresh_law, layout.shape, level)
+        sampling = source.sampling(study, [layout.shape], level)
+        return _FreshBlocks(sampling, law_of, self._log_rivals, layout.blocks)
 
 
 class _LastingFamily:
-    def __init__(self, study: Study, source: LastingFades, block: Shape) -> None:
+    def __init__(self, study: Study, source: Source, block: Shape) -> None:
         self._study, self._source, self._block = study, source, block
         self.mean = source.mean_metric(study, block)
         self.epsilon = cache(self._epsilon)
 
     def _epsilon(self, blocks: int) -> float:
-        walk, weights = self._source.search_walk(self._study, [self._block] * blocks)
-        total, weight, worst = _sums(self._study, walk, weights)
-        return min(max((total + worst) / weight, SMALLEST), 1.0)
+        terms = self._source.forward(self._study, [self._block] * blocks).terms(NEVER_CROSSED)
+        return min(max(float(terms.unresolved[-1]), SMALLEST), 1.0)
 
 
-class _OverLastingFades:
-    def __init__(self, study: Study, source: LastingFades) -> None:
-        self.source: Source = source
-        self._study, self._packets = study, source
+@dataclass
+class _Undecided:
+    """The ``Forward`` of one round, after which the decision is wrong with chance ``epsilon``."""
 
-    def family(self, block: Shape, negligible: float) -> BlockFamily:
-        return _LastingFamily(self._study, self._packets, block)
+    epsilon: float
+    on_spike: bool = False
+    step: float = 1.0
 
-    def fresh(self, block: Shape, blocks: int, level: int) -> FreshBound:
-        study, shapes = self._study, [block] * blocks
-        aim = self._packets.aimed(shapes, lambda walk, _: _bounds(study, walk))
-        calls = [(study, shapes, aim, batch, 2**level) for batch in range(BATCHES)]
-        totals, weights, worsts = np.array(self.source.share_out(_draw_batch, calls)).T
-        # As for a design, one packet worse than any drawn keeps the figure from a false zero.
-        total = totals.sum() + (worst := np.median(worsts))
-        without_each = np.log((total - totals).clip(worst) / (weights.sum() - weights)).tolist()
-        unseen = math.log1p((UNSEEN - 1) * worst / total)
-        return FreshBound(min(math.log(total / weights.sum()), 0.0), without_each, unseen)
+    def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
+        return ForwardTerms(np.ones(1), np.zeros(1), np.array([self.epsilon]))
 
 
-def _bounds(study: Study, walk: Singles) -> Floats:
-    return union_bounds(walk[-1], f32(study.requirement.log_rivals), f32(0)).astype(np.float64)
+class _FreshBlocks:
+    """``FreshSamples`` of independent blocks, on a fine lattice and for errors a coarse one."""
 
+    def __init__(
+        self, sampling: Sampling, law_of: Callable[..., Law], log_rivals: float, blocks: int
+    ) -> None:
+        self.sampling, self._law_of = sampling, law_of
+        self._log_rivals, self._blocks = log_rivals, blocks
 
-def _sums(study: Study, walk: Singles, weights: Floats) -> tuple[float, float, float]:
-    """The weighted bounds, the weights, and the weight of the worst packet."""
-    worst = float(weights[walk[-1].argmin()])
-    return float((_bounds(study, walk) * weights).sum()), float(weights.sum()), worst
+    def _forward(self, resolution: int, without: int | None = None, unseen: float = 0) -> Forward:
+        law = self._law_of(resolution, without=without, unseen=unseen)
+        return _Undecided(BlockCodes(law, self._log_rivals, resolution).epsilon(self._blocks))
 
+    @cached_property
+    def whole(self) -> Forward:
+        return self._forward(FINE)
 
-def _draw_batch(
-    source: LastingFades, study: Study, shapes: list[Shape], aim: Proposal, batch: int, chunks: int
-) -> tuple[float, float, float]:
-    generator = source.generator(1, batch)
-    pieces = (piece for _ in range(chunks) for piece in source.draw(aim, generator))
-    sums = np.array([_sums(study, source.walk(shapes, metrics), w) for metrics, w in pieces])
-    return float(sums[:, 0].sum()), float(sums[:, 1].sum()), float(sums[:, 2].min())
+    def for_tuning(self) -> Forward:
+        return self.whole
+
+    def without(self, batch: int) -> Forward:
+        return self._forward(COARSE, batch)
+
+    def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
+        guarded, plain = (log_epsilon(self._forward(COARSE, unseen=each)) for each in (UNSEEN, 0))
+        return Allowances(max(guarded - plain, 0.0))

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockFamily
+from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockFamily, BlockLayout
 from vlnsf_ray.baseline.integer_search import descend, first_true
 from vlnsf_ray.bounds.law import NEGLIGIBLE
 from vlnsf_ray.channels.base import GaussianChannel
-from vlnsf_ray.evaluation.source import Shape
 
 # Nearer to 1 than this, ε no longer tells codes apart, and their mean metric has to.
 _HOPELESS = math.log(0.999)
@@ -25,25 +24,6 @@ class Choices:
     scales: Sequence[float]
     # Beyond this many blocks a code gains no new fade, and only spends more on pilots.
     most_blocks: float = math.inf
-
-
-class BlockLayout(NamedTuple):
-    """``blocks`` blocks of ``length`` channel uses, ``n_p`` of them pilots."""
-
-    length: int
-    n_p: int
-    s: float
-    blocks: int
-
-    @property
-    def blocklength(self) -> int:
-        """All of its channel uses."""
-        return self.length * self.blocks
-
-    @property
-    def shape(self) -> Shape:
-        """One block, as a channel of one block a round names it."""
-        return Shape(self.length, self.n_p, self.s)
 
 
 class _Profile(NamedTuple):

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from vlnsf_ray.baseline.block_bounds import block_bounds
-from vlnsf_ray.baseline.block_search import BlockLayout, BlockSearch, Choices
+from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockLayout
+from vlnsf_ray.baseline.block_search import BlockSearch, Choices
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
+from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.evaluation.error_bars import STUDENT
-from vlnsf_ray.evaluation.source import BATCHES, Source
+from vlnsf_ray.evaluation.error_bars import Estimate
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
-# A baseline gets at most 2^4 times the first batch of samples.
-_HIGHEST_LEVEL = 4
 # Each length tried is a search of its own, so a long code that drops packets grows in strides.
 _STRIDES_IN_A_LENGTH = 64
 _SCALES = tuple(float(f"{2 ** (k / 8):.3g}") for k in range(-53, 17))
@@ -35,14 +32,21 @@ class Pins:
     s: float | None = None
 
 
-class Confirmed(NamedTuple):
-    """A code's ε and its one-sided 99% limit, from ``samples`` fresh blocks."""
+class Measured(NamedTuple):
+    """A fixed-length code's ε and its one-sided 99% limits, from that many fresh ``samples``."""
 
-    code: BlockLayout
+    layout: BlockLayout
     epsilon: float
+    epsilon_lower: float
     epsilon_upper: float
-    relative_stderr: float
     samples: int
+
+    @classmethod
+    def of(cls, layout: BlockLayout, found: Estimate, at_most: float = 1.0) -> "Measured":
+        """``at_most`` is a bound on ε that owes nothing to sampling."""
+        values = found.performance.epsilon, found.epsilon_lower, found.epsilon_upper
+        epsilon, lower, upper = (max(min(each, at_most), SMALLEST) for each in values)
+        return cls(layout, epsilon, lower, upper, found.sampling.size)
 
 
 def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
@@ -83,12 +87,9 @@ class SampledBaseline:
     def __init__(self, study: Study, source: Source, pins: Pins) -> None:
         self._study, self._pins = study, pins
         self._log_rivals, self._target = study.requirement.log_rivals, study.requirement.epsilon
-        # A baseline has no posterior samples to pay for.
-        need = study.requirement.model_copy(update={"bound": "theorem1"})
-        self._plain = study.changed(requirement=need)
-        self._bounds = block_bounds(study, source)
+        self._bounds = BlockBounds(study, source)
         self._unit = study.search.multiple_of
-        self._limit = need.max_latency - need.max_latency % self._unit
+        self._limit = study.requirement.max_latency // self._unit * self._unit
 
     def occupied(self, code: BlockLayout) -> int:
         """The channel uses that ``code`` takes, in whole multiples of ``search.multiple_of``."""
@@ -99,7 +100,7 @@ class SampledBaseline:
         choices = choices_of(self._study, self._pins, self._study.requirement.max_latency)
         return BlockSearch(self._bounds, choices, self._log_rivals, negligible=1e-8 * self._target)
 
-    def shortest(self, *, precise: bool) -> Confirmed | None:
+    def shortest(self, *, precise: bool) -> Measured | None:
         """The shortest code found whose upper limit meets the target within max_latency.
 
         Unless ``precise``, sampling stops as soon as that question is settled.
@@ -114,31 +115,31 @@ class SampledBaseline:
             goal = search.epsilon(code) * min(0.999, self._target / confirmed.epsilon_upper)
         return None
 
-    def quickest(self, shortest: Confirmed, share_sent: ShareSent) -> Dropping:
+    def quickest(self, shortest: Measured, share_sent: ShareSent) -> Dropping:
         """The code of least average time. Like a design, it drops what its upper limit allows."""
-        start, unit = self.occupied(shortest.code), self._unit
+        start, unit = self.occupied(shortest.layout), self._unit
         stride = unit * max(start // unit // _STRIDES_IN_A_LENGTH, 1)
 
         @cache
         def code_at(strides: int) -> BlockLayout:
             uses = start + strides * stride
-            has_room = uses > shortest.code.blocklength
-            return (self._search.best_within(uses) if has_room else None) or shortest.code
+            has_room = uses > shortest.layout.blocklength
+            return (self._search.best_within(uses) if has_room else None) or shortest.layout
 
         def epsilon_within(uses: int) -> float:
             return self._search.epsilon(code_at((uses - start) // stride))
 
         best = quickest_length(epsilon_within, start, self._limit, self._target, share_sent, unit)
         code = code_at((best.blocklength - start) // stride)
-        longer = [self._confirm(code, precise=False)] if code != shortest.code else []
+        longer = [self._confirm(code, precise=False)] if code != shortest.layout else []
         confirmed = (
-            Dropping(self.occupied(each.code), share_sent(each.epsilon_upper, self._target))
+            Dropping(self.occupied(each.layout), share_sent(each.epsilon_upper, self._target))
             for each in (shortest, *longer)
             if each.epsilon_upper <= self._target
         )
         return min(confirmed, key=lambda each: each.time)
 
-    def best_within(self, uses: int) -> Confirmed:
+    def best_within(self, uses: int) -> Measured:
         """The code of lowest ε that fits in ``uses`` channel uses."""
         code = self.layout(uses)
         assert code is not None
@@ -151,26 +152,11 @@ class SampledBaseline:
         )
         return BlockSearch(self._bounds, choices, self._log_rivals).best_within(uses)
 
-    def _confirm(self, code: BlockLayout, *, precise: bool) -> Confirmed:
-        highest = min(
-            self._bounds.source.highest_level(self._plain, [code.shape] * code.blocks),
-            _HIGHEST_LEVEL,
-        )
-        level = 0
-        while True:
-            found = self._estimate(code, level)
-            shortfall = (found.relative_stderr / self._study.search.precision) ** 2
-            margin = (found.epsilon_upper / found.epsilon) ** 2
-            settled = not self._target / margin < found.epsilon < self._target * margin
-            if shortfall <= 1 or level >= highest or (settled and not precise):
-                return found
-            level = min(level + math.ceil(math.log2(1.3 * shortfall)), highest)
+    def _confirm(self, code: BlockLayout, *, precise: bool) -> Measured:
+        def shortfall(found: Estimate) -> float:
+            epsilon = found.performance.epsilon
+            margin = (found.epsilon_upper / epsilon) ** 2
+            is_open = precise or self._target / margin < epsilon < self._target * margin
+            return is_open * (found.epsilon_stderr / found.sampling.precision) ** 2
 
-    def _estimate(self, code: BlockLayout, level: int) -> Confirmed:
-        """Student's limit on log ε, with a jackknife over the batches for its error."""
-        estimate, without_each, unseen = self._bounds.fresh(code.shape, code.blocks, level)
-        stderr = math.sqrt(BATCHES - 1) * float(np.std(without_each))
-        upper = math.exp(min(estimate + STUDENT * stderr + unseen, 0.0))
-        return Confirmed(
-            code, math.exp(estimate), upper, stderr, self._bounds.source.fresh_count(level)
-        )
+        return Measured.of(code, self._bounds.confirm(code, shortfall))

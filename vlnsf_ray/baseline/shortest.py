@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 from vlnsf_ray.baseline import binary
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
-from vlnsf_ray.baseline.block_search import BlockLayout
+from vlnsf_ray.baseline.block_bounds import BlockLayout
 from vlnsf_ray.baseline.converse import log_converse
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.integer_search import first_true
-from vlnsf_ray.baseline.sampled import Confirmed, Pins, SampledBaseline
+from vlnsf_ray.baseline.sampled import Measured, Pins, SampledBaseline
 from vlnsf_ray.baseline.tilted_sums import probability
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
-from vlnsf_ray.evaluation.campaign import lower_limit
 from vlnsf_ray.evaluation.performance import outage_advice
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
@@ -127,7 +126,7 @@ def fixed_length_rival(study: Study, source: Source, share_sent: ShareSent) -> R
     if (found := baseline.shortest(precise=False)) is None:
         return Rival()
     quickest = baseline.quickest(found, share_sent)
-    return Rival(baseline.occupied(found.code), quickest, (quickest.time, quickest.time))
+    return Rival(baseline.occupied(found.layout), quickest, (quickest.time, quickest.time))
 
 
 def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pins) -> Row:
@@ -144,12 +143,12 @@ def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pi
     else:
         baseline = SampledBaseline(study, source, pins)
         found = None if blocklength else baseline.shortest(precise=True)
-        n = blocklength or (baseline.occupied(found.code) if found else None)
-        if n and found and found.code.blocklength < n:
+        n = blocklength or (baseline.occupied(found.layout) if found else None)
+        if n and found and found.layout.blocklength < n:
             found = min(found, baseline.best_within(n), key=lambda each: each.epsilon_upper)
         found = found or baseline.best_within(n or limit)
         row = _sampled_columns(study, found, n)
-        lower, upper = lower_limit(found.epsilon, found.relative_stderr), found.epsilon_upper
+        lower, upper = found.epsilon_lower, found.epsilon_upper
     return question_columns(study) | row | verdict_columns(study, n, lower, upper)
 
 
@@ -182,15 +181,17 @@ def _formula_columns(formulas: _Formulas, n: int) -> Row:
     }
 
 
-def _sampled_columns(study: Study, found: Confirmed, blocklength: int | None) -> Row:
+def _sampled_columns(study: Study, found: Measured, blocklength: int | None) -> Row:
     row: Row = {
         "method": "RCUs",
         "epsilon": found.epsilon,
         "epsilon_upper": found.epsilon_upper,
-        "s": found.code.s,
+        "s": found.layout.s,
         "samples": found.samples,
     }
-    return row | layout_columns(study, found.code, blocklength, found.epsilon_upper / found.epsilon)
+    return row | layout_columns(
+        study, found.layout, blocklength, found.epsilon_upper / found.epsilon
+    )
 
 
 def layout_columns(study: Study, code: BlockLayout, blocklength: int | None, margin: float) -> Row:

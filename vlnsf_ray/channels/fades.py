@@ -13,6 +13,7 @@ weight exceeds four.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
@@ -65,6 +66,16 @@ class Fades:
         )
         weights = self.weights[places] if weights is None else weights
         return Fades(amplitudes, errors, weights, statistics)
+
+    def summary(self) -> "Fades":
+        """Only what ``Proposal.aimed_at`` and ``Proposal.weights_of`` read."""
+        return replace(self, amplitudes=self.amplitudes[:0], errors=self.errors[:0])
+
+    @staticmethod
+    def joined(parts: Sequence["Fades"]) -> "Fades":
+        """The packets of all ``parts``, which one process must have drawn."""
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Fades(*(np.concatenate(field, axis=-1) for field in fields))
 
     def block(self, number: int, n_p: int) -> Singles:
         """The rows Re t, Im t and b of the scalar channel that block ``number`` amounts to."""
@@ -183,7 +194,15 @@ class Proposal:
         ]
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        """``count`` packets, a multiple of ``LANES``. Each ``LANES`` have the whole mixture."""
+        """``count`` packets: a multiple of ``LANES``, or a power of two under it.
+
+        The lanes are sorted by part, the natural one first, so only all of them together are a
+        fair sample of the mixture. Fewer packets take evenly spaced lanes from a random start.
+        """
+        if count < LANES:
+            stride = LANES // count
+            lanes = np.arange(generator.integers(stride), LANES, stride)
+            return self.draw(generator, LANES).at(lanes)
         by_lane: Floats = np.repeat(np.array(self.parts, np.float64), self.lanes, axis=0)
         fade, error, victim, own_fade, own_error, shift, scattered = (
             by_lane[:, k] for k in range(7)
@@ -212,12 +231,16 @@ class Proposal:
         for block in _victims(self.blocks):
             rows += [powers[block % self.branches], energies[block], errors[block, 0]]
         rows += self._scattered_densities(powers, energies, errors)
-        statistics, (slopes, offsets) = np.array(rows), self._log_densities
-        log_shares = np.log(np.array(self.lanes) / LANES)
-        weights = weigh(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
-        return Fades(
-            np.sqrt(powers * f32(self.snr / (self.k_factor + 1))), errors, weights, statistics
-        )
+        amplitudes = np.sqrt(powers * f32(self.snr / (self.k_factor + 1)))
+        return Fades(amplitudes, errors, self._weigh(statistics := np.array(rows)), statistics)
+
+    def weights_of(self, fades: Fades) -> Floats:
+        """The weights that a multiple of ``LANES`` packets would have had under these shares."""
+        return self._weigh(fades.statistics)
+
+    def _weigh(self, statistics: Singles) -> Floats:
+        (slopes, offsets), log_shares = self._log_densities, np.log(np.array(self.lanes) / LANES)
+        return weigh(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
 
 
 def _victims(blocks: int) -> list[int]:

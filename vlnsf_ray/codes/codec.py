@@ -31,6 +31,8 @@ class Codec(ABC):
 
     # A rough, fixed guess at the time of one decoding. It sizes work, and so must not be measured.
     seconds = 4e-3
+    # Whether it is quicker on many packets at a time than on one after another.
+    is_batched = True
     # Whether each round starts at the place of its redundancy version. Otherwise a round goes on
     # from the last one, and the bits sent so far do not depend on where earlier rounds ended.
     has_versions = False

@@ -40,6 +40,8 @@ class Code(CodeModel):
 class _CheckedCodec(Codec):
     """Calls a user's code packet by packet, and refuses what it should not return."""
 
+    is_batched = False
+
     def __init__(self, code: Code, bits: int) -> None:
         self._code = code
         size = self._checked_bits(code.encode(np.zeros(bits, np.uint8)), "encode").size

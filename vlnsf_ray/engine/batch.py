@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from vlnsf_ray.engine.messages import Finished, Saved
-from vlnsf_ray.engine.worker import Offer, Outcome, Spread, Worker
+from vlnsf_ray.engine.worker import Outcome, Worker
 from vlnsf_ray.evaluation.journal import Drawn, KeepingJournal
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
+from vlnsf_ray.evaluation.work import Helpers
 from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store import encode_part
@@ -37,13 +38,12 @@ class Runner:
         study: Study,
         number: int,
         checkpoints: Mapping[str, bytes] | None,
-        spread: Spread | None = None,
-        offer: Offer | None = None,
+        helpers: Helpers | None = None,
     ) -> None:
         journal = KeepingJournal(checkpoints or {}, decode_arrays)
         self._saved_at, self._running = time.monotonic(), (number, journal)
         with journal.in_use():
-            outcome = self._optimize(study, spread, offer)
+            outcome = self._optimize(study, helpers)
         with self._lock:
             self._running = None
             self._outcomes.append(outcome)
@@ -81,10 +81,10 @@ class Runner:
             best_service_time=min(times, default=None),
         )
 
-    def _optimize(self, study: Study, spread: Spread | None, offer: Offer | None) -> Outcome:
+    def _optimize(self, study: Study, helpers: Helpers | None) -> Outcome:
         try:
             with plain_interrupts():
-                return self._worker.optimize(study, spread, offer)
+                return self._worker.optimize(study, helpers)
         except Exception as error:
             # Its samples may be half updated, and the next study must not see them.
             self._worker = Worker()

@@ -1,12 +1,11 @@
 """The rows of a given design, at each point of a campaign."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.error_bars import STUDENT, Estimate, estimate_design
+from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.performance import with_dropping
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.evaluation.rows.measures import measure_columns
@@ -61,27 +60,19 @@ def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study
 
 def design_row(study: Study, source: Source, design: Design) -> Row:
     """The row of a given design. It is feasible if the upper limit of ε meets the target."""
-    estimate = estimate_design(study, source, design)
+    estimate = confirm(study, design, source.fresh)
     row = question_columns(study) | code_columns(study) | design_columns(design)
-    row |= measure_columns(study, design, estimate)
+    row |= measure_columns(study, estimate)
     target = study.requirement.epsilon
     row |= {"feasible": row["epsilon_upper"] <= target, "trials": 0}
-    row["samples"] = source.fresh_count(estimate.level)
     if not row["feasible"]:
-        limited = why_limited(study, estimate, row["samples"], design.q)
-        row["reason"] = limited or _why_not_shown(study, design, estimate, row)
+        row["reason"] = why_limited(study, estimate) or _why_not_shown(study, estimate, row)
     return row
 
 
-def lower_limit(epsilon: float, relative_stderr: float) -> float:
-    """The one-sided 99% limit from below: Student's, on log ε."""
-    return epsilon * math.exp(-STUDENT * relative_stderr)
-
-
-def _why_not_shown(study: Study, design: Design, estimate: Estimate, row: Row) -> str:
+def _why_not_shown(study: Study, estimate: Estimate, row: Row) -> str:
     """A design misses its target only if the lower limit of ε does."""
-    sent = lower_limit(estimate.performance.epsilon, estimate.epsilon_stderr)
-    lowest = with_dropping(sent, design.q)
+    lowest = with_dropping(estimate.epsilon_lower, estimate.design.q)
     target, epsilon, lower, upper = told_apart(
         study.requirement.epsilon, row["epsilon"], lowest, row["epsilon_upper"]
     )

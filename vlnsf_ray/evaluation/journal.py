@@ -5,6 +5,7 @@ and its source need not pass them on. The terminal imports this module, so it lo
 """
 
 import hashlib
+import json
 import statistics
 import threading
 import time
@@ -12,7 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 # Work that takes less than this is neither shown nor kept.
 WORTH_NOTING_SECONDS = 1.0
@@ -21,6 +22,7 @@ _RECENT_SECONDS = 30.0
 _UNITS = ((2 * 86400, 86400, "days"), (2 * 3600, 3600, "h"), (120, 60, "min"), (0, 1, "s"))
 
 Arrays = list[Any]
+_Value = TypeVar("_Value")
 
 
 def rough_time(seconds: float) -> str:
@@ -60,12 +62,12 @@ class Journal:
     def __init__(self, on_packets: OnPackets = lambda _: None) -> None:
         self.on_packets = on_packets
 
-    def recall(self, name: object) -> Arrays | None:
-        """What an earlier run of this study kept under ``name``, whose repr must be stable."""
+    def recall(self, name: str, kind: type[_Value]) -> _Value | None:
+        """What an earlier run of this study kept under ``name``."""
         return None
 
-    def keep(self, name: object, arrays: Callable[[], Arrays]) -> None:
-        """Offer a state to resume from. ``arrays`` may be called later, on another thread."""
+    def keep(self, name: str, value: object) -> None:
+        """Offer a state to resume from. Another thread stores it later, so it must not change."""
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -83,26 +85,56 @@ class KeepingJournal(Journal):
         super().__init__(lambda drawn: setattr(self, "drawn", drawn))
         self.drawn: Drawn | None = None
         self._kept, self._decode = kept, decode
-        self._new: dict[str, Callable[[], Arrays]] = {}
+        self._new: dict[str, object] = {}
         self._lock = threading.Lock()
 
-    def recall(self, name: object) -> Arrays | None:
-        data = self._kept.get(_hashed(name))
-        return None if data is None else self._decode(data)
+    def recall(self, name: str, kind: type[_Value]) -> _Value | None:
+        data = self._kept.get(name)
+        return None if data is None else from_arrays(self._decode(data), kind)
 
-    def keep(self, name: object, arrays: Callable[[], Arrays]) -> None:
+    def keep(self, name: str, value: object) -> None:
         with self._lock:
-            self._new[_hashed(name)] = arrays
+            self._new[name] = value
 
     def take(self) -> dict[str, Arrays]:
         """What has changed since the last call."""
         with self._lock:
             new, self._new = self._new, {}
-        return {name: arrays() for name, arrays in new.items()}
+        return {name: to_arrays(value) for name, value in new.items()}
 
 
-def _hashed(name: object) -> str:
-    return hashlib.sha256(repr(name).encode()).hexdigest()[:24]
+def to_arrays(value: object) -> Arrays:
+    """``value`` as JSON, followed by the NumPy arrays in it. Every checkpoint has this form."""
+    from pydantic_core import to_json
+
+    arrays: Arrays = []
+
+    def set_aside(array: Any) -> object:
+        if not array.ndim:
+            return array.item()
+        arrays.append(array)
+        return {"array number": len(arrays)}
+
+    return [to_json(value, fallback=set_aside), *arrays]
+
+
+def from_arrays(arrays: Arrays, kind: type[_Value]) -> _Value:
+    """The inverse of ``to_arrays``, once they have been through a file."""
+    from pydantic import ConfigDict, TypeAdapter
+
+    def put_back(table: dict[str, Any]) -> Any:
+        return arrays[table["array number"]] if "array number" in table else table
+
+    form = TypeAdapter(list[kind], config=ConfigDict(arbitrary_types_allowed=True))  # type: ignore[valid-type]
+    return form.validate_python([json.loads(arrays[0].item(), object_hook=put_back)])[0]
+
+
+def checkpoint_name(*parts: object) -> str:
+    """A hash of all that a state depends on, within its study."""
+    from pydantic_core import to_json
+
+    # As JSON a number reads the same whether it was computed or recalled.
+    return hashlib.sha256(to_json(parts, fallback=repr)).hexdigest()[:24]
 
 
 _current: ContextVar[Journal | None] = ContextVar("journal", default=None)
@@ -118,7 +150,7 @@ class Stint:
     Where later runs are ``expected`` to go further, the packets and the time left count those too.
     """
 
-    def __init__(self, name: object, done: int, end: int, expected: int = 0) -> None:
+    def __init__(self, name: str, done: int, end: int, expected: int = 0) -> None:
         self._journal, self._name, self._done = current_journal(), name, done
         self._end, self._total = end, max(end, expected)
         self._started = time.monotonic()
@@ -130,18 +162,21 @@ class Stint:
         """A worker's seconds a packet. As a median, it leaves out a task that had to compile."""
         return statistics.median_low(self._paces) if self._paces else None
 
-    def advance(self, packets: int, seconds: float, arrays: Callable[[], Arrays]) -> None:
-        """Count a task that took a worker ``seconds``, and left the state ``arrays``."""
+    def advance(self, packets: int, seconds: float, state: object) -> None:
+        """Count a task that took a worker ``seconds``, and keep the ``state`` that it left."""
         now = time.monotonic()
+        is_noted = now - self._started >= WORTH_NOTING_SECONDS
+        if is_noted:
+            self._journal.keep(self._name, state)
+        if not packets:
+            return
         self._done += packets
         self._paces.append(seconds / packets)
         self._marks.append((now, self._done))
         while self._marks[1][0] < now - _RECENT_SECONDS:
             self._marks.popleft()
-        if now - self._started < WORTH_NOTING_SECONDS:
-            return
-        self._journal.keep(self._name, arrays)
-        (then, before), left = self._marks[0], self._total - self._done
-        times = left * (now - then) / (self._done - before), left * (self.pace or 0.0)
-        drawn = Drawn(self._done, self._total, *times)
-        self._journal.on_packets(drawn if self._done < self._end else None)
+        if is_noted:
+            (then, before), left = self._marks[0], self._total - self._done
+            times = left * (now - then) / (self._done - before), left * (self.pace or 0.0)
+            drawn = Drawn(self._done, self._total, *times)
+            self._journal.on_packets(drawn if self._done < self._end else None)

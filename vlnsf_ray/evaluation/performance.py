@@ -58,6 +58,16 @@ def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
     return max(requirement.log_rivals - 3, 1e-3), requirement.log_rivals + spare + 9
 
 
+def best_last_gamma_dec(study: Study) -> float | None:
+    """The best threshold for a last round, where it costs no time, if that is known.
+
+    For a matched metric ε is least at even odds, and a real code does best to accept anything.
+    """
+    if study.code is not None:
+        return study.accept_anything
+    return study.requirement.log_rivals if study.channel.matched else None
+
+
 def stack(rows: Sequence[ForwardTerms]) -> ForwardTerms:
     """A table with one row for each of ``rows``."""
     return ForwardTerms(*(np.array(part) for part in zip(*rows, strict=True)))

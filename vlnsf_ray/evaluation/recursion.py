@@ -1,6 +1,6 @@
 """The source for a random code whose rounds are independent: a recursion over their laws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -14,12 +14,20 @@ from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.performance import gamma_range, needs_posterior_walk, shapes_of, stack
 from vlnsf_ray.evaluation.round_laws import RoundLaws
-from vlnsf_ray.evaluation.source import Allowances, Forward, Shape, Source, TermsTable
+from vlnsf_ray.evaluation.source import (
+    TIME_SHARE,
+    Allowances,
+    Forward,
+    Sampling,
+    Shape,
+    Source,
+    TermsTable,
+)
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# Lattice points a standard deviation: for ranking designs, for the figures that are reported, and
-# for differences between figures.
+# Lattice points a standard deviation: for ranking designs, for the results that are reported, and
+# for differences between results.
 _RANKING, FINE, COARSE = 20, 128, 32
 _MOST_EXACT_THRESHOLDS = 96
 # The search's laws lose tails that cannot matter to this many unequal rounds.
@@ -27,7 +35,7 @@ _ROUNDS_TRIMMED_FOR = 16
 
 
 def _negligible_for(study: Study) -> float:
-    """A probability too small to sway the choice of a design. Reported figures ignore nothing.
+    """A probability too small to sway the choice of a design. Reported results ignore nothing.
 
     Lost mass is also charged to undetected errors, with a weight of up to exp(3) ≈ 20.
     """
@@ -40,7 +48,7 @@ class Recursion(Source):
     def __init__(self, channel: ChannelModel, seed: int) -> None:
         super().__init__(channel, seed)
         self.laws = RoundLaws(self)
-        self.is_exact, self.has_atoms = self.laws.is_exact, self.laws.has_atoms
+        self.has_atoms = self.laws.has_atoms
         self._light_laws: ByteCache[Law] = self.new_cache(30e6, lambda law: law.mass.nbytes)
 
     def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
@@ -97,28 +105,25 @@ class Recursion(Source):
         )
 
     def fresh(self, study: Study, design: Design, level: int) -> "_FreshWalks":
-        return _FreshWalks(
-            study, shapes_of(study, design), partial(self.laws.fresh_law, level=level)
-        )
+        shapes, law_of = shapes_of(study, design), partial(self.laws.fresh_law, level=level)
+        twins = [shape._replace(posterior=True) for shape in shapes] * needs_posterior_walk(study)
+        sampling = self.sampling(study, {*shapes, *twins}, level)
+        return _FreshWalks(study, shapes, law_of, sampling, self.has_atoms)
+
+    def sampling(self, study: Study, shapes: Iterable[Shape], level: int) -> Sampling:
+        """The fresh blocks behind the laws of ``shapes``."""
+        count, precision = self.laws.fresh_count(level), study.search.precision
+        highest = self.laws.highest_level(shapes)
+        return Sampling(level, count, highest, precision, TIME_SHARE * precision)
 
     def mean_metric(self, study: Study, shape: Shape) -> float:
         return self.laws.search_law(shape).mean
 
-    def fresh_count(self, level: int) -> int:
-        return self.laws.fresh_count(level)
-
-    def highest_level(self, study: Study, shapes: Sequence[Shape]) -> int:
-        posterior = [shape._replace(posterior=True) for shape in shapes] * needs_posterior_walk(
-            study
-        )
-        return self.laws.highest_level({*shapes, *posterior})
-
     def depth_for(self, level: int) -> int:
-        if self.is_exact:
+        if self.laws.is_exact:
             return 0
-        return max(
-            (self.fresh_count(level) // (4 * self.channel.effort.search)).bit_length() - 1, 0
-        )
+        quarter = self.laws.fresh_count(level) // 4
+        return max((quarter // self.channel.effort.search).bit_length() - 1, 0)
 
 
 class Walks:
@@ -171,10 +176,18 @@ class Walks:
 
 
 class _FreshWalks:
-    """``FreshSamples`` on two lattices: a fine one for figures, a coarse one for their errors."""
+    """``FreshSamples`` on two lattices: a fine one for results, a coarse one for their errors."""
 
-    def __init__(self, study: Study, shapes: Sequence[Shape], law_of: Callable[..., Law]) -> None:
+    def __init__(
+        self,
+        study: Study,
+        shapes: Sequence[Shape],
+        law_of: Callable[..., Law],
+        sampling: Sampling,
+        has_atoms: bool,
+    ) -> None:
         self._study, self._shapes, self._law_of = study, shapes, law_of
+        self.sampling, self._has_atoms = sampling, has_atoms
         # These are the costly part of an estimate, and serve every set of thresholds.
         self._walks = cache(self._new_walks)
 
@@ -195,6 +208,9 @@ class _FreshWalks:
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
         """Mostly refining the lattice lowers ε, which errs on the safe side and needs none."""
+        if self._has_atoms:
+            # The metric takes only the values on its lattice, so nothing is rounded.
+            return Allowances()
         coarse = log_epsilon(self._walks(COARSE))
         unseen = log_epsilon(self._walks(COARSE, None, UNSEEN)) - coarse
         # The lattice error falls with the square of the step, and FINE is four times finer.

@@ -11,6 +11,7 @@ from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.simd import LANES
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.source import BATCHES, Block, Shape, Source, blocks_of
+from vlnsf_ray.evaluation.work import share
 
 SEARCH_RESOLUTION = 32
 # One pass over a fading block bins this many consecutive lengths.
@@ -125,12 +126,10 @@ class RoundLaws:
             return [self._cache[key] for key in keys]
         count = self.fresh_count(level) // BATCHES
         draw = Draw(count, range(block.n_d, block.n_d + 1), *block[1:])
-        drawn = self.source.share_out(
-            _draw, [(1 + level, number, draw) for number in range(BATCHES)]
-        )
+        drawn = share(self.source, _draw, [(1 + level, number, draw) for number in range(BATCHES)])
         self.source.symbols_drawn += BATCHES * count * block.n_d
         # Arrays from other workers are read-only, and numba would compile again for that type.
-        laws = [Law(law.origin, law.step, law.mass.copy(), law.lost) for (law,) in drawn]
+        laws = [Law(law.origin, law.step, law.mass.copy(), law.lost) for (law,), _ in drawn]
         return [self._cache.keep(key, law) for key, law in zip(keys, laws, strict=True)]
 
 

@@ -9,10 +9,8 @@ and all designs see the same fades and noise, which keeps the search landscape s
 """
 
 import hashlib
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -37,7 +35,10 @@ class Shape(NamedTuple):
     n: int
     n_p: int = 0
     s: float = 1.0
+    # Whether the metric is that of a codeword drawn from the decoder's posterior.
     posterior: bool = False
+    # The redundancy version, where the code has them.
+    rv: int = 0
 
 
 class Block(NamedTuple):
@@ -52,7 +53,8 @@ class Block(NamedTuple):
 def blocks_of(channel: ChannelModel, shape: Shape) -> list[Block]:
     """The fading blocks of a round, in order. The first ones take the uses that are left over."""
     length, longer = divmod(shape.n, channel.blocks)
-    return [Block(length + (k < longer) - shape.n_p, *shape[1:]) for k in range(channel.blocks)]
+    rest = shape.n_p, shape.s, shape.posterior
+    return [Block(length + (k < longer) - shape.n_p, *rest) for k in range(channel.blocks)]
 
 
 class Forward(Protocol):
@@ -70,20 +72,44 @@ class Forward(Protocol):
 
 
 class Allowances(NamedTuple):
-    """What an upper limit adds to log ε beyond its scatter."""
+    """What the confidence limits allow for beyond the scatter of ε, as differences in log ε."""
 
-    # For outcomes rarer than any that was drawn. More samples lower it.
-    unseen: float
-    # For the lattice or other rounding. More samples leave it as it is.
-    rounding: float
+    # The upper limit adds this for outcomes rarer than any that was drawn. More samples lower it.
+    unseen: float = 0.0
+    # It adds this for the lattice or other rounding. More samples leave it as it is.
+    rounding: float = 0.0
+    # ε itself includes this for one unseen outcome, which is no evidence for the lower limit.
+    included: float = 0.0
+
+
+class Sampling(NamedTuple):
+    """How many fresh samples there are, and when there are enough. Each level doubles them."""
+
+    level: int
+    size: int
+    # The last level that the budget allows.
+    highest_level: int
+    # The relative standard errors of ε and of the times at which sampling stops.
+    precision: float
+    time_precision: float
+    # The level that should reach them, where it is known beforehand.
+    expected_level: int | None = None
+    # Whether the samples are packets with unequal weights.
+    is_weighted: bool = False
+
+
+# Times are far less noisy than ε, and are held to this share of its precision.
+TIME_SHARE = 0.1
 
 
 class FreshSamples(Protocol):
-    """Given rounds on samples that no search has seen."""
+    """Given rounds on samples that no search has seen. Exact terms have a size of 0."""
+
+    sampling: Sampling
 
     @property
     def whole(self) -> Forward:
-        """All of the samples, at the accuracy of a reported figure."""
+        """All of the samples, at the accuracy of a reported result."""
 
     def for_tuning(self) -> Forward:
         """The same samples, in a form that is quick to ask about many thresholds."""
@@ -109,45 +135,32 @@ class Coded(NamedTuple):
     bits: int
 
 
-@dataclass(frozen=True)
-class Task:
-    """``function(source, *arguments)``: pure, so any worker may run it, and more than once."""
+class SearchCost(NamedTuple):
+    """What a search should know of designs that are slow to try."""
 
-    channel: ChannelModel
-    seed: int
-    coded: Coded | None
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-# Gives the results in order, and may read the tasks as it goes.
-Spread = Callable[[Iterable[Task]], Iterable[Any]]
-
-
-def _timed(source: "Source", function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(source, *arguments), time.perf_counter() - started
+    # The least gain in log time that is worth trying more designs for.
+    resolution: float = 0.0
+    # Whether one design is enough work to keep several workers busy.
+    divides_designs: bool = False
 
 
 class Source(ABC):
     """Draws the samples of one forward channel and seed as they are needed, and keeps them.
 
-    The search's samples choose designs, and fresh ones give their figures. Each ``depth`` of the
+    The search's samples choose designs, and fresh ones give their results. Each ``depth`` of the
     first kind and each ``level`` of the second doubles their number.
     """
 
-    # Whether the terms are known without sampling.
-    is_exact = False
-    # Whether they jump where γ_dec passes a value that the metric often takes.
+    # Whether the terms jump where γ_dec passes a value that the metric often takes.
     has_atoms = False
+    # Whether confirming a design can take far longer than the whole search.
+    is_costly = False
     coded: Coded | None = None
 
     def __init__(self, channel: ChannelModel, seed: int) -> None:
         self.channel = channel
         self.seed = seed
         self.symbols_drawn = 0
-        # Set while other workers can take a share of the work.
-        self.spread: Spread | None = None
         self._caches: list[ByteCache[Any]] = []
         self._name = int.from_bytes(hashlib.sha256(channel.forward_key().encode()).digest()[:16])
 
@@ -161,43 +174,25 @@ class Source(ABC):
         for cache in self._caches:
             cache.clear()
 
-    def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """The steps of a search, as ``share_out``. Each call begins with the study."""
-        return self.share_out(function, calls)
-
-    def share_out(
-        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
-    ) -> list[Any]:
-        """``function(source, *call)`` for each call, on other workers where there are any."""
-        if len(calls) < 2:
-            return [function(self, *call) for call in calls]
-        return [result for result, _ in self.stream(function, calls)]
-
-    def stream(
-        self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
-    ) -> Iterator[tuple[Any, float]]:
-        """As ``share_out`` for any number of calls: each result, and the seconds that it took."""
-        if self.spread is None:
-            return (_timed(self, function, *call) for call in calls)
-        place = (self.channel, self.seed, self.coded)
-        return iter(self.spread(Task(*place, _timed, (function, *call)) for call in calls))
-
     def generator(self, *place: int) -> np.random.Generator:
         """The random stream of the batch at ``place`` in the plan."""
         stream = np.random.SeedSequence(self.seed, spawn_key=(self._name, *place))
         return np.random.default_rng(stream)
 
-    def precision(self, study: Study) -> float:
-        """The relative standard error of ε at which sampling stops."""
-        return study.search.precision
+    def search_cost(self, study: Study) -> SearchCost:
+        """What it takes to try a design on the search's samples."""
+        return SearchCost()
 
-    def expected_level(self, study: Study) -> int | None:
-        """The level that reaches that precision at the target, where it is known beforehand."""
+    def search_samples(self, study: Study, known: Any = None) -> Any:
+        """The search's samples, if copying them to another worker is quicker than drawing them.
+
+        That worker passes them in as ``known``.
+        """
         return None
 
-    def resolution(self, study: Study) -> float:
-        """The least gain in log time that a search should chase, where designs are costly."""
-        return 0.0
+    def depth_for(self, level: int) -> int:
+        """The search depth with a quarter of the fresh samples at ``level``, if memory allows."""
+        return 0
 
     @abstractmethod
     def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
@@ -217,15 +212,3 @@ class Source(ABC):
     @abstractmethod
     def mean_metric(self, study: Study, shape: Shape) -> float:
         """What one round adds to the metric of the codeword sent, typically, in nats."""
-
-    @abstractmethod
-    def fresh_count(self, level: int) -> int:
-        """The number of fresh samples at ``level``."""
-
-    @abstractmethod
-    def highest_level(self, study: Study, shapes: Sequence[Shape]) -> int:
-        """The last level at which sampling ``shapes`` stays within the channel's budget."""
-
-    @abstractmethod
-    def depth_for(self, level: int) -> int:
-        """The search depth that has a quarter of the fresh samples at ``level``."""

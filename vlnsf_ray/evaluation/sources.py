@@ -1,8 +1,10 @@
-"""Which source of forward terms serves a study."""
+"""Which source of forward terms serves a study, and which parts its packets are drawn with."""
+
+from functools import partial
 
 from vlnsf_ray.channels.base import ChannelModel
-from vlnsf_ray.channels.fading import FadingChannel
-from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
+from vlnsf_ray.evaluation.packets.kept_metrics import KeptMetrics
+from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.source import Coded, Source
@@ -11,8 +13,8 @@ from vlnsf_ray.spec.study import Study
 
 def random_code_source(channel: ChannelModel, seed: int) -> Source:
     """A new source for a random code."""
-    if isinstance(channel, FadingChannel) and channel.fades_last:
-        return LastingFades(channel, seed)
+    if channel.fades_last:
+        return Packets(channel, seed, KeptMetrics)
     return Recursion(channel, seed)
 
 
@@ -20,10 +22,11 @@ def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: So
     # Only a study with a code pays for loading the decoder.
     from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
     from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
+    from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 
-    if isinstance(channel, FadingChannel):
-        return DecodedByRounds(channel, seed, coded, random)
-    return DecodedByLength(channel, seed, coded, random)
+    receiver = DecodingReceiver(channel, coded)
+    search = DecodedByRounds if channel.has_pilots else DecodedByLength
+    return Packets(channel, seed, partial(search, receiver, random), coded)
 
 
 class Sources:

@@ -1,11 +1,12 @@
 """A study's best design: each freedom that it allows is searched, and kept only if it pays."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimator
+from vlnsf_ray.evaluation.error_bars import estimate
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.search.descent import polish
@@ -37,10 +38,10 @@ class Found(NamedTuple):
 def find_best(study: Study, source: Source) -> Found:
     """Unequal rounds never come out worse than equal ones, nor the tight bound than Theorem 1.
 
-    For a real code, where each confirmation is costly, only the most promising design is confirmed.
+    Where confirming is costly, only the most promising design is confirmed.
     """
-    if study.code:
-        return _search_with_code(study, source)
+    if source.is_costly:
+        return _search_then_confirm(study, source)
     if missed := _out_of_reach(study, source):
         return missed
     found = _search(study, source)
@@ -48,13 +49,13 @@ def find_best(study: Study, source: Source) -> Found:
     if study.requirement.bound == "theorem1" or not allows_theorem1:
         return found
     plain = study.changed(requirement=study.requirement.model_copy(update={"bound": "theorem1"}))
-    cost, design, known = _search(plain, source).best
+    cost, known = _search(plain, source).best
     if found.best.cost <= cost:
         return found
     # The tight bound of a design lies under its Theorem 1 bound, so either upper limit holds.
-    estimate = Estimator(study, source, design, known.level).estimate(design)
-    estimate = replace(estimate, epsilon_upper=min(estimate.epsilon_upper, known.epsilon_upper))
-    return found._replace(best=price(study, design, estimate))
+    tight = estimate(study, known.design, source.fresh(study, known.design, known.sampling.level))
+    tight = replace(tight, epsilon_upper=min(tight.epsilon_upper, known.epsilon_upper))
+    return found._replace(best=price(study, tight))
 
 
 def _out_of_reach(study: Study, source: Source) -> Found | None:
@@ -77,7 +78,7 @@ def _out_of_reach(study: Study, source: Source) -> Found | None:
     return Found(_confirm_frames(solver), [trial], [])
 
 
-def _search_with_code(study: Study, source: Source) -> Found:
+def _search_then_confirm(study: Study, source: Source) -> Found:
     """If fresh packets miss the target that the search met, it searches again for a lower one.
 
     Their limit lies well above ε, and no threshold can make up for a last round that is too short.
@@ -97,13 +98,12 @@ def _search_with_code(study: Study, source: Source) -> Found:
             promised, best = ranked[0].cost, confirm_best(study, source, candidates)
         attempts.append(best)
         # With so few packets, even a design that never errs would hardly be shown to.
-        unseen = UNSEEN / source.fresh_count(best.estimate.level)
-        is_limited = best.estimate.shortfall > 1 and 2 * unseen > need.epsilon
+        found = best.estimate
+        unseen = found.epsilon_upper * -math.expm1(-found.unseen_share)
+        is_limited = found.shortfall > 1 and 2 * unseen > need.epsilon
         if is_feasible(best.cost) or not is_feasible(promised) or is_limited:
             break
-        lower = goal.requirement.epsilon * max(
-            0.9 * need.epsilon / best.estimate.epsilon_upper, 0.1
-        )
+        lower = goal.requirement.epsilon * max(0.9 * need.epsilon / found.epsilon_upper, 0.1)
         goal = study.changed(requirement=need.model_copy(update={"epsilon": lower}))
     return Found(min(attempts, key=lambda each: each.cost), trials, schedules)
 
@@ -112,7 +112,7 @@ def _search(study: Study, source: Source) -> Found:
     solver = FrameSolver(study, source)
     trials = search_frames(solver)
     uniform = _confirm_frames(solver)
-    depth = min(source.depth_for(uniform.estimate.level), _DEEPEST)
+    depth = min(source.depth_for(uniform.estimate.sampling.level), _DEEPEST)
     if depth >= _SHALLOWEST and study.search.strategy != "joint" and study.sampler is None:
         sharper = FrameSolver(study, source, depth)
         first = uniform.design.schedule[0]
@@ -145,11 +145,11 @@ def _best_schedule(
     found = _confirm_schedules(study, source, schedules)
     if found.cost <= uniform.cost:
         return found
-    level, design = uniform.estimate.level, uniform.design
+    level, design = uniform.estimate.sampling.level, uniform.design
     for rounds in (_working_rounds(study, source, uniform), design.schedule):
         last = rounds[-1].model_copy(update={"n_f": 0, "gamma_f": None})
         shorter = design.model_copy(update={"schedule": (*rounds[:-1], last)})
-        cut = price(study, shorter, Estimator(study, source, shorter, level).estimate(shorter))
+        cut = price(study, estimate(study, shorter, source.fresh(study, shorter, level)))
         if cut.cost <= uniform.cost:
             return cut
     return uniform
@@ -158,7 +158,7 @@ def _best_schedule(
 def _working_rounds(study: Study, source: Source, equal: Confirmed) -> tuple[Round, ...]:
     """The equal rounds, less those at the end that no packet to speak of reaches."""
     design, each = equal.design, equal.design.schedule[0]
-    forward = source.fresh(study, design, equal.estimate.level).whole
+    forward = source.fresh(study, design, equal.estimate.sampling.level).whole
     unheard = 1 - model_of(study).link().errors(each.n_f, each.gamma_f)[1]
     reached = forward.terms(each.gamma_dec).waiting * unheard ** np.arange(
         1, len(design.schedule) + 1

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
@@ -77,7 +78,7 @@ def polish_valleys(solver: FrameSolver) -> None:
     limit = _CONTENDER * valleys[0].cost if is_feasible(valleys[0].cost) else INFEASIBLE
     starts = [trial.frame for trial in valleys if trial.cost <= limit] or [valleys[0].frame]
     calls = [(solver.study, frame) for frame in starts[:_MOST_CONTENDERS]]
-    for trials in solver.source.map(_polish, calls):
+    for trials in gather(solver.source, _polish, calls):
         solver.record(trials)
 
 

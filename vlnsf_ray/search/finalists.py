@@ -1,11 +1,12 @@
-"""The final thresholds and figures, from samples that did not propose the design."""
+"""The final thresholds and results, from samples that did not propose the design."""
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
-from vlnsf_ray.evaluation.error_bars import Estimate, Estimator, next_level
-from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
+from vlnsf_ray.evaluation.source import FreshSamples, Source
 from vlnsf_ray.search.threshold_shift import Tuner
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible, share_sent
 from vlnsf_ray.spec.design import Design
@@ -15,16 +16,20 @@ _MOST_ADJUSTMENTS = 8
 # A runner-up is confirmed only if it promised this much less than the best confirmed so far.
 _WORTH_TRYING = 0.998
 _MOST_CANDIDATES = 8
-# Confirming a real code can take hours, and all of its designs promise a few per cent too much.
-_WORTH_TRYING_CODED, _MOST_CODED_CANDIDATES = 0.9, 3
+# Where confirming can take hours, a runner-up must promise more than the few per cent by which all
+# designs on so few packets are too hopeful.
+_WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES = 0.9, 3
 
 
 class Confirmed(NamedTuple):
     """``cost`` is the objective's time if the upper limit of ε meets the target."""
 
     cost: float
-    design: Design
     estimate: Estimate
+
+    @property
+    def design(self) -> Design:
+        return self.estimate.design
 
 
 def confirm_best(
@@ -35,51 +40,42 @@ def confirm_best(
     A design at the edge of feasibility can fail on fresh samples. Then the next takes its turn.
     """
     best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
-    if study.code:
-        worth, most = _WORTH_TRYING_CODED, _MOST_CODED_CANDIDATES
+    if source.is_costly:
+        worth, most = _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES
     for place, (promised, design) in enumerate(candidates):
         if best is not None and (
             place >= most
-            or (study.code and best.estimate.shortfall > 1)
+            or (source.is_costly and best.estimate.shortfall > 1)
             or not is_feasible(promised)
             or promised > worth * best.cost
         ):
             break
-        confirmed = _confirm(study, source, design)
+        confirmed = price(study, confirm(study, design, source.fresh, _meet_target))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
 
 
-def _confirm(study: Study, source: Source, design: Design) -> Confirmed:
-    level: int | None = 0
-    while level is not None:
-        confirmed = _meet_target(study, design, Estimator(study, source, design, level))
-        level = next_level(study, source, design, confirmed.estimate)
-    return confirmed
-
-
-def _meet_target(study: Study, proposal: Design, estimator: Estimator) -> Confirmed:
+def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estimate:
     """Aim under the target by the margin that the upper confidence limit turns out to need."""
     target = aim = study.requirement.epsilon
-    tuner = Tuner(study, proposal, estimator.samples.for_tuning())
+    tuner = Tuner(study, proposal, samples.for_tuning())
     for attempt in range(_MOST_ADJUSTMENTS):
         design, choice = tuner.tune(aim)
-        estimate = estimator.estimate(design)
-        needed = target * choice.epsilon / estimate.epsilon_upper
-        if estimate.epsilon_upper <= target or not choice.feasible:
+        found = estimate(study, design, samples)
+        needed = target * choice.epsilon / found.epsilon_upper
+        if found.epsilon_upper <= target or not choice.feasible:
             break
         aim = min(aim, needed) * (1 - 1e-4 * 3**attempt)
-    return price(study, design, estimate)
+    return price(study, found).estimate
 
 
-def price(study: Study, design: Design, estimate: Estimate) -> Confirmed:
-    """Give ``design`` the lowest q that the upper limit of its ε allows, and cost it."""
+def price(study: Study, found: Estimate) -> Confirmed:
+    """Give the design the lowest q that the upper limit of its ε allows, and cost it."""
     requirement = study.requirement
-    if estimate.epsilon_upper > requirement.epsilon:
-        cost = INFEASIBLE + math.log(estimate.epsilon_upper)
-        return Confirmed(cost, design.model_copy(update={"q": 1.0}), estimate)
     # Rounding must not take the limit back above the target.
-    q = min(share_sent(estimate.epsilon_upper, requirement.epsilon) * (1 + 1e-14), 1.0)
-    time: float = getattr(estimate.performance, requirement.objective)
-    return Confirmed(q * time, design.model_copy(update={"q": q}), estimate)
+    q = min(share_sent(found.epsilon_upper, requirement.epsilon) * (1 + 1e-14), 1.0)
+    cost: float = q * getattr(found.performance, requirement.objective)
+    if found.epsilon_upper > requirement.epsilon:
+        cost = INFEASIBLE + math.log(found.epsilon_upper)
+    return Confirmed(cost, replace(found, design=found.design.model_copy(update={"q": q})))

@@ -10,15 +10,15 @@ from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.spec.study import Study
 
 
-def outcome_columns(study: Study, best: Confirmed, samples: int) -> Row:
-    """The design and its figures, from that many fresh ``samples``, or why there is none."""
+def outcome_columns(study: Study, best: Confirmed) -> Row:
+    """The design and its times and ε, or why there is none."""
     is_met = is_feasible(best.cost)
     # A design that lacks only packets is kept, so that it can be evaluated with more.
-    limited = None if is_met else why_limited(study, best.estimate, samples)
+    limited = None if is_met else why_limited(study, best.estimate)
     if is_met or limited:
-        row = design_columns(best.design) | measure_columns(study, best.design, best.estimate)
+        row = design_columns(best.design) | measure_columns(study, best.estimate)
         return row | ({"feasible": True} if is_met else {"feasible": False, "reason": limited})
-    row = error_columns(study, best.estimate, 1.0)
+    row = error_columns(study, best.estimate)
     reason = _why_infeasible(study, row["epsilon"], row["epsilon_upper"], best)
     return row | {"feasible": False, "reason": reason}
 

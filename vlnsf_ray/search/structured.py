@@ -14,6 +14,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.search.descent import best_of_length, polish_valleys, profile_of
 from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame, nearest, up_to
@@ -80,7 +81,7 @@ def _waves(solver: FrameSolver) -> Iterator[None]:
         size = math.ceil(len(lengths) / _RUNS) or 1
         runs = [lengths[start : start + size] for start in range(0, len(lengths), size)]
         calls = [(solver.study, run, _closest_frame(solver, run[0])) for run in runs]
-        swept = [trial for trials in solver.source.map(_sweep, calls) for trial in trials]
+        swept = [trial for trials in gather(solver.source, _sweep, calls) for trial in trials]
         solver.record(swept)
         yield
         assert solver.best is not None

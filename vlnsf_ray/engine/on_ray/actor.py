@@ -65,7 +65,7 @@ class StudyWorker:
 
         def work() -> None:
             for number, study in zip(studies, batch, strict=True):
-                self._runner.run(study, number, checkpoints.get(number), crew.spread, crew.offer)
+                self._runner.run(study, number, checkpoints.get(number), crew)
                 if time.monotonic() >= deadline:
                     return
 

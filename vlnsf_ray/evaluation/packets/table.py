@@ -74,7 +74,7 @@ def _tally(
             packet, before = alive[place], firsts[place]
             margin = confidence[nu, packet] - lowest[nu]
             first = max(before, int(min(margin * per_nat + fewest, sets)) if margin >= 0 else 0)
-            if wrong.shape[0]:
+            if wrong.shape[0] and wrong[nu, packet]:
                 error = weights[packet] * wrong[nu, packet]
                 crossed = accepted[before:first]
                 for number in range(crossed.size):

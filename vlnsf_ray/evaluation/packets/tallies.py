@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.evaluation.journal import Arrays
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds, tally
 from vlnsf_ray.evaluation.source import BATCHES
 
@@ -33,8 +32,8 @@ class Tally:
         margins = (first.confidence - thresholds.lowest[:, None].astype(np.float32)).max(axis=0)
         worst = int(margins.argmin())
         sums = np.array([tally(table, thresholds) for table in tables])
-        figures = float(margins[worst]), float(first.weights[worst])
-        return cls(sums, float(first.weights.sum()), figures)
+        weights = first.weights
+        return cls(sums, float(weights.sum()), (float(margins[worst]), float(weights[worst])))
 
     def __add__(self, other: Self) -> Self:
         worst = min(self.worst, other.worst)
@@ -84,15 +83,3 @@ class Tallies(NamedTuple):
             return Tallies(position, self.batches, subtrees)
         whole = self.batches[batch] + subtrees[0] if rest.start else subtrees[0]
         return Tallies(position, (*self.batches[:batch], whole, *self.batches[batch + 1 :]))
-
-    def arrays(self) -> Arrays:
-        every = (*self.batches, *self.subtrees)
-        figures = np.array([(each.weight, *each.worst) for each in every])
-        return [np.array(self.position), figures, *(each.sums for each in every)]
-
-    @classmethod
-    def of(cls, arrays: Arrays) -> "Tallies":
-        """The inverse of ``arrays``."""
-        position, figures, *sums = arrays
-        every = [Tally(s, w, (m, x)) for s, (w, m, x) in zip(sums, figures.tolist(), strict=True)]
-        return cls(int(position), tuple(every[:BATCHES]), tuple(every[BATCHES:]))

@@ -3,23 +3,32 @@
 All designs meet the same importance-sampled fades, messages and noise.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import repeat, takewhile
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vlnsf_ray.channels.fades import Fades
-from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
-from vlnsf_ray.evaluation.packets.lasting_fades import LastingFades
+from vlnsf_ray.evaluation.packets.kept_metrics import KeptMetrics
+from vlnsf_ray.evaluation.packets.sampler import Transmission
+from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import PacketTable
-from vlnsf_ray.evaluation.real_code.reception import CERTAIN, Flags, Indices, Reception
-from vlnsf_ray.evaluation.real_code.source import RealCode, search_limits
-from vlnsf_ray.evaluation.source import Coded, Shape, Source
+from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
+from vlnsf_ray.evaluation.real_code.reception import (
+    CERTAIN,
+    Bits,
+    Decisions,
+    Flags,
+    Indices,
+    decode_rounds,
+)
+from vlnsf_ray.evaluation.real_code.searched import DecodedPackets, search_count, search_limits
+from vlnsf_ray.evaluation.source import SearchCost, Shape, Source
+from vlnsf_ray.evaluation.work import current_helpers, share
 from vlnsf_ray.spec.study import Study
 
 # The seconds of decoding for a round of a design, unless confirming one takes so many packets
@@ -38,20 +47,6 @@ _PART_SECONDS, _MANY_PARTS = 0.05, 8
 _RESOLUTION = 0.03
 # A search decodes each of its packets about this often.
 _DECODINGS = {"uniform": 800, "variable": 1500}
-# The log-odds, in nats, that ``tempered`` leaves as they are.
-_PIVOT = -3.0
-
-
-def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singles:
-    """[round, packet]: roughly the true log-odds of a decoder that takes ĥ for the truth.
-
-    The error of an estimate from n_p pilots adds 1/n_p to the noise of each data symbol, so the
-    LLRs are too bold by 1 + 1/n_p. The pivot is fitted to counted errors.
-    """
-    pilots = np.array([shape.n_p for shape in shapes])
-    data = np.array([shape.n for shape in shapes]) - blocks * pilots
-    boldness = 1 + np.cumsum(data / pilots) / np.cumsum(data)
-    return np.asarray((confidence - _PIVOT) / boldness[:, None] + _PIVOT, f32)
 
 
 class _Sample(NamedTuple):
@@ -61,36 +56,32 @@ class _Sample(NamedTuple):
     pool: int
     places: Indices
     fades: Fades
-    messages: NDArray[np.uint8]
+    messages: Bits
 
 
-class DecodedByRounds(RealCode):
+class DecodedByRounds(DecodedPackets):
     """Designs that begin alike share the decodings of those rounds."""
 
-    def __init__(self, channel: FadingChannel, seed: int, coded: Coded, random: Source) -> None:
-        super().__init__(channel, seed, coded, random)
-        self._fades = LastingFades(channel, seed)
-        self._samples: ByteCache[_Sample] = self.new_cache(
+    def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
+        super().__init__(receiver, random, source)
+        self._codec, self._random_code = receiver.codec, KeptMetrics(source)
+        self._samples: ByteCache[_Sample] = source.new_cache(
             50e6, lambda sample: 2 * sample.fades.errors.nbytes + sample.messages.nbytes
         )
-        self._noises: ByteCache[Singles] = self.new_cache(300e6, lambda noise: noise.nbytes)
-        self._rounds: ByteCache[tuple[Singles, Flags]] = self.new_cache(
+        self._noises: ByteCache[Singles] = source.new_cache(300e6, lambda noise: noise.nbytes)
+        self._rounds: ByteCache[tuple[Singles, Flags]] = source.new_cache(
             100e6, lambda known: known[0].nbytes + known[1].nbytes
         )
 
-    def resolution(self, study: Study) -> float:
-        return float(_RESOLUTION / np.sqrt(self._count(study)))
+    def cost(self, study: Study) -> SearchCost:
+        count = self._count(study)
+        return SearchCost(float(_RESOLUTION / np.sqrt(count)), self._parts(count) >= _MANY_PARTS)
 
-    def search_decodings(self, study: Study) -> int:
+    def decodings(self, study: Study) -> int:
         return _DECODINGS[study.search.rounds] * self._count(study)
 
-    def steps(self, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterable[Any]:
-        if self._parts(self._count(calls[0][0])) < _MANY_PARTS:
-            return super().steps(function, calls)
-        return (function(self, *call) for call in calls)
-
-    def search_table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
-        sample, limits = self._sample(study, shapes), search_limits(study)
+    def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
+        sample, limits = self.sample(study, shapes), search_limits(study)
         keys = [(sample.key, *shapes[:end]) for end in range(1, len(shapes) + 1)]
         rows = [self._rounds[key] for key in takewhile(self._rounds.__contains__, keys)]
         size, known = sample.places.size, len(rows)
@@ -98,39 +89,40 @@ class DecodedByRounds(RealCode):
         rows += [last] * (len(shapes) - known)
         confidence, right = map(np.array, zip(*rows, strict=True))
         if known < len(shapes) and (waiting := np.flatnonzero(last[0] < limits.done)).size:
-            count = self._parts(waiting.size) if self.spread else 1
+            count = self._parts(waiting.size) if current_helpers() else 1
             parts = [waiting[first::count] for first in range(count)]
             calls = [(study, shapes, known, part) for part in parts]
-            for part, decoded in zip(parts, self.share_out(_decode_rounds, calls), strict=True):
-                confidence[known:, part], right[known:, part] = decoded
+            for part, (new, _) in zip(parts, share(self.source, decode_part, calls), strict=True):
+                confidence[known:, part], right[known:, part] = (each[known:] for each in new)
         for place in range(known, len(shapes)):
             self._rounds.keep(keys[place], (confidence[place].copy(), right[place].copy()))
-        log_odds = tempered(confidence, shapes, self.channel.blocks)
-        wrong = self.wrong(log_odds, (confidence < limits.floor) | ~right)
+        claimed = self.receiver.claimed_errors(confidence, shapes)
+        wrong = np.where((confidence < limits.floor) | ~right, f32(1), claimed)
         return PacketTable(confidence, wrong, sample.fades.weights)
 
     def _parts(self, packets: int) -> int:
-        return min(max(int(packets * self.codec.seconds / _PART_SECONDS), 1), packets)
+        return min(max(int(packets * self._codec.seconds / _PART_SECONDS), 1), packets)
 
     def _count(self, study: Study) -> int:
-        affordable = _ROUND_SECONDS / (self.codec.seconds + _HANDLING_SECONDS)
+        affordable = _ROUND_SECONDS / (self._codec.seconds + _HANDLING_SECONDS)
         need = study.requirement
         most = min(
-            max(affordable, _SHARE_OF_NEEDED * self.expected_packets(study)),
+            max(affordable, _SHARE_OF_NEEDED * self.receiver.expected_packets(study)),
             max(_ENOUGH_ERRORS / need.epsilon, 4 * LANES),
-            _MOST_LLRS / (need.max_latency * self.carrier.bits_a_symbol),
+            _MOST_LLRS / (need.max_latency * self.receiver.carrier.bits_a_symbol),
         )
-        return self.search_count(study, most, LANES)
+        return search_count(study, most, LANES)
 
-    def _sample(self, study: Study, shapes: Sequence[Shape]) -> _Sample:
-        drawn, fades = self._fades.search_fades(study, shapes)
+    def sample(self, study: Study, shapes: Sequence[Shape]) -> _Sample:
+        """The packets that designs of this many rounds are tried on."""
+        drawn, fades = self._random_code.fades(study, shapes)
         key = (drawn, count := min(self._count(study), fades.weights.size))
 
         def thin() -> _Sample:
             """Russian roulette. The lightest packets wait longest, and cost most to decode."""
             lightest = min(_LIGHTEST * study.requirement.epsilon * count, 0.25)
-            generator, weights = self.generator(0), fades.weights[:count]
-            messages = generator.integers(2, size=(count, self.codec.bits), dtype=np.uint8)
+            generator, weights = self.source.generator(0), fades.weights[:count]
+            messages = generator.integers(2, size=(count, self._codec.bits), dtype=np.uint8)
             places = np.flatnonzero(weights > lightest * generator.random(count))
             chosen = fades.at(places, np.maximum(weights[places], lightest))
             return _Sample(key, count, places, chosen, messages[places])
@@ -144,19 +136,21 @@ class DecodedByRounds(RealCode):
         size = 1 << draws.bit_length()
 
         def draw() -> Singles:
-            return self.generator(0, block).standard_normal((size, count), f32).T.copy()
+            return self.source.generator(0, block).standard_normal((size, count), f32).T.copy()
 
         return self._noises.get((block, count, size), draw)[places[packets], :draws]
 
+    def decode(self, study: Study, shapes: Sequence[Shape], known: int, part: Indices) -> Decisions:
+        """The decisions on ``part`` of the sample, of which the first ``known`` rounds are void."""
+        sample = self.sample(study, shapes)
+        sent = Transmission(self.source.channel, shapes, sample.fades.at(part))
+        noise = partial(self._noise, sample.pool, sample.places[part])
+        limits = [None] * known + [search_limits(study)] * (len(shapes) - known)
+        messages, carrier = sample.messages[part], self.receiver.carrier
+        return decode_rounds(self._codec, carrier, sent, messages, noise, limits)
 
-def _decode_rounds(
-    source: DecodedByRounds, study: Study, shapes: Sequence[Shape], known: int, part: Indices
-) -> tuple[Singles, Flags]:
-    """[round, packet] for ``part`` of the sample, after the first ``known`` rounds."""
-    sample = source._sample(study, shapes)
-    noise = partial(source._noise, sample.pool, sample.places[part])
-    link = source.codec, source.channel, source.carrier
-    packets = Reception(*link, sample.messages[part], noise, sample.fades.at(part))
-    for shape in shapes[:known]:
-        packets.send(shape)
-    return packets.decode_rounds(shapes[known:], repeat(search_limits(study)))
+
+def decode_part(source: Packets, *call: Any) -> Decisions:
+    """``DecodedByRounds.decode``, as a task."""
+    assert isinstance(source.search, DecodedByRounds)
+    return source.search.decode(*call)

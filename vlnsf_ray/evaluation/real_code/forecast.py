@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING
 from vlnsf_ray.evaluation.journal import rough_time
 
 if TYPE_CHECKING:
-    from vlnsf_ray.evaluation.real_code.source import RealCode
+    from vlnsf_ray.evaluation.real_code.searched import DecodedPackets
     from vlnsf_ray.spec.study import Study
 
 # A packet is decoded after each round that it reaches.
 _DECODINGS = 3
 _SECONDS_A_USE = 2e-8
 _TRIAL_SECONDS = 0.2
+# Where weighting the fades helps most, a design takes this many packets for each error counted.
+_WEIGHTED_PACKETS_AN_ERROR = 300
 
 _log = logging.getLogger("vlnsf_ray")
 
@@ -29,33 +31,41 @@ def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> No
         return
     hardest = min(counted, key=lambda study: study.requirement.epsilon)
     try:
-        source = _source_like(hardest)
+        search = _search_like(hardest)
     except Exception:
         # The study will meet the same fault, and report it.
         return
-    needed = [source.fresh_count(source.expected_level(study) or 0) for study in counted]
-    allowed = [source.fresh_count(source.highest_level(study, ())) for study in counted]
-    drawn = sum(map(min, needed, allowed))
-    decoding = _decoding_seconds(source)
+    budgets = [search.receiver.sampling(study) for study in counted]
+    needed = [each.size << (each.expected_level or 0) for each in budgets]
+    drawn = [search.receiver.expected_packets(study) for study in counted]
+    decoding = _decoding_seconds(search)
     seconds = _DECODINGS * decoding + _SECONDS_A_USE * hardest.requirement.max_latency
+    packets, duration = f"about {sum(needed):,} packets", rough_time(sum(drawn) * seconds)
+    fewest = sum(
+        min(round(_WEIGHTED_PACKETS_AN_ERROR / each.precision**2), most)
+        for each, most in zip(budgets, drawn, strict=True)
+    )
+    if hardest.channel.has_pilots and 2 * fewest < sum(needed):
+        packets = f"from about {fewest:,} packets, if weighting the fades helps, to {sum(needed):,}"
+        duration = f"{rough_time(fewest * seconds)} to {duration}"
     subject = f"the targets of {len(counted):,} studies need"
     if len(counted) == 1:
         subject = f"epsilon = {hardest.requirement.epsilon:g} needs"
-    text = f"this code's errors must be counted: {subject} about {sum(needed):,} packets"
-    if short := sum(most < need for most, need in zip(allowed, needed, strict=True)):
+    text = f"this code's errors must be counted: {subject} {packets}"
+    if short := sum(most < need for most, need in zip(drawn, needed, strict=True)):
         which = "the target" if len(counted) == 1 else f"{short:,} of them"
-        text += f". search.max_packets stops at {drawn:,}, which may not show {which}"
-    text += f". A rough guess is {rough_time(drawn * seconds)} on one CPU"
-    text += " for each design that is measured"
+        text += f". search.max_packets stops at {sum(drawn):,}, which may not show {which}"
+    text += f". A rough guess is {duration} on one CPU for each design that is measured"
     if searches:
-        search = decoding * sum(map(source.search_decodings, counted))
-        text += f", and {rough_time(search)} for a full search"
+        text += f", and {rough_time(decoding * sum(map(search.decodings, counted)))}"
+        text += " for a full search"
     _log.warning("%s", text)
 
 
-def _source_like(study: Study) -> RealCode:
+def _search_like(study: Study) -> DecodedPackets:
     from vlnsf_ray.codes.convolutional import Convolutional
-    from vlnsf_ray.evaluation.real_code.source import RealCode
+    from vlnsf_ray.evaluation.packets.source import Packets
+    from vlnsf_ray.evaluation.real_code.searched import DecodedPackets
     from vlnsf_ray.evaluation.sources import Sources
 
     if isinstance(code := study.code, Convolutional) and code.needs_search:
@@ -63,15 +73,15 @@ def _source_like(study: Study) -> RealCode:
         taps = tuple(f"{2**code.cells + low:o}" for low in (1, 3))
         study = study.changed(code=Convolutional(generators=taps, termination=code.termination))
     source = Sources().of(study)
-    assert isinstance(source, RealCode)
-    return source
+    assert isinstance(source, Packets) and isinstance(source.search, DecodedPackets)
+    return source.search
 
 
-def _decoding_seconds(source: RealCode) -> float:
+def _decoding_seconds(search: DecodedPackets) -> float:
     """A user's decoder is timed. Ours has a model, and timing it would mean compiling it."""
-    codec, times = source.codec, list[float]()
-    if not source.coded.code.gives_posterior:
-        generator = source.generator(2)
+    codec, times = search.receiver.codec, list[float]()
+    if not codec.is_batched:
+        generator = search.source.generator(2)
         with suppress(Exception):
             while len(times) < 3 or (sum(times) < _TRIAL_SECONDS and len(times) < 50):
                 bits = codec.encode(generator.integers(2, size=codec.bits), codec.period)

@@ -1,23 +1,23 @@
 """Packets of a real code, sent and decoded round by round."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import BitChannel
-from vlnsf_ray.channels.fades import Fades
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.codes.codec import Codec
-from vlnsf_ray.evaluation.source import Shape, blocks_of
+from vlnsf_ray.evaluation.packets.sampler import Transmission
+from vlnsf_ray.jit import kernel
 
+Bits = NDArray[np.uint8]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 # [packet, draw]: in the block with this number, for these packets, this many N(0, 1) draws.
-Noise = Callable[[int, Indices, int], Singles]
+BlockNoise = Callable[[int, Indices, int], Singles]
 
 # Stands for the infinite confidence of a CRC or of the BEC, which sums could not take.
 CERTAIN = 1e6
@@ -31,65 +31,58 @@ class Limits(NamedTuple):
     done: float
 
 
-def new_noise(generator: np.random.Generator) -> Noise:
-    """Noise that is drawn only for the packets that need it."""
-    return lambda _, packets, count: generator.standard_normal((packets.size, count), f32)
+class Decisions(NamedTuple):
+    """[round, packet]: the decoder's confidence, and whether its message is the one sent."""
+
+    confidence: Singles
+    right: Flags
 
 
-class Reception:
-    """Messages, and the LLRs so far of those that are still being sent."""
+def decode_rounds(
+    codec: Codec,
+    carrier: BitChannel,
+    sent: Transmission,
+    messages: Bits,
+    noise: BlockNoise,
+    limits: Iterable[Limits | None],
+) -> Decisions:
+    """Send ``messages``, and decode after each round that has limits.
 
-    def __init__(
-        self,
-        codec: Codec,
-        channel: ChannelModel,
-        carrier: BitChannel,
-        messages: NDArray[np.uint8],
-        noise: Noise,
-        fades: Fades | None = None,
-    ) -> None:
-        self._codec, self._channel, self._carrier = codec, channel, carrier
-        self._messages, self._noise, self._fades = messages, noise, fades
-        self._codewords = codec.encode(messages)
-        self._alive = np.arange(len(messages))
-        self._llrs = np.empty((len(messages), 0), f32)
-        # The data symbols and pilots of the blocks so far, and how many of them have their LLRs.
-        self._blocks: list[tuple[int, int]] = []
-        self._received = 0
+    Once a packet is done, its last decision stands for the later rounds.
+    """
+    width = carrier.bits_a_symbol
+    counts = [width * sum(sent.blocks[number].n_d for number in each) for each in sent.rounds]
+    codec = codec.for_first_round(counts[0])
+    alive, codewords = np.arange(len(messages)), codec.codewords(messages)
+    soft = np.zeros(codewords.shape, f32)
+    confidence = np.full((len(counts), alive.size), -CERTAIN, f32)
+    right, before = np.zeros(confidence.shape, np.bool_), 0
+    for nu, (shape, limit) in enumerate(zip(sent.shapes, limits, strict=False)):
+        places = codec.places(counts[nu], before, shape.rv, width)
+        before += counts[nu]
+        for number in sent.rounds[nu]:
+            own, places = np.split(places, [width * sent.blocks[number].n_d])
+            gains = sent.gains(number)
+            gains = None if gains is None else gains[:, alive]
+            llrs = carrier.llrs(codewords.take(own, axis=1), partial(noise, number, alive), gains)
+            _add_llrs(llrs, own, soft)
+        if limit is None:
+            continue
+        decoded, odds = codec.decode_whole(soft, limit.enough, limit.floor)
+        confidence[nu, alive] = odds.clip(-CERTAIN, CERTAIN)
+        right[nu, alive] = (decoded == messages).all(axis=1)
+        confidence[nu + 1 :], right[nu + 1 :] = confidence[nu], right[nu]
+        if not (waiting := confidence[nu, alive] < limit.done).all():
+            alive, messages = alive[waiting], messages[waiting]
+            codewords, soft = codewords[waiting], soft[waiting]
+        if not alive.size:
+            break
+    return Decisions(confidence, right)
 
-    def send(self, shape: Shape) -> None:
-        """Add a round. Its LLRs are formed when they are first needed."""
-        self._blocks += [(block.n_d, block.n_p) for block in blocks_of(self._channel, shape)]
 
-    def decode_rounds(
-        self, shapes: Sequence[Shape], limits: Iterable[Limits]
-    ) -> tuple[Singles, Flags]:
-        """[round, packet]: the confidence, and whether it is right. Both stay once it is done."""
-        count = len(self._messages)
-        rows = [(np.full(count, -CERTAIN, f32), np.zeros(count, np.bool_))]
-        for shape, (enough, floor, done) in zip(shapes, limits, strict=False):
-            confidence, right = rows[-1][0].copy(), rows[-1][1].copy()
-            rows.append((confidence, right))
-            if (alive := self._alive).size:
-                self.send(shape)
-                self._receive()
-                length, sent = [self._llrs.shape[1]], self._messages[alive]
-                odds, agrees = self._codec.confidences(self._llrs, length, sent, enough, floor)
-                confidence[alive], right[alive] = odds[:, 0].clip(-CERTAIN, CERTAIN), agrees[:, 0]
-                waiting = confidence[alive] < done
-                self._alive, self._llrs = alive[waiting], self._llrs[waiting]
-        return np.array([row[0] for row in rows[1:]]), np.array([row[1] for row in rows[1:]])
-
-    def _receive(self) -> None:
-        parts, start = [self._llrs], self._llrs.shape[1]
-        codewords = self._codewords[self._alive]
-        for number in range(self._received, len(self._blocks)):
-            n_d, n_p = self._blocks[number]
-            end = start + self._carrier.bits_a_symbol * n_d
-            coded = codewords.take(np.arange(start, end) % self._codec.period, axis=1)
-            block = None if self._fades is None else self._fades.block(number, n_p)[:, self._alive]
-            parts.append(
-                self._carrier.llrs(coded, partial(self._noise, number, self._alive), block)
-            )
-            start = end
-        self._llrs, self._received = np.concatenate(parts, axis=1), len(self._blocks)
+@kernel
+def _add_llrs(llrs: Singles, places: Indices, soft: Singles) -> None:
+    """Soft combining: the LLRs of a bit that is sent twice add."""
+    for packet in range(len(llrs)):
+        for bit in range(places.size):
+            soft[packet, np.uint64(places[bit])] += llrs[packet, bit]

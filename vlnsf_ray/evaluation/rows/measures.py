@@ -1,4 +1,4 @@
-"""The columns of a result row that hold a design's figures."""
+"""The columns of a result row that hold a design's times and error probabilities."""
 
 import math
 
@@ -7,17 +7,18 @@ from vlnsf_ray.bounds.theorem import Performance
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import model_of, with_dropping
 from vlnsf_ray.evaluation.rows.question import Row, in_milliseconds
-from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.schema import TIMES
 
 # A standard error is itself noisy, so a small excess over the precision deserves no warning.
 _TOLERATED_SHORTFALL = 2.0
+# With this allowance for unseen failures, one heavy packet is about a tenth of ε.
+_HEAVY_SHARE = 0.3
 
 
-def measure_columns(study: Study, design: Design, estimate: Estimate) -> Row:
-    """Times, ε and its parts, with the share of packets that ``design`` drops taken in."""
-    q, result = design.q, estimate.performance
+def measure_columns(study: Study, estimate: Estimate) -> Row:
+    """Times, ε and its parts, with the share of packets that the design drops taken in."""
+    design, q, result = estimate.design, estimate.design.q, estimate.performance
     link = model_of(study).link()
     errors = [link.errors(each.n_f, each.gamma_f) for each in set(design.schedule[:-1])]
     # A bound above 1 says nothing more than 1, and only the union bound can take it there.
@@ -42,7 +43,7 @@ def measure_columns(study: Study, design: Design, estimate: Estimate) -> Row:
         first = design.schedule[0]
         if first.gamma_f is not None or not study.channel.needs_gamma_f:
             row["p_sc"], row["p_cs"] = link.errors(first.n_f, first.gamma_f)
-    return row | error_columns(study, estimate, q)
+    return row | error_columns(study, estimate)
 
 
 def _efficiency_columns(study: Study, result: Performance) -> Row:
@@ -56,22 +57,28 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
     return row
 
 
-def error_columns(study: Study, estimate: Estimate, q: float) -> Row:
+def error_columns(study: Study, estimate: Estimate) -> Row:
     """ε, its upper limit, and a warning where they deserve less trust than was asked for."""
-    warnings = []
+    warnings, q = [], estimate.design.q
     if estimate.shortfall > _TOLERATED_SHORTFALL:
         warnings.append(
             f"Too few samples for search.precision = {study.search.precision:g}, even at the "
             f"sampling limit: the standard error is {estimate.epsilon_stderr:.1%} of epsilon and "
             f"{estimate.service_time_stderr:.2%} of the service time. Quote epsilon_upper."
         )
+        if estimate.sampling.is_weighted and estimate.unseen_share > _HEAVY_SHARE:
+            warnings.append(
+                "A few heavily weighted packets carry the estimate, so its standard error is "
+                "itself uncertain."
+            )
     if estimate.on_spike:
         warnings.append(
             "gamma_dec lies just under a value that the metric takes very often, where the "
-            "figures change abruptly. Move gamma_dec by 0.1 either way to see by how much."
+            "results change abruptly. Move gamma_dec by 0.1 either way to see by how much."
         )
     return {
         "epsilon": with_dropping(estimate.performance.epsilon, q),
         "epsilon_upper": with_dropping(estimate.epsilon_upper, q),
+        "samples": estimate.sampling.size,
         "warning": " ".join(warnings) or None,
     }

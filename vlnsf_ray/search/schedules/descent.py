@@ -62,7 +62,7 @@ class Descent:
 
     def __init__(self, study: Study, source: Source) -> None:
         self.rules = PlanRules(study)
-        self._study, self._resolution = study, source.resolution(study)
+        self._study, self._resolution = study, source.search_cost(study).resolution
         self.idle_gain = max(_IDLE_GAIN, self._resolution)
         # Where designs are costly, the finest moves gain less than the samples can show.
         self.scales = SCALES[:2] if self._resolution else SCALES

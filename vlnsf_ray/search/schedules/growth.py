@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.search.schedules.descent import SCALES, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 from vlnsf_ray.search.schedules.starts import explore, families, plain_starts, rough_cost
@@ -29,16 +30,16 @@ def search_schedules(study: Study, source: Source, uniform: Design) -> list[Sche
     """Trials of unequal rounds. ``uniform``, the best equal ones, gives their scale."""
     rules = PlanRules(study)
     breadth = _MORE_IF_STEPPED if source.has_atoms else 1
-    explored = source.map(explore, [(study, family) for family in families(rules, uniform)])
+    explored = gather(source, explore, [(study, family) for family in families(rules, uniform)])
     scored = [each for family in explored for each in family[:breadth]]
     scored += [rough_cost(study, source, plan) for plan in plain_starts(rules, uniform)]
     limit = _HOPELESS * min(cost for cost, _ in scored)
     # Near the edge of feasibility, a start that misses the target can still settle to the best.
     hopeful = [plan for cost, plan in scored if cost <= limit or _is_near_miss(study, cost)]
-    runs = source.map(_settle_start, [(study, plan) for plan in dict.fromkeys(hopeful)])
+    runs = gather(source, _settle_start, [(study, plan) for plan in dict.fromkeys(hopeful)])
     starts: list[Settled] = sorted(runs, key=_cost)
     close = [each for each in starts if _cost(each) <= _CONTENDER**breadth * _cost(starts[0])]
-    grown = source.map(_grow, [(study, each) for each in close[: _MOST_CONTENDERS * breadth]])
+    grown = gather(source, _grow, [(study, each) for each in close[: _MOST_CONTENDERS * breadth]])
     return [each.trial for run in (runs, *grown) for each in run]
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ELAPSED
-from vlnsf_ray.evaluation.performance import gamma_range, model_of
+from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of
 from vlnsf_ray.evaluation.source import Shape
 from vlnsf_ray.search.frames import FrameSpace, moved, nearest
 from vlnsf_ray.search.thresholds import HIGHEST_ODDS, LOWEST_ODDS, gamma_f_of
@@ -63,12 +63,11 @@ class PlanRules:
         self._gammas = gamma_range(study, self.most_rounds)
         any_pilots = study.search.n_p == "any" and self._channel.has_pilots
         self._pilot_counts = _PILOTS if any_pilots else self.space.n_p
-        # The last threshold costs no time. For a matched metric ε is least at even odds, and a
-        # real code does best to accept whatever it has.
-        self._last_is_known = self._channel.matched or study.code is not None
-        self.last_gamma_dec = study.accept_anything if study.code else need.log_rivals
-        if not self._last_is_known:
-            self.last_gamma_dec += 2 - math.log(need.epsilon)
+        known = best_last_gamma_dec(study)
+        self._last_is_known = known is not None
+        self.last_gamma_dec = (
+            need.log_rivals + (2 - math.log(need.epsilon)) if known is None else known
+        )
 
     def shapes(self, plan: Plan) -> tuple[Shape, ...]:
         """The forward part of each round."""

@@ -1,0 +1,186 @@
+"""The receiver of a random code, whose confidence is the metric of the codeword sent."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.channels.symbols import sum_metrics
+from vlnsf_ray.evaluation.packets.sampler import (
+    Aim,
+    FadingProcess,
+    Receiver,
+    Transmission,
+    fading_process,
+)
+from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
+from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Sampling, Shape, Source
+from vlnsf_ray.jit import kernel
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.study import Study
+
+_PILOT_PACKETS = 2**15
+# Packets are fewer at a time where they would hold more blocks than this in all.
+_MOST_BLOCKS = 2**21
+_MOST_SYMBOLS, _SYMBOL_SECONDS = 8e9, 1e-9
+_REACH = 4.0
+# In nats. The metric of no packet reaches it.
+NEVER_CROSSED = 1e6
+
+# The metric of the block with this number, for each packet: of the codeword sent, or if the flag
+# is set of one drawn from the decoder's posterior.
+BlockMetrics = Callable[[int, bool], Singles]
+
+
+def packets_within(most: int, blocks: int) -> int:
+    """As many packets of that many blocks as fit in memory, up to ``most``."""
+    return min(max(_MOST_BLOCKS // blocks // LANES, 1) * LANES, most)
+
+
+def walk(sent: Transmission, metrics: BlockMetrics, posterior: bool = False) -> Singles:
+    """[round, packet]: the metric so far, in nats."""
+    totals = []
+    total: Singles | np.float32 = f32(0)
+    for numbers in sent.rounds:
+        for number in numbers:
+            total = total + metrics(number, posterior)
+        totals.append(total)
+    return np.array(totals)
+
+
+def can_cross(study: Study, gammas: Floats) -> bool:
+    """False if the thresholds are so high that the tight bound is the RCUs bound."""
+    return study.requirement.bound != "tight" or bool(gammas.min() < NEVER_CROSSED)
+
+
+class MetricReceiver(Receiver):
+    """Under the tight bound it also follows a codeword drawn from the decoder's posterior.
+
+    Its ``limits`` are the flag of ``can_cross``.
+    """
+
+    chunk = 2**13
+
+    def __init__(self, channel: ChannelModel) -> None:
+        assert isinstance(channel, FadingChannel)
+        self._channel = channel
+
+    def block_sums(
+        self,
+        sent: Transmission,
+        generator: np.random.Generator,
+        number: int,
+        posterior: bool,
+        lengths: range,
+    ) -> Singles:
+        """[length, packet]: the metric of one block, if it had each of ``lengths`` data symbols."""
+        gains, s = sent.gains(number), sent.blocks[number].s
+        assert gains is not None
+        return sum_metrics(generator, gains, self._channel.alphabet, s, posterior, lengths)
+
+    def new_metrics(self, sent: Transmission, generator: np.random.Generator) -> BlockMetrics:
+        """The metrics of new symbols and noise."""
+
+        def metrics(number: int, posterior: bool) -> Singles:
+            n_d = sent.blocks[number].n_d
+            sums = self.block_sums(sent, generator, number, posterior, range(n_d, n_d + 1))
+            return np.asarray(sums[0])
+
+        return metrics
+
+    def tables(
+        self, study: Study, sent: Transmission, metrics: BlockMetrics, crosses: bool
+    ) -> list[PacketTable]:
+        """As ``receive``, from given ``metrics``."""
+        own, weights = walk(sent, metrics), sent.fades.weights
+        if study.requirement.bound != "tight":
+            return [PacketTable(own, own[:0], weights)]
+        rivals = f32(study.requirement.log_rivals)
+        tables = [PacketTable(own, union_bounds(own, rivals, f32(0)), weights)]
+        if crosses:
+            other = walk(sent, metrics, posterior=True)
+            tables.append(PacketTable(other, union_bounds(other, rivals, f32(80)), weights))
+        return tables
+
+    def receive(
+        self, study: Study, sent: Transmission, limits: bool, generator: np.random.Generator
+    ) -> list[PacketTable]:
+        return self.tables(study, sent, self.new_metrics(sent, generator), limits)
+
+    def terms_of(
+        self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
+    ) -> ForwardTerms:
+        waiting = np.minimum(means[0, WAITING] + unseen[:, None], 1.0)
+        log_ville = study.requirement.log_rivals - gammas
+        if study.requirement.bound != "tight":
+            terms = forward_terms(waiting, log_ville, None, None)
+        else:
+            unresolved = means[0, WAITING_WRONG] + unseen[:, None]
+            terms = forward_terms(waiting, log_ville, means[-1, ACCEPTED_WRONG], unresolved)
+        return ForwardTerms(*map(np.ascontiguousarray, terms))
+
+    def aimed(
+        self,
+        source: Source,
+        shapes: Sequence[Shape],
+        importance: Callable[[Singles, Floats], Floats],
+    ) -> FadingProcess:
+        """The process for the mean of ``importance(walk, weights)``, found by a pilot run."""
+        process, generator = fading_process(self._channel, shapes), source.generator(2)
+        count = packets_within(_PILOT_PACKETS, len(shapes) * self._channel.blocks)
+        sent = Transmission.draw(self._channel, shapes, process, generator, count)
+        metrics = walk(sent, self.new_metrics(sent, generator))
+        return process.aimed_at(sent.fades, importance(metrics, sent.fades.weights))
+
+    def aim(self, source: Source, study: Study, design: Design) -> Aim:
+        need, shapes = study.requirement, shapes_of(study, design)
+        gammas = np.array([each.gamma_dec for each in design.schedule])
+        crosses = can_cross(study, gammas)
+
+        def bounds(metrics: Singles, weights: Floats) -> Floats:
+            return union_bounds(metrics[-1], f32(need.log_rivals), f32(0)).astype(np.float64)
+
+        importance = partial(failing, gammas[:, None], need.epsilon / 30) if crosses else bounds
+        count, precision = BATCHES * self.chunk, study.search.precision
+        affordable = int(_MOST_SYMBOLS / (self._symbols(study, shapes) * count))
+        highest = max(affordable.bit_length() - 1, 0)
+        sampling = Sampling(0, count, highest, precision, TIME_SHARE * precision, None, True)
+        return Aim(self.aimed(source, shapes, importance), crosses, _REACH * crosses, sampling)
+
+    def at_a_time(self, shapes: Sequence[Shape]) -> int:
+        return 1 << int(math.log2(packets_within(self.chunk, len(shapes) * self._channel.blocks)))
+
+    def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
+        return _SYMBOL_SECONDS * self._symbols(study, shapes)
+
+    def _symbols(self, study: Study, shapes: Sequence[Shape]) -> int:
+        """The work of a packet, in symbols."""
+        walks = 2 if study.requirement.bound == "tight" else 1
+        return walks * sum(each.n for each in shapes) + 10 * len(shapes) * self._channel.blocks + 50
+
+
+def failing(gammas: Floats | float, rarity: float, metrics: Singles, weights: Floats) -> Floats:
+    """1 for the packets that cross no threshold, and for the worst ``rarity`` of all."""
+    margins = (metrics.astype(np.float64) - gammas).max(axis=0)
+    order, fails = np.argsort(margins, kind="stable"), (margins < 0).astype(np.float64)
+    worse = np.cumsum(weights[order]) - weights[order]
+    fails[order[worse < rarity * margins.size]] = 1
+    return np.asarray(fails)
+
+
+@kernel
+def union_bounds(metrics: Singles, log_rivals: np.float32, log_cap: np.float32) -> Singles:
+    """min(exp(``log_cap``), (M − 1)·exp(−S)) for each metric S."""
+    flat = metrics.ravel()
+    bounds = np.empty_like(flat)
+    for k in range(flat.size):
+        bounds[k] = simd.exp(simd.lesser(log_rivals - flat[k], log_cap))
+    return bounds.reshape(metrics.shape)

@@ -1,0 +1,228 @@
+"""The receiver of a real code, whose packets are encoded, sent and decoded.
+
+Where the decoder's odds are true odds, a packet that stops with log-odds c is wrong with
+probability 1/(1 + exp(c)). Averaging that needs far fewer packets than counting errors, which is
+what is done everywhere else.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.codes.codec import build_codec
+from vlnsf_ray.evaluation.packets.sampler import Aim, Receiver, Transmission, fading_process
+from vlnsf_ray.evaluation.packets.source import Packets
+from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
+from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.real_code import weighting
+from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
+from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
+from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Coded, Sampling, Shape, Source
+from vlnsf_ray.evaluation.work import gather
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.study import Study
+
+# Counting is held to a precision this many times coarser: by default, to about 100 errors.
+_COUNTING_PRECISION = 20
+_MOST_AVERAGED, _MOST_COUNTED = 2**24, 2**32
+# By default, packets stop at this many times those that count errors at the target precisely.
+_SPARE = 4
+# Log-odds this far above those that matter need not be exact, in nats.
+_EXACT_BEYOND = 10.0
+# How far fresh packets may move a threshold, in nats. The search sees few errors, so it knows
+# less of the threshold that counting needs.
+_AVERAGED_REACH, _COUNTED_REACH = 2.0, 8.0
+# A pilot run takes this share of the packets that plain counting would, within these limits.
+_PILOT_SHARE, _FEWEST_PILOTS, _MOST_PILOTS = 1 / 16, 512, 2**14
+# The log-odds, in nats, that ``tempered`` leaves as they are.
+_PIVOT = -3.0
+
+
+def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singles:
+    """[round, packet]: roughly the true log-odds of a decoder that takes ĥ for the truth.
+
+    The error of an estimate from n_p pilots adds 1/n_p to the noise of each data symbol, so the
+    LLRs are too bold by 1 + 1/n_p. The pivot is fitted to counted errors.
+    """
+    pilots = np.array([shape.n_p for shape in shapes])
+    if not pilots.any():
+        return confidence
+    data = np.array([shape.n for shape in shapes]) - blocks * pilots
+    boldness = 1 + np.cumsum(data / pilots) / np.cumsum(data)
+    return np.asarray((confidence - _PIVOT) / boldness[:, None] + _PIVOT, f32)
+
+
+class DecodingReceiver(Receiver):
+    """One code and payload on one forward channel."""
+
+    def __init__(self, channel: ChannelModel, coded: Coded) -> None:
+        carrier = bit_channel(channel)
+        assert carrier is not None
+        self.code, self.codec, self.carrier = coded.code, build_codec(*coded), carrier
+        self.counts_errors = not coded.code.has_true_odds(channel)
+        self.chunk = LANES if self.codec.is_batched else 16
+        self._channel = channel
+
+    def decide(
+        self, sent: Transmission, limits: Iterable[Limits], generator: np.random.Generator
+    ) -> Decisions:
+        """Send random messages. Noise is drawn only for the packets that need it."""
+
+        def noise(block: int, packets: Indices, draws: int) -> Singles:
+            return generator.standard_normal((packets.size, draws), f32)
+
+        size = sent.fades.weights.size, self.codec.bits
+        messages = generator.integers(2, size=size, dtype=np.uint8)
+        return decode_rounds(self.codec, self.carrier, sent, messages, noise, limits)
+
+    def claimed_errors(self, confidence: Singles, shapes: Sequence[Shape]) -> Singles:
+        """[round, packet]: roughly the chance of a wrong decision, by the decoder's own odds."""
+        if not self.code.gives_posterior:
+            return np.zeros_like(confidence)
+        return np.asarray(special.expit(-tempered(confidence, shapes, self._channel.blocks)))
+
+    def receive(
+        self, study: Study, sent: Transmission, limits: list[Limits], generator: np.random.Generator
+    ) -> list[PacketTable]:
+        odds, right = self.decide(sent, limits, generator)
+        wrong = (~right if self.counts_errors else special.expit(-odds)).astype(f32)
+        weights = sent.fades.weights
+        # The higher powers tell how unequal the weights of the failures are.
+        powers = (1, 2, 3) if self._channel.has_pilots else (1,)
+        return [PacketTable(odds, wrong, weights**power) for power in powers]
+
+    def unseen_weights(self, study: Study, sums: Floats) -> tuple[Floats | float, Floats | float]:
+        return weighting.unseen_weights(study, sums) if len(sums) > 1 else (1.0, 1.0)
+
+    def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
+        return self.codec.seconds
+
+    def sampling(self, study: Study) -> Sampling:
+        """The budget and the precision, and the packets that they need without weights."""
+        target, count = study.requirement.epsilon, BATCHES * self.chunk
+        precision, time_share, expected = study.search.precision, TIME_SHARE, None
+        if self.counts_errors:
+            precision = min(_COUNTING_PRECISION * precision, 0.3)
+            expected = _level_of(1 / (target * precision**2), count)
+            # Counting rare errors makes the times very precise. Weighted packets are far fewer,
+            # and must keep some of that.
+            time_share = min(max(3 * math.sqrt(target), TIME_SHARE / 4), TIME_SHARE)
+        # A design far under its target shows no errors, and need not be measured to the end.
+        needed = _SPARE * max(1 / target, 100) / precision**2
+        ceiling = _MOST_COUNTED if self.counts_errors else _MOST_AVERAGED
+        most = study.search.max_packets or min(int(needed), ceiling)
+        highest = max((most // count).bit_length() - 1, 0)
+        return Sampling(0, count, highest, precision, time_share * precision, expected)
+
+    def expected_packets(self, study: Study) -> int:
+        """The packets needed to confirm a design without weights, capped by ``max_packets``."""
+        sampling = self.sampling(study)
+        return sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
+
+    def aim(self, source: Source, study: Study, design: Design) -> Aim:
+        shapes, sampling = shapes_of(study, design), self.sampling(study)
+        reach = _COUNTED_REACH if self.counts_errors else _AVERAGED_REACH
+        if design.schedule[0].gamma_dec <= study.least_log_odds and len(shapes) == 1:
+            reach = 0.0
+        limits, broad = self._limits(study, design, reach), fading_process(self._channel, shapes)
+        plain = Aim(broad.natural(), limits, reach, sampling)
+        counted = sampling.size << (sampling.expected_level or 0)
+        if not self._channel.has_pilots or _PILOT_SHARE * counted < _FEWEST_PILOTS:
+            return plain
+        pilots = min(max(_PILOT_SHARE * self.expected_packets(study), _FEWEST_PILOTS), _MOST_PILOTS)
+        calls = [(shapes, limits, chunk) for chunk in range(int(pilots) // self.chunk)]
+        pilot = weighting.Pilot.joined(gather(source, _draw_pilot, calls, self.chunk))
+        claimed = self.claimed_errors(pilot.confidence, shapes)
+        if (best := weighting.best_process(study, design, broad, pilot, claimed, sampling)) is None:
+            return plain
+        expected = _level_of(best.packets, sampling.size)
+        sampling = sampling._replace(expected_level=expected, is_weighted=True)
+        return Aim(best.process, limits, reach, sampling)
+
+    def _limits(self, study: Study, design: Design, reach: float) -> list[Limits]:
+        limits = []
+        for each, shifting in zip(design.schedule, design.shifting, strict=True):
+            highest, lowest = each.gamma_dec + reach * shifting, each.gamma_dec - reach * shifting
+            enough = max(highest, 1.0)
+            if not self.counts_errors:
+                enough = max(each.gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
+            floor = lowest if study.requirement.bound == "theorem1" else -math.inf
+            # A hair higher, so that no rounding leaves a retired packet waiting.
+            limits.append(Limits(enough, floor, highest + 1e-3))
+        return limits
+
+    def terms_of(
+        self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
+    ) -> ForwardTerms:
+        """An unseen packet is taken to wait as long as it can, and then to be lost."""
+        waiting, undetected, unresolved = (
+            means[0, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
+        )
+        is_tight, lost = study.requirement.bound == "tight", unseen
+        always_accepts = gammas[:, -1] <= study.least_log_odds
+        if not self.counts_errors:
+            undetected[:, :-1] += unseen[:, None] * special.expit(-gammas[:, :-1])
+            seen = undetected[:, -1] + (unresolved if is_tight else waiting)[:, -1]
+            thresholds = np.where(always_accepts, np.nan, gammas[:, -1])
+            lost = np.minimum(
+                lost, np.maximum(self._last_round(study, shapes, thresholds) - seen, 0)
+            )
+        timeouts = np.where(always_accepts, 0.0, lost)
+        undetected[:, -1] += lost - timeouts
+        for table in (waiting, unresolved):
+            table[:, :-1] += unseen[:, None]
+            table[:, -1] += timeouts
+        waiting = np.minimum(waiting, 1.0)
+        return ForwardTerms(
+            waiting, undetected, np.minimum(unresolved, waiting) if is_tight else waiting
+        )
+
+    @cached_property
+    def _union_bound(self) -> UnionBound:
+        assert isinstance(self.carrier, Memoryless)
+        return UnionBound(self.codec, self.carrier)
+
+    def union_bound(self, uses: int) -> float | None:
+        """On the errors of a decoder that accepts after that many uses, if its odds are true."""
+        if self.counts_errors:
+            return None
+        return self._union_bound(self.carrier.bits_a_symbol * uses, None, 0.0)
+
+    def _last_round(self, study: Study, shapes: Sequence[Shape], gammas: Floats) -> Floats:
+        """The union bound at each of the last round's thresholds, of which NaN accepts anything."""
+        length = self.carrier.bits_a_symbol * sum(shape.n for shape in shapes)
+        negligible = 1e-4 * study.requirement.epsilon
+        if study.requirement.bound == "tight":
+            return np.full(gammas.size, self._union_bound(length, None, negligible))
+        # The bound rises with γ, so whole quarters of a nat above each one serve.
+        distinct, places = np.unique(np.ceil(4 * gammas) / 4, return_inverse=True)
+        chosen = (None if math.isnan(gamma) else float(gamma) for gamma in distinct)
+        return np.array([self._union_bound(length, gamma, negligible) for gamma in chosen])[places]
+
+
+def _level_of(packets: float, count: int) -> int:
+    """The first level with that many ``packets``, if level 0 has ``count``."""
+    return max(math.ceil(math.log2(packets / count)), 0)
+
+
+def decoding_receiver(source: Source) -> DecodingReceiver:
+    """The receiver of a source that has a real code."""
+    assert isinstance(source, Packets) and isinstance(source.receiver, DecodingReceiver)
+    return source.receiver
+
+
+def _draw_pilot(
+    source: Source, shapes: Sequence[Shape], limits: list[Limits], chunk: int
+) -> weighting.Pilot:
+    receiver, generator = decoding_receiver(source), source.generator(2, chunk)
+    process = fading_process(source.channel, shapes)
+    sent = Transmission.draw(source.channel, shapes, process, generator, receiver.chunk)
+    return weighting.Pilot(sent.fades.summary(), *receiver.decide(sent, limits, generator))

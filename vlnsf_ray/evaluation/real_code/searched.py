@@ -1,0 +1,59 @@
+"""What the two ways to keep a real code's search packets have in common.
+
+Those packets are too few to show errors at a small target. So a decision also counts as wrong with
+the probability that its odds claim, and fresh packets then set the thresholds right.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from vlnsf_ray.evaluation.cache import ByteCache
+from vlnsf_ray.evaluation.packets.searched import SearchPackets
+from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
+from vlnsf_ray.evaluation.performance import gamma_range
+from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
+from vlnsf_ray.evaluation.real_code.reception import Limits
+from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.spec.study import Study
+
+_MOST_PACKETS = 2**15
+
+
+def search_limits(study: Study) -> Limits:
+    """The decoder's limits, which serve every threshold that the search may try."""
+    low, high = gamma_range(study, 1)
+    enough = math.ceil(max(high, 7 - math.log(study.requirement.epsilon))) + 1
+    return Limits(enough, low, enough)
+
+
+def search_count(study: Study, most: float, fewest: int) -> int:
+    """The number of the search's packets: a power of two."""
+    most = min(most, study.search.max_packets or math.inf, _MOST_PACKETS)
+    return max(1 << int(most).bit_length() >> 1, fewest)
+
+
+class DecodedPackets(SearchPackets):
+    """``random`` is the source of a random code on the same channel."""
+
+    receiver: DecodingReceiver
+
+    def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
+        self.receiver, self.random, self.source = receiver, random, source
+        # Tuning thresholds asks for the same rounds many times over.
+        self._tables: ByteCache[PacketTable] = source.new_cache(20e6, lambda t: 4 * t.wrong.nbytes)
+
+    @abstractmethod
+    def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
+        """The search's packets after each of ``shapes``."""
+
+    @abstractmethod
+    def decodings(self, study: Study) -> int:
+        """Roughly how often a search of every frame runs the decoder."""
+
+    def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
+        key = (study.requirement, study.search.max_packets, study.search.precision, *shapes)
+        return [self._tables.get(key, lambda: self.table(study, shapes))]
+
+    def mean_metric(self, study: Study, shape: Shape) -> float:
+        return self.random.mean_metric(study, shape)

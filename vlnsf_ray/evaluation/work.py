@@ -1,0 +1,118 @@
+"""Handing out the work of a study to other workers, and keeping its results for a resumed run.
+
+A task is a pure function of a source and some arguments, so any worker may run it, and more than
+once. The crew follows the thread that runs the study, as the journal does.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from types import GenericAlias
+from typing import Any, Protocol, TypeVar, get_type_hints
+
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.evaluation.journal import Stint, checkpoint_name, current_journal
+from vlnsf_ray.evaluation.source import Coded, Source
+from vlnsf_ray.spec.study import Study
+
+_Result = TypeVar("_Result")
+Calls = Sequence[tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class Task:
+    """``function(source, *arguments)``, on the source that the first three fields name."""
+
+    channel: ChannelModel
+    seed: int
+    coded: Coded | None
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    # A copy of ``Source.search_samples``, for the study that is the first argument.
+    search_samples: Any = None
+
+    def run(self, source: Source) -> tuple[Any, float]:
+        """The result, and the seconds that it took."""
+        started = time.perf_counter()
+        if self.search_samples is not None:
+            source.search_samples(self.arguments[0], self.search_samples)
+        with helped_by(None):
+            return self.function(source, *self.arguments), time.perf_counter() - started
+
+
+class Helpers(Protocol):
+    """The workers that are lent to a study."""
+
+    def spread(self, tasks: Iterable[Task]) -> Iterable[Any]:
+        """What each task's ``run`` gives, in order. The tasks are read only a little ahead."""
+
+    def offer(self, task: Task) -> Callable[[], Any]:
+        """Leave ``task`` for an idle worker. The function returned has what it gave, or None."""
+
+
+_helpers: ContextVar[Helpers | None] = ContextVar("helpers", default=None)
+
+
+@contextmanager
+def helped_by(helpers: Helpers | None) -> Iterator[None]:
+    token = _helpers.set(helpers)
+    try:
+        yield
+    finally:
+        _helpers.reset(token)
+
+
+def current_helpers() -> Helpers | None:
+    return _helpers.get()
+
+
+def share(
+    source: Source,
+    function: Callable[..., _Result],
+    calls: Iterable[tuple[Any, ...]],
+    search_samples: Any = None,
+) -> Iterator[tuple[_Result, float]]:
+    """``function(source, *call)`` for each call in order, with the seconds that it took."""
+    place = source.channel, source.seed, source.coded
+    tasks = (Task(*place, function, call, search_samples) for call in calls)
+    if (helpers := current_helpers()) and not (isinstance(calls, list) and len(calls) < 2):
+        return iter(helpers.spread(tasks))
+    return (task.run(source) for task in tasks)
+
+
+def offer(task: Task) -> Callable[[], Any]:
+    """Leave ``task`` for an idle helper. The function returned has its result, or else None."""
+    done = helpers.offer(task) if (helpers := current_helpers()) else lambda: None
+    return lambda: (timed := done()) and timed[0]
+
+
+def state_name(source: Source, *parts: object) -> str:
+    """The name of a checkpoint of ``source``."""
+    return checkpoint_name(source.channel.forward_key(), source.seed, repr(source.coded), parts)
+
+
+def gather(
+    source: Source, function: Callable[..., _Result], calls: Calls, packets: int = 0
+) -> list[_Result]:
+    """The results of ``share``, less those that an interrupted run has kept.
+
+    Each call either draws that many ``packets``, or is a step of the search and begins with the
+    study.
+    """
+    named = [[each.key if isinstance(each, Study) else each for each in call] for call in calls]
+    name = state_name(source, function.__name__, named)
+    kind: Any = GenericAlias(list, get_type_hints(function)["return"])
+    results: list[_Result] = current_journal().recall(name, kind) or []
+    stint, rest = Stint(name, len(results) * packets, len(calls) * packets), calls[len(results) :]
+    if packets or not rest:
+        timed = share(source, function, rest)
+    elif source.search_cost(rest[0][0]).divides_designs:
+        timed = ((function(source, *call), 0.0) for call in rest)
+    else:
+        timed = share(source, function, rest, source.search_samples(rest[0][0]))
+    for result, seconds in timed:
+        results = [*results, result]
+        stint.advance(packets, seconds, results)
+    return results.copy()

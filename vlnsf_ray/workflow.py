@@ -1,0 +1,85 @@
+"""The steps of one study: choose the code, find and confirm the best design, and find its rival."""
+
+from collections.abc import Callable
+from typing import Any
+
+from vlnsf_ray.baseline.converse import converse_blocklength
+from vlnsf_ray.baseline.hopeless import why_hopeless
+from vlnsf_ray.baseline.shortest import fixed_length_rival
+from vlnsf_ray.baseline.winner import winner_columns
+from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal
+from vlnsf_ray.evaluation.performance import model_of
+from vlnsf_ray.evaluation.rows.question import Row, code_columns, question_columns
+from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import Task, offer
+from vlnsf_ray.search.best_design import find_best
+from vlnsf_ray.search.grid import MOST_GRID_TRIALS
+from vlnsf_ray.search.outcome import outcome_columns
+from vlnsf_ray.search.thresholds import is_feasible, share_sent
+from vlnsf_ray.search.trials import trial_columns
+from vlnsf_ray.spec.code import read_code
+from vlnsf_ray.spec.study import Study
+
+SourceOf = Callable[[Study], Source]
+# A study's row, and the columns of its trials.
+Solved = tuple[Row, dict[str, list[Any]]]
+
+
+def solve(study: Study, source_of: SourceOf) -> Solved:
+    """The best design of ``study``, beside the fixed-length code that it has to beat."""
+    if reason := why_hopeless(study):
+        # No design is tried, so ε is that of sending nothing.
+        outcome = {"feasible": False, "reason": reason, "epsilon": 1.0, "epsilon_upper": 1.0}
+        return question_columns(study) | outcome | {"samples": 0, "trials": 0}, {}
+    if study.code is not None:
+        return _solve_with_code(study, source_of)
+    row, trials = _best_design(study, study, source_of(study))
+    rival = fixed_length_rival(study, source_of(study), share_sent)
+    return row | winner_columns(row, rival), trials
+
+
+def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
+    """The row also has the results of a random code, which a helper may find meanwhile."""
+    random = study.changed(code=None)
+    offered = offer(Task(model_of(study), study.seed, None, random_coding_cost, (random,)))
+    whole = _with_whole_code(study, source_of)
+    row, trials = _best_design(study, whole, source_of(whole))
+    cost = offered() or random_coding_cost(source_of(random), random)
+    row["random_coding_time"] = cost if is_feasible(cost) else None
+    row |= winner_columns(row, fixed_length_rival(random, source_of(random), share_sent))
+    row["converse_blocklength"] = converse_blocklength(study, row["fixed_blocklength"])
+    return row, trials
+
+
+def _best_design(asked: Study, study: Study, source: Source) -> Solved:
+    """``study`` is the one ``asked``, with any generators that it left to a search."""
+    best, trials, schedules = find_best(study, source)
+    row = question_columns(asked) | code_columns(study) | outcome_columns(study, best)
+    row["trials"] = len(trials) + len(schedules)
+    if len(trials) >= MOST_GRID_TRIALS:
+        cut_short = (
+            f"The grid stopped after {len(trials):,} frames, at n_tot = "
+            f"{max(each.frame.n_tot for each in trials)}. "
+            "Narrow search.n_f or search.n_p to cover the rest."
+        )
+        row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))
+    return row, trial_columns(asked, trials, schedules)
+
+
+def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
+    """The study with the generators that its search chose, in this run or an earlier one."""
+    if study.code is None or not study.code.needs_search:
+        return study
+    from vlnsf_ray.search.generators import with_best_generators
+
+    journal, name = current_journal(), checkpoint_name("code")
+    if table := journal.recall(name, dict[str, Any]):
+        return study.changed(code=read_code(table))
+    whole = with_best_generators(study, source_of)
+    journal.keep(name, whole.code and whole.code.parameters())
+    return whole
+
+
+def random_coding_cost(source: Source, random: Study) -> float:
+    """The time of the best design for a random code, as a task."""
+    return find_best(random, source).best.cost
