@@ -10,6 +10,7 @@ import pyarrow as pa
 from vlnsf_ray.errors import VlnsfError
 from vlnsf_ray.spec.campaign import Campaign, StudyInput, load_campaign
 from vlnsf_ray.spec.design_input import Schedule
+from vlnsf_ray.spec.own_code import running
 from vlnsf_ray.spec.values import plain
 from vlnsf_ray.store import MemoryStore, Store
 from vlnsf_ray.store.folder import Location
@@ -67,7 +68,7 @@ def optimize(
     workers = plain(workers, "workers")
     check_engine(engine, address, workers)
     store = MemoryStore(campaign, keep_trials=False) if out is None else resume(out, campaign)
-    with _progress(campaign, progress, on_progress) as update:
+    with _working(campaign, progress, on_progress) as update:
         complete(
             campaign, store, engine=engine, address=address, workers=workers, on_progress=update
         )
@@ -113,7 +114,7 @@ def evaluate(
 
     frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
     campaign = load_campaign(study, changes=settings)
-    with _progress(campaign, progress) as update:
+    with _working(campaign, progress) as update:
         return evaluate_campaign(campaign, {**frame, "q": q, "s": s, "schedule": schedule}, update)
 
 
@@ -142,7 +143,7 @@ def fixed_length(
 
     given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s}
     campaign = load_campaign(study, changes=settings)
-    with _progress(campaign, progress) as update:
+    with _working(campaign, progress) as update:
         return fixed_length_campaign(campaign, given, update)
 
 
@@ -172,7 +173,7 @@ def simulate(
     frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
     design = {**frame, "q": q, "s": s, "schedule": schedule}
     campaign = load_campaign(study, changes=settings)
-    with _progress(campaign, progress, unit="packets") as update:
+    with _working(campaign, progress, unit="packets") as update:
         return simulate_campaign(campaign, design, packets, update)
 
 
@@ -203,6 +204,15 @@ def load_optuna_study(location: Location, study: object = None, /) -> "optuna.St
     loaded = optuna_study(store, study)
     report_damage(store, "run the study file again to recompute it")
     return loaded
+
+
+@contextlib.contextmanager
+def _working(
+    campaign: Campaign, progress: bool, also: OnProgress | None = None, unit: str = "studies"
+) -> Iterator[OnProgress | None]:
+    first = campaign.studies[0]
+    with running(first.channel, first.code), _progress(campaign, progress, also, unit) as update:
+        yield update
 
 
 @contextlib.contextmanager

@@ -25,6 +25,8 @@ from typing import Any
 import numpy as np
 
 _PLAIN = (type(None), bool, float, complex, str, bytes, range, type(...))
+# A value nested deeper waits its turn, so that a long chain of objects cannot exhaust the stack.
+_DEEPEST = 40
 
 
 @functools.cache
@@ -70,18 +72,23 @@ def _names_used(code: CodeType) -> tuple[set[str], set[str], set[str]]:
 class Fingerprint:
     """The fingerprint ``hex`` of ``value``, and the ``files`` of the code that it covers.
 
-    Code in ``packages`` is followed even if it is installed.
+    Code in ``packages`` is followed even if it is installed. Without ``code``, all functions and
+    classes count by name only.
     """
 
-    def __init__(self, value: object, packages: Iterable[str] = ()) -> None:
+    def __init__(self, value: object, packages: Iterable[str] = (), *, code: bool = True) -> None:
         self.files: set[str] = set()
-        self._packages = set(packages)
+        self._packages, self._covers_code = set(packages), code
         # Each value is kept beside its hash, so that no other can take its id.
         self._seen: dict[int, tuple[object, bytes]] = {}
-        self.hex = self._hash(value).hex()
+        self._depth, self._waiting = 0, [value]
+        # The list grows while it is read.
+        self.hex = hashlib.sha256(b"".join(map(self._hash, self._waiting))).hexdigest()
 
     def _follows(self, module: str | None, file: str | None = None) -> bool:
         package = package_of(module)
+        if not self._covers_code:
+            return False
         if package in self._packages or package == "__main__":
             return True
         if package == package_of(__name__) or package in sys.builtin_module_names:
@@ -95,8 +102,13 @@ class Fingerprint:
         if type(value) in _PLAIN:
             return hashlib.sha256(repr(value).encode()).digest()
         if id(value) not in self._seen:
+            if self._depth == _DEEPEST:
+                self._waiting.append(value)
+                return b"a value that is hashed later".ljust(32)
             self._seen[id(value)] = value, b"a value that contains itself".ljust(32)
+            self._depth += 1
             hashes = b"".join([self._hash(part) for part in self._parts(value)])
+            self._depth -= 1
             self._seen[id(value)] = value, hashlib.sha256(b"parts" + hashes).digest()
         return self._seen[id(value)][1]
 

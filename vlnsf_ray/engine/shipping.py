@@ -1,18 +1,16 @@
 """Pickling studies so that a user's own channel and code arrive with their classes."""
 
-import site
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from types import ModuleType
 
 import cloudpickle
 
 from vlnsf_ray.engine.messages import STUDIES_PER_BUNDLE
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.fingerprint import is_installed
 from vlnsf_ray.spec.study import Study
 
 # cloudpickle keeps one list of by-value modules for the whole process.
@@ -25,12 +23,11 @@ def is_built_in(kind: type) -> bool:
 
 def _loose_modules(classes: Iterable[type]) -> set[ModuleType]:
     """The modules behind these classes that are not installed, so that a node may lack them."""
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     loose = set()
     for base in {base for each in classes for base in each.__mro__ if not is_built_in(base)}:
         module = sys.modules.get(base.__module__)
         file = getattr(module, "__file__", None)
-        if module and file and not any(map(Path(file).is_relative_to, libraries)):
+        if module and file and not is_installed(file):
             loose.add(module)
     return loose
 

@@ -9,6 +9,8 @@ from optuna.samplers import BaseSampler
 
 from vlnsf_ray.engine.shipping import by_value
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.fingerprint import Fingerprint
+from vlnsf_ray.spec.own_code import PackedSampler, users_packages
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -21,7 +23,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def pack_sampler(sampler: object) -> bytes:
+def pack_sampler(sampler: object) -> PackedSampler:
     """``sampler`` as it is now, with its code if that is not installed."""
     if not isinstance(sampler, BaseSampler):
         raise InputError(
@@ -37,4 +39,7 @@ def pack_sampler(sampler: object) -> bytes:
             f"sampler: it cannot be copied for each study ({error.__cause__}); "
             "keep open files and the like out of it"
         ) from error
-    return packed.getvalue()
+    whole = Fingerprint(sampler, users_packages(type(sampler)))
+    if not whole.files:
+        return PackedSampler(packed.getvalue())
+    return PackedSampler(packed.getvalue(), Fingerprint(sampler, code=False).hex, whole.hex)

@@ -10,11 +10,12 @@ from typing import Any
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import CHANNELS, ChannelSpec, find_channel
-from vlnsf_ray.spec.code import CodeSpec, read_code
+from vlnsf_ray.spec.code import CODES, CodeSpec, read_code
 from vlnsf_ray.spec.deadline import DEADLINE_IN_MS, expand_requirements, read_requirement_axes
 from vlnsf_ray.spec.files import parse_text, read_text
 from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.overrides import apply_override, merge
+from vlnsf_ray.spec.own_code import PackedSampler, class_fingerprint
 from vlnsf_ray.spec.search_space import check_code, check_search_space
 from vlnsf_ray.spec.study import Requirement, Search, Study
 from vlnsf_ray.spec.sweeps import SweptValues
@@ -58,6 +59,8 @@ class Campaign:
     source: str | None = field(default=None, repr=False)
     # False when the name only comes from the file's name.
     named: bool = True
+    # The fingerprints of the user's own channel, code and sampler, by what messages call them.
+    own_code: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
 def load_campaign(
@@ -65,7 +68,7 @@ def load_campaign(
     *,
     overrides: Sequence[str] = (),
     changes: Mapping[str, Any] | None = None,
-    sampler: bytes | None = None,
+    sampler: PackedSampler | None = None,
 ) -> Campaign:
     """Read and validate a campaign, or raise InputError.
 
@@ -78,9 +81,19 @@ def load_campaign(
         apply_override(document, override)
     check_keys(document, ("name", "seed", *_TABLES, "code"), "", _HOMES)
     name = _read_name(document.get("name", default_name))
-    return Campaign(
-        name, _studies(document, sampler), document | {"name": name}, text, "name" in document
-    )
+    studies = _studies(document, sampler)
+    own_code = _own_code(studies[0], sampler)
+    return Campaign(name, studies, document | {"name": name}, text, "name" in document, own_code)
+
+
+def _own_code(study: Study, sampler: PackedSampler | None) -> dict[str, str]:
+    found = {
+        f'your {table} "{part.kind}"': class_fingerprint(type(part))
+        for table, part in (("channel", study.channel), ("code", study.code))
+        if part is not None
+    }
+    found["your sampler"] = sampler.fingerprint if sampler else None
+    return {name: fingerprint for name, fingerprint in found.items() if fingerprint}
 
 
 def _read(source: StudyInput) -> tuple[dict[str, Any], str | None, str]:
@@ -112,6 +125,13 @@ def _plain_document(document: Mapping[str, Any]) -> dict[str, Any]:
         table = {"kind": channel.kind, **channel.model_dump(exclude_unset=True)}
         document = {**document, "channel": table}
     if isinstance(code := document.get("code"), CodeSpec):
+        # The study is run by the class that is registered under this kind.
+        known = CODES.find(code.kind)
+        if known is None or class_fingerprint(known) != class_fingerprint(type(code)):
+            raise InputError(
+                f'code: this object is not of the class registered as "{code.kind}"; '
+                "decorate its class with @vlnsf_ray.register_code, and make the object after that"
+            )
         document = {**document, "code": {"kind": code.kind, **code.parameters()}}
     return dict(plain(document))
 
@@ -138,7 +158,7 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     return dict(table)
 
 
-def _studies(document: Mapping[str, Any], sampler: bytes | None) -> tuple[Study, ...]:
+def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tuple[Study, ...]:
     channel_table, requirement_table, search_table = (_table(document, name) for name in _TABLES)
     kind = CHANNELS.require(channel_table.pop("kind", None))
     keys = sorted(kind.model_fields, key=lambda key: key in ChannelSpec.model_fields)
@@ -176,7 +196,8 @@ def _studies(document: Mapping[str, Any], sampler: bytes | None) -> tuple[Study,
             search=searches[each.bound],
             seed=int(seed),
             code=code,
-            sampler=sampler,
+            sampler=sampler.pickled if sampler else None,
+            sampler_key=sampler.key if sampler else None,
         )
         for channel in channels
         for each in requirements[channel.uses_per_ms]

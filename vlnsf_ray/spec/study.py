@@ -68,6 +68,10 @@ class Study(Frozen):
     code: InstanceOf[CodeSpec] | None = None
     # The user's Optuna sampler, pickled.
     sampler: bytes | None = None
+    # What stands for the sampler in the key, where its pickle differs between processes.
+    sampler_key: str | None = None
+    # Set by a store that holds results of another version of the user's channel, code or sampler.
+    revision: str | None = None
 
     @cached_property
     def key(self) -> str:
@@ -82,10 +86,15 @@ class Study(Frozen):
             self.search.model_dump(exclude_defaults=True),
             self.seed,
             *([self.code.kind, self.code.parameters()] if self.code else []),
-            *([hashlib.sha256(self.sampler).hexdigest()] if self.sampler else []),
+            *(
+                [self.sampler_key or hashlib.sha256(self.sampler).hexdigest()]
+                if self.sampler
+                else []
+            ),
         ]
         text = json.dumps(content, sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()[:20]
+        plain = hashlib.sha256(text.encode()).hexdigest()[:20]
+        return f"{plain}-{self.revision}" if self.revision else plain
 
     def changed(self, **fields: Any) -> "Study":
         """Another study. A copy would keep this one's ``key``."""

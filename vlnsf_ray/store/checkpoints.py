@@ -8,8 +8,7 @@ import hashlib
 import io
 import re
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from types import CodeType
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.folder import Folder
 from vlnsf_ray.store.manifest import versions
 
-_FILE = re.compile(r"([0-9a-f]{20})-([0-9a-f]{24})\.bin")
+_FILE = re.compile(r"([0-9a-f]{20}(?:-[0-9a-f]{12})?)-([0-9a-f]{24})\.bin")
 _CHECKSUM_BYTES = 32
 
 
@@ -35,24 +34,6 @@ def decode_arrays(data: bytes) -> list[Any]:
         return list(arrays.values())
 
 
-def _instructions(code: CodeType) -> Iterator[object]:
-    yield code.co_code, code.co_names
-    for constant in code.co_consts:
-        yield from _instructions(constant) if isinstance(constant, CodeType) else [constant]
-
-
-def _checksum(study: Study, path: str, data: bytes) -> bytes:
-    """A user who edits a class after Ctrl-C must not get the old one's packets in the result."""
-    methods = [
-        (name, *_instructions(member.__code__))
-        for base in (*type(study.channel).__mro__, *type(study.code).__mro__)
-        if base.__module__.partition(".")[0] not in ("vlnsf_ray", "pydantic", "builtins")
-        for name, member in sorted(vars(base).items())
-        if isinstance(getattr(member, "__code__", None), CodeType)
-    ]
-    return hashlib.sha256(repr((versions(), methods, path)).encode() + data).digest()
-
-
 def _path(study: str, name: str) -> str:
     return f"checkpoints/{study}-{name}.bin"
 
@@ -60,8 +41,11 @@ def _path(study: str, name: str) -> str:
 class Checkpoints:
     """The writes that ``save`` returns may run on any thread, in any order with ``remove``."""
 
-    def __init__(self, folder: Folder, is_done: Callable[[str], bool]) -> None:
+    def __init__(
+        self, folder: Folder, is_done: Callable[[str], bool], own_code: Mapping[str, str]
+    ) -> None:
         self._folder, self._is_done = folder, is_done
+        self._fingerprints = sorted(own_code.values())
         # For each study that has files: their names, and the latest content from this run.
         self._files: dict[str, dict[str, bytes | None]] = {}
         self._locks: dict[str, threading.Lock] = {}
@@ -76,7 +60,7 @@ class Checkpoints:
             if key in places:
                 file = self._folder.read(path) or b""
                 data = file[_CHECKSUM_BYTES:]
-                if file[:_CHECKSUM_BYTES] == _checksum(pending[places[key]], path, data):
+                if file[:_CHECKSUM_BYTES] == self._checksum(path, data):
                     found.setdefault(places[key], {})[name] = data
                     self._of(key)[name] = None
                     continue
@@ -95,7 +79,7 @@ class Checkpoints:
                 for name in checkpoints:
                     if (data := files.get(name)) is not None:
                         path = _path(study.key, name)
-                        self._folder.write(path, _checksum(study, path, data) + data)
+                        self._folder.write(path, self._checksum(path, data) + data)
 
         return write
 
@@ -105,6 +89,10 @@ class Checkpoints:
             with self._locks[study]:
                 while files:
                     self._folder.remove(_path(study, files.popitem()[0]))
+
+    def _checksum(self, path: str, data: bytes) -> bytes:
+        """A user who edits a class after Ctrl-C must not get the old one's packets in a result."""
+        return hashlib.sha256(repr((versions(), self._fingerprints, path)).encode() + data).digest()
 
     def _of(self, study: str) -> dict[str, bytes | None]:
         self._locks.setdefault(study, threading.Lock())

@@ -35,6 +35,8 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     source: str | None
     document: dict[str, Any]
+    # The fingerprints of the user's own channel, code and sampler.
+    own_code: dict[str, str] = {}
     # The keys of the campaign's studies in order. The copies under runs/ leave them out.
     studies: list[str] | None = None
 
@@ -50,7 +52,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def describe_run(campaign: Campaign) -> Manifest:
+def describe_run(campaign: Campaign, keys: list[str]) -> Manifest:
     return Manifest(
         product=PRODUCT,
         format_version=FORMAT_VERSION,
@@ -61,7 +63,8 @@ def describe_run(campaign: Campaign) -> Manifest:
         versions=versions(),
         source=campaign.source,
         document=campaign.document,
-        studies=[study.key for study in campaign.studies],
+        own_code=dict(campaign.own_code),
+        studies=keys,
     )
 
 

@@ -5,13 +5,14 @@
     parts/, trials/   the record of truth: immutable files, named by their hashes
     index/            the rows of parts/ again in a few files, so that opening decodes few parts
     checkpoints/      the packets of studies that have no row yet
+    revisions/        the versions of the user's own channel, code or sampler that have run here
     results.parquet   the rows of the latest study file, in its order
 
 A part's trials are written before its rows, so the rows' arrival commits both.
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import pyarrow as pa
@@ -42,12 +43,19 @@ from vlnsf_ray.store.parts import (
     trials_path,
     write_parquet,
 )
+from vlnsf_ray.store.revisions import Revision, newest_only, plain_key
 from vlnsf_ray.store.schema import QUESTION, RESULTS, TRIALS, VIEW, conform, with_name
 from vlnsf_ray.store.twins import stored_twins
 
 VIEW_FILE = "results.parquet"
 
 _log = logging.getLogger("vlnsf_ray")
+
+
+def _revised(campaign: Campaign, revision: str | None) -> Sequence[Study]:
+    if revision is None:
+        return campaign.studies
+    return [study.changed(revision=revision) for study in campaign.studies]
 
 
 class Store:
@@ -65,10 +73,11 @@ class Store:
         self.is_remote = folder.is_remote
         self._ledger = Ledger(scratch_file())
         self._index = Index(folder, self._ledger)
-        self.checkpoints = Checkpoints(folder, self._ledger.is_done)
+        self.checkpoints = Checkpoints(folder, self._ledger.is_done, manifest.own_code)
         self._orphans: set[str] = set()
         self._unusable: set[str] = set()
         self._twins: dict[str, str] = {}
+        self._revision: str | None = None
 
     @classmethod
     def open(cls, location: Location, *, all_runs: bool = False) -> Self:
@@ -98,15 +107,19 @@ class Store:
         entries = folder.names()
         previous = read_manifest(folder)
         check_owner(folder, entries, previous, campaign)
-        store = cls(folder, describe_run(campaign))
+        revision = Revision(folder, campaign.own_code)
+        studies = _revised(campaign, revision.suffix)
+        store = cls(folder, describe_run(campaign, [study.key for study in studies]))
+        store._revision = revision.suffix
         if previous is not None and previous.studies is None:
             store.damaged.append(MANIFEST)
         write_manifest(folder, store.manifest)
         folder.remove_abandoned()
         store._load(writing=True)
-        store._twins = stored_twins(campaign.studies, store._ledger)
+        store._twins = stored_twins(studies, store._ledger)
+        keys = [store._key_of(study) for study in studies]
+        revision.record(has_rows=any(map(store._ledger.is_done, keys)))
         if store._twins:
-            keys = [store._key_of(study) for study in campaign.studies]
             store.manifest = store.manifest.model_copy(update={"studies": keys})
             write_manifest(folder, store.manifest)
         return store
@@ -128,11 +141,13 @@ class Store:
     @property
     def others(self) -> int:
         """How many studies with a row ``results`` leaves out, since other runs asked for them."""
-        return len(set(self._ledger.studies()).difference(self._order(self.manifest)))
+        stored, shown = self._ledger.studies(), self._order(self.manifest)
+        return len(set(map(plain_key, stored)).difference(map(plain_key, shown)))
 
     def pending(self, campaign: Campaign) -> list[Study]:
-        """The studies that are new, failed before, or lost their part."""
-        return [each for each in campaign.studies if not self._ledger.is_done(self._key_of(each))]
+        """The studies that are new, failed before, lost their part, or whose code has changed."""
+        studies = _revised(campaign, self._revision)
+        return [each for each in studies if not self._ledger.is_done(self._key_of(each))]
 
     def _key_of(self, study: Study) -> str:
         return self._twins.get(study.key, study.key)
@@ -199,10 +214,12 @@ class Store:
 
     def _every_study(self) -> list[str]:
         """Those with a row, in the order of their settings, and then those still to come."""
-        names, tables = [*QUESTION.split(), "study"], self._ledger.rows(self._ledger.studies())
+        latest = self._order(self.manifest)
+        current = newest_only(self._folder, [*self._ledger.studies(), *latest])
+        names, tables = [*QUESTION.split(), "study"], self._ledger.rows(sorted(current))
         rows = pa.concat_tables(table.select(names) for table in tables)
         stored = rows.sort_by([(name, "ascending") for name in names])["study"]
-        return list(dict.fromkeys([*stored.to_pylist(), *self._order(self.manifest)]))
+        return list(dict.fromkeys([*stored.to_pylist(), *filter(current.__contains__, latest)]))
 
     def _listed_parts(self) -> set[str]:
         return {

@@ -1,4 +1,8 @@
-"""Results stored under a number such as 0.30000000000000004, which is now read as 0.3."""
+"""Results that an earlier release stored under another key than their study has now.
+
+It kept a number such as 0.30000000000000004, which is now read as 0.3, and it knew every sampler
+by its pickle.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,7 +16,7 @@ _ASKED = ["snr_db", "feedback_snr_db", "channel_parameters", "target_epsilon", "
 
 
 def stored_twins(studies: Sequence[Study], ledger: Ledger) -> dict[str, str]:
-    """For each study without a result, the key of a stored one that differs only by rounding."""
+    """For each study without a result, the key of a stored one that asks the same."""
     pending = [study for study in studies if not ledger.is_done(study.key)]
     if not pending:
         return {}
@@ -23,7 +27,8 @@ def stored_twins(studies: Sequence[Study], ledger: Ledger) -> dict[str, str]:
         floats = _floats(stored)
         if (meant := _meant(floats)) != floats:
             misspelt.setdefault(repr(meant), {})[repr(floats)] = floats
-    twins = {}
+    by_pickle = {s.key: s.changed(sampler_key=None).key for s in pending if s.sampler_key}
+    twins = {key: old for key, old in by_pickle.items() if ledger.is_done(old)}
     for study in pending if misspelt else ():
         asked = {**study.channel.parameters(), "target_epsilon": study.requirement.epsilon}
         for floats in misspelt.get(repr(_meant(_floats(asked))), {}).values():
