@@ -12,7 +12,7 @@ import vlnsf_ray
 from tests.spec.examples import campaign, study
 from vlnsf_ray.cli import app
 from vlnsf_ray.spec.campaign import load_campaign
-from vlnsf_ray.spec.channel import _built_in_kinds, find_channel
+from vlnsf_ray.spec.channel import CHANNELS, find_channel
 from vlnsf_ray.spec.design_input import build_design
 from vlnsf_ray.spec.study import Requirement, Search
 from vlnsf_ray.store.schema import TRIALS, VIEW
@@ -34,9 +34,9 @@ def _toml_example(page, folder):
 
 
 def test_every_key_of_a_study_file():
-    models = [Requirement, Search, *map(find_channel, _built_in_kinds())]
+    models = [Requirement, Search, *map(find_channel, CHANNELS.built_in)]
     keys = [key for model in models for key in model.model_fields]
-    assert _unmentioned([*keys, *_built_in_kinds()], _page("study-file")) == []
+    assert _unmentioned([*keys, *CHANNELS.built_in], _page("study-file")) == []
 
 
 def test_every_column():
