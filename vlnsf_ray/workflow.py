@@ -40,13 +40,18 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
 
 def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     """The row also has the results of a random code, which a helper may find meanwhile."""
+    # Only a study with a code pays for loading the decoder.
+    from vlnsf_ray.baseline.coded import coded_rival
+
     random = study.changed(code=None)
     offered = offer(Task(model_of(study), study.seed, None, random_coding_cost, (random,)))
     whole = _with_whole_code(study, source_of)
     row, trials = _best_design(study, whole, source_of(whole))
     cost = offered() or random_coding_cost(source_of(random), random)
     row["random_coding_time"] = cost if is_feasible(cost) else None
-    row |= winner_columns(row, fixed_length_rival(random, source_of(random), share_sent))
+    yardstick = fixed_length_rival(random, source_of(random), share_sent)
+    rival = coded_rival(whole, source_of(random), yardstick.shortest, share_sent)
+    row |= winner_columns(row, yardstick, rival)
     row["converse_blocklength"] = converse_blocklength(study, row["fixed_blocklength"])
     return row, trials
 

@@ -13,7 +13,7 @@ from tests.cli.invoke import vlnsf
 from vlnsf_ray.cli.init import _CHANNELS
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.spec.campaign import load_campaign
-from vlnsf_ray.spec.channel import _built_in_kinds
+from vlnsf_ray.spec.channel import CHANNELS
 from vlnsf_ray.store.schema import TRIALS, VIEW
 
 # An erasure channel has an exact law, so its studies are quick and need no samples.
@@ -63,7 +63,7 @@ def test_version():
     assert vlnsf("--version").out == f"vlnsf-ray {version('vlnsf-ray')}\n"
 
 
-@pytest.mark.parametrize("kind", sorted(_built_in_kinds()))
+@pytest.mark.parametrize("kind", sorted(CHANNELS.built_in))
 @pytest.mark.parametrize("file", ["new/a link.toml", "new/a link.json"])
 def test_init_writes_a_valid_study_for_every_channel(kind, file):
     assert vlnsf("init", "--channel", kind.upper(), file).code == 0

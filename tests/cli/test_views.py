@@ -27,7 +27,7 @@ FRAME = {"n_tot": 50, "n_f": 9, "gamma_dec": 30.2, "gamma_f": -1.65}
 
 def _row(*overrides, design=FRAME, **columns):
     point = study(*overrides)
-    figures = design_columns(build_design(point, **design)) | FIGURES if design else {}
+    figures = design_columns(point, build_design(point, **design)) | FIGURES if design else {}
     return question_columns(point) | figures | columns
 
 

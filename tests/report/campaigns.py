@@ -44,7 +44,7 @@ def made_up_row(study):
         return row | {"feasible": False, "reason": reason, "epsilon": 0.02, "winner": winner}
     p_sc, p_cs = (0.09, row["target_epsilon"] / 5) if noise else (0.0, 0.0)
     return row | {
-        **design_columns(_design(study, time, 1 + int(min(noise, 1) * 1.6 * surprise))),
+        **design_columns(study, _design(study, time, 1 + int(min(noise, 1) * 1.6 * surprise))),
         **{part: share * 0.98 * row["target_epsilon"] for part, share in SHARES.items()},
         **({} if study.search.rounds == "variable" else {"p_sc": p_sc, "p_cs": p_cs}),
         "feasible": True,

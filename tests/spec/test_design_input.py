@@ -59,7 +59,7 @@ def test_every_form_of_a_schedule_gives_the_same_design(tmp_path):
 def test_a_result_row_gives_back_its_design_with_q_and_s():
     tight = study(RAYLEIGH, "requirement.bound=tight")
     design = build_design(tight, **FRAME, n_p=3, q=0.9, s=0.5)
-    table = results_table([design_columns(design)], "link")
+    table = results_table([design_columns(study(), design)], "link")
     for form in (table, table.to_pylist()[0], to_json(table)):
         assert build_design(tight, schedule=form) == design
     assert build_design(tight, schedule=table, q=1).q == 1

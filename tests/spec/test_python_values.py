@@ -25,7 +25,7 @@ ROUNDS = [
     {"n": 40, "n_f": 0, "gamma_dec": 25.0},
 ]
 DESIGN = build_design(STUDY, schedule=ROUNDS, q=0.75)
-FOUND = question_columns(STUDY) | design_columns(DESIGN) | {"feasible": True}
+FOUND = question_columns(STUDY) | design_columns(STUDY, DESIGN) | {"feasible": True}
 TABLE = results_table([FOUND, question_columns(STUDY) | {"feasible": False}], "link")
 ONE_ROW = {
     "arrow": lambda table, i: table.slice(i, 1),

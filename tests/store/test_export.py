@@ -9,7 +9,7 @@ import pytest
 from vlnsf_ray.store.export import to_csv, to_json
 from vlnsf_ray.store.schema import VIEW, results_table
 
-SCHEDULE = [{"n": 41, "n_f": 9, "n_p": 0, "gamma_dec": 30.2, "gamma_f": None}]
+SCHEDULE = [{"n": 41, "n_f": 9, "n_p": 0, "gamma_dec": 30.2, "gamma_f": None, "rv": None}]
 ROW = {
     "snr_db": -3.5,
     "feedback_snr_db": math.inf,

@@ -23,7 +23,12 @@ def folder(request, tmp_path):
 def test_it_opens_whole(folder):
     store = Store.open(folder)
     results, written = store.results(), pq.read_table(FIXTURE / "results.parquet")
-    assert results.select(written.column_names).to_pylist() == written.to_pylist()
+    rows = written.to_pylist()
+    for each in (each for row in rows for each in row["schedule"] or ()):
+        each["rv"] = None
+    assert results.select(written.column_names).to_pylist() == rows
+    # Release 0.2.0 had 58 columns, of which the name was the last.
+    assert results.column_names.index("name") == 57
     assert results["feedback_snr_db"].to_pylist() == [0, 0, math.inf, math.inf]
     assert results["feasible"].to_pylist() == [True, False, True, False]
     assert results["service_time"][0].as_py() == 140.81328058896042

@@ -11,7 +11,7 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.campaign import OnProgress
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.evaluation.rows.question import code_columns, question_columns
+from vlnsf_ray.evaluation.rows.question import question_columns
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.spec.campaign import Campaign
@@ -80,5 +80,5 @@ def fixed_length_campaign(
         key = (forward, need.bits, need.max_latency, need.epsilon)
         if key not in known:
             known[key] = row_of(study, source, blocklength, pins)
-        rows.append(known[key] | question_columns(study) | code_columns(study))
+        rows.append(known[key] | question_columns(study) | {"code": known[key].get("code")})
     return with_name(pa.Table.from_pylist(rows, schema=_FIXED_LENGTH), campaign.name)

@@ -1,15 +1,24 @@
 """A real code without feedback: one round, after which the receiver accepts what it has."""
 
-from functools import cache
+import math
+from functools import cache, partial
 
 from vlnsf_ray.baseline.block_bounds import BlockLayout
 from vlnsf_ray.baseline.converse import converse_blocklength
+from vlnsf_ray.baseline.dropping import ShareSent, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
-from vlnsf_ray.baseline.integer_search import first_true
-from vlnsf_ray.baseline.sampled import Measured, Pins, SampledBaseline
-from vlnsf_ray.baseline.shortest import baseline_row, layout_columns, verdict_columns
+from vlnsf_ray.baseline.integer_search import descend, first_true
+from vlnsf_ray.baseline.sampled import (
+    STRIDES_IN_A_LENGTH,
+    Measured,
+    Pins,
+    SampledBaseline,
+    choices_of,
+)
+from vlnsf_ray.baseline.shortest import Rival, baseline_row, layout_columns, verdict_columns
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
+from vlnsf_ray.evaluation.performance import shapes_of
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Source
@@ -20,10 +29,17 @@ from vlnsf_ray.spec.study import Study
 _MOST_AVERAGED = 2**20
 # Packets that should show fewer errors than this at the target cannot beat the union bound.
 _FEWEST_ERRORS = 10
+# A length of the rival gets at most the packets that would show this many errors at the target.
+_RIVAL_ERRORS = 24
+# From this target up, the share of packets that a rival may drop is worth measuring precisely.
+_DROPPING_MATTERS = 1e-3
 
 
 class _CodedBaseline:
-    """The study's code, on the blocks and pilots that suit a random code of the same length."""
+    """The study's code, on the blocks that suit a random code of the same length.
+
+    Its pilots start from the random code's too, and move by as many places as decoding shows best.
+    """
 
     def __init__(self, study: Study, random: Source, pins: Pins) -> None:
         assert study.code is not None
@@ -33,31 +49,65 @@ class _CodedBaseline:
         need = study.requirement.model_copy(update={"bound": "theorem1"})
         self._study, self._target = study.changed(requirement=need, search=search), need.epsilon
         self._blocks = SampledBaseline(study.changed(code=None), random, pins)
-        self._sources = Sources()
+        self._pins, self._more_pilots, self._sources = pins, 0, Sources()
         self._receiver = decoding_receiver(self._sources.of(self._study))
-        self.layout = cache(self._layout)
+        self._random_layout = cache(self._blocks.layout)
+        # The packets that choose a layout are not those that give its result.
+        self.trial = cache(partial(self.measure, seed=study.seed ^ 1, precise=False))
+        # No length up to this one meets the target, as far as the trials have shown.
+        self.too_short = 0
 
-    def _layout(self, uses: int) -> BlockLayout | None:
-        if self._study.channel.has_pilots:
-            return self._blocks.layout(uses)
-        return BlockLayout(uses, 0, 1.0, 1)
+    def layout(self, uses: int) -> BlockLayout | None:
+        """The blocks and pilots of a code within that many channel uses; None if none fits."""
+        if not self._study.channel.has_pilots:
+            return BlockLayout(uses, 0, 1.0, 1)
+        layouts, usual = self._with_each_pilot_count(uses)
+        place = min(max(usual + self._more_pilots, 0), len(layouts) - 1)
+        return layouts[place] if layouts else None
 
-    def shortest(self, guess: int) -> Measured | None:
-        """The shortest code found that meets the target, on packets that had no say in it."""
+    def _with_each_pilot_count(self, uses: int) -> tuple[list[BlockLayout], int]:
+        """The layouts by rising n_p, and the place of the random code's among them."""
+        if (usual := self._random_layout(uses)) is None:
+            return [], 0
+        counts = [n for n in choices_of(self._study, self._pins, uses).pilots if n < usual.length]
+        return [usual._replace(n_p=n_p, s=1.0) for n_p in counts], counts.index(usual.n_p)
+
+    def tune_pilots(self, uses: int) -> bool:
+        """Take the pilots that give a code of this length the least ε. True if they changed."""
+        if not self._study.channel.has_pilots:
+            return False
+        layouts, usual = self._with_each_pilot_count(uses)
+        if len(layouts) > 1:
+            best, _ = descend(lambda k: (self.trial(layouts[k]).epsilon, 0), usual, len(layouts))
+            self._more_pilots = best - usual
+        return self._more_pilots != 0
+
+    def shortest(self, guess: int, stride: int, *, precise: bool) -> Measured | None:
+        """The shortest code found that meets the target, among lengths ``stride`` apart."""
         unit = self._study.search.multiple_of
-        limit = self._study.requirement.max_latency // unit
-        trial = cache(lambda layout: self.measure(layout, self._study.seed ^ 1, precise=False))
+        longest = self._study.requirement.max_latency // unit * unit
+        limit = -(-longest // stride)
 
-        def meets(units: int) -> bool:
-            layout = self.layout(units * unit)
-            return layout is not None and trial(layout).epsilon_upper <= self._target
+        def meets(strides: int) -> bool:
+            if (layout := self.layout(uses := min(strides * stride, longest))) is None:
+                return False
+            if self.trial(layout).epsilon_lower > self._target:
+                self.too_short = max(self.too_short, uses)
+            return self.trial(layout).epsilon_upper <= self._target
 
-        step = max(guess // unit // 8, 1)
-        first = first_true(meets, guess // unit + step, limit, step) or limit + 1
-        layouts = (self.layout(units * unit) for units in range(first, limit + 1))
-        precisely = cache(lambda layout: self.measure(layout, self._study.seed, precise=True))
-        measured = map(precisely, filter(None, layouts))
+        step = max(guess // stride // 8, 1)
+        first = first_true(meets, guess // stride + step, limit, step) or limit + 1
+        if first > 1 and self.tune_pilots(min((first - 1) * stride, longest)):
+            self.too_short = 0
+            first = first_true(meets, first - 1, limit) or limit + 1
+        layouts = (self.layout(min(each * stride, longest)) for each in range(first, limit + 1))
+        confirmed = cache(partial(self.measure, seed=self._study.seed, precise=precise))
+        measured = map(confirmed, filter(None, layouts))
         return next((each for each in measured if each.epsilon_upper <= self._target), None)
+
+    def occupied(self, found: Measured) -> int:
+        """The channel uses that a code takes."""
+        return self._blocks.occupied(found.layout)
 
     def measure(self, layout: BlockLayout, seed: int, *, precise: bool) -> Measured:
         """Unless ``precise``, sampling stops once the side of the target is known."""
@@ -93,28 +143,63 @@ class _CodedBaseline:
         return None if bound is None else max(bound, SMALLEST)
 
 
+def coded_rival(study: Study, random: Source, guess: int | None, share_sent: ShareSent) -> Rival:
+    """The study's code sent once. ``guess`` is the length of a random code, from ``random``.
+
+    A verdict needs less precision than ``coded_row`` has, and must not take longer than the design.
+    """
+    need, search = study.requirement, study.search
+    enough = max(int(_RIVAL_ERRORS / need.epsilon), _MOST_AVERAGED)
+    if study.code and not study.code.has_true_odds(study.channel):
+        most = min(search.max_packets or enough, enough)
+        study = study.changed(search=search.model_copy(update={"max_packets": most}))
+    baseline, unit = _CodedBaseline(study, random, Pins()), search.multiple_of
+    guess = guess or need.max_latency
+    stride = unit * max(guess // unit // STRIDES_IN_A_LENGTH, 1)
+    found = baseline.shortest(guess, stride, precise=need.epsilon >= _DROPPING_MATTERS)
+    least = (1 - need.epsilon) * (baseline.too_short + unit)
+    if found is None:
+        is_open = baseline.too_short + unit <= need.max_latency
+        return Rival(time_range=(least if is_open else math.inf, math.inf))
+    shortest = baseline.occupied(found)
+
+    def epsilon_within(uses: int) -> float:
+        if uses == shortest or (layout := baseline.layout(uses)) is None:
+            return found.epsilon_upper
+        return baseline.measure(layout, study.seed, precise=True).epsilon_upper
+
+    limit = need.max_latency if need.epsilon >= _DROPPING_MATTERS else shortest
+    quickest = quickest_length(epsilon_within, shortest, limit, need.epsilon, share_sent, unit)
+    is_sharp = baseline.too_short + unit >= shortest
+    return Rival(shortest, quickest, (quickest.time if is_sharp else least, quickest.time))
+
+
 def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins) -> Row:
     """As ``baseline_row``, for the study's code, beside a random code and the converse.
 
     ``source`` is that of a random code.
     """
     # This refuses a code that leaves its generators to a search.
-    row = code_columns(study)
+    code_columns(study)
     limit, plain = study.requirement.max_latency, study.changed(code=None)
     baseline = _CodedBaseline(study, source, pins)
+    row: Row = {}
     n, found = blocklength, None
     if blocklength is None:
         bound = baseline_row(plain, source, None, pins)["blocklength"]
         row["random_coding_blocklength"] = bound
         row["converse_blocklength"] = converse_blocklength(study, bound)
-        found = None if why_hopeless(study) else baseline.shortest(bound or limit)
-        if found is not None:
-            n = found.layout.blocklength + -found.layout.blocklength % study.search.multiple_of
+        if not why_hopeless(study):
+            found = baseline.shortest(bound or limit, study.search.multiple_of, precise=True)
+        n = None if found is None else baseline.occupied(found)
+    else:
+        baseline.tune_pilots(blocklength)
     if found is None:
         layout = baseline.layout(n or limit)
         assert layout is not None
         found = baseline.measure(layout, study.seed, precise=True)
 
+    once, design = found.layout.as_one_round(study, study.accept_anything)
     random = baseline_row(plain, source, n or limit, pins)
     proven, method = baseline.union_bound(found.layout), "counted errors"
     if proven is not None:
@@ -128,5 +213,6 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
         "method": method,
         "samples": found.samples,
     }
+    row |= code_columns(once, shapes_of(once, design)[0])
     row |= layout_columns(study, found.layout, n, found.epsilon_upper / found.epsilon)
     return row | verdict_columns(study, n, found.epsilon_lower, found.epsilon_upper)

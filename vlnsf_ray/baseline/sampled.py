@@ -18,7 +18,7 @@ from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
 # Each length tried is a search of its own, so a long code that drops packets grows in strides.
-_STRIDES_IN_A_LENGTH = 64
+STRIDES_IN_A_LENGTH = 64
 _SCALES = tuple(float(f"{2 ** (k / 8):.3g}") for k in range(-53, 17))
 _PILOTS = tuple(sorted({round(2 ** (k / 5)) for k in range(72)}))
 
@@ -118,7 +118,7 @@ class SampledBaseline:
     def quickest(self, shortest: Measured, share_sent: ShareSent) -> Dropping:
         """The code of least average time. Like a design, it drops what its upper limit allows."""
         start, unit = self.occupied(shortest.layout), self._unit
-        stride = unit * max(start // unit // _STRIDES_IN_A_LENGTH, 1)
+        stride = unit * max(start // unit // STRIDES_IN_A_LENGTH, 1)
 
         @cache
         def code_at(strides: int) -> BlockLayout:

@@ -7,13 +7,16 @@ from vlnsf_ray.evaluation.rows.question import Row
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
 
 
-def winner_columns(row: Row, rival: Rival) -> Row:
+def winner_columns(row: Row, rival: Rival, code_rival: Rival | None = None) -> Row:
     """The baseline and the winner of ``row``, and a warning if their errors leave that open."""
     objective, code = row["objective"], rival.quickest
     time = row[objective] if row["feasible"] else math.inf
     columns: Row = {"fixed_blocklength": rival.shortest}
     if code is not None:
         columns |= {"fixed_time": code.time, "fixed_q": code.q}
+    if code_rival is not None:
+        rival, code = code_rival, code_rival.quickest
+        columns |= {"code_blocklength": rival.shortest, "code_time": code and code.time}
     if row.get("reason", "").startswith(TOO_CLOSE):
         # More packets might yet show the design to meet the target.
         return columns

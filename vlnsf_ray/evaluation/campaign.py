@@ -61,7 +61,7 @@ def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study
 def design_row(study: Study, source: Source, design: Design) -> Row:
     """The row of a given design. It is feasible if the upper limit of ε meets the target."""
     estimate = confirm(study, design, source.fresh)
-    row = question_columns(study) | code_columns(study) | design_columns(design)
+    row = question_columns(study) | design_columns(study, design)
     row |= measure_columns(study, estimate)
     target = study.requirement.epsilon
     row |= {"feasible": row["epsilon_upper"] <= target, "trials": 0}

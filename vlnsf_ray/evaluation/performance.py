@@ -38,8 +38,11 @@ def needs_posterior_walk(study: Study) -> bool:
 
 def shapes_of(study: Study, design: Design) -> list[Shape]:
     """The forward part of each round."""
-    header = study.channel.header_length
-    return [Shape(each.n - header, each.n_p, design.s) for each in design.schedule]
+    header, rounds = (
+        study.channel.header_length,
+        zip(design.schedule, study.versions_of(design), strict=True),
+    )
+    return [Shape(each.n - header, each.n_p, design.s, rv=rv) for each, rv in rounds]
 
 
 def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
@@ -51,6 +54,8 @@ def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
     A real code's threshold is on its log-odds, which are far too bold if they are not true odds.
     """
     requirement = study.requirement
+    if not study.has_threshold:
+        return 0.0, 0.0
     if study.code is not None:
         needed = -math.log(requirement.epsilon)
         return -2.0, needed + 3 if study.code.has_true_odds(study.channel) else 3 * needed + 5

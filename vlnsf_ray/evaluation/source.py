@@ -133,6 +133,8 @@ class Coded(NamedTuple):
 
     code: CodeSpec
     bits: int
+    # Whether this names the ``screen`` of the code's source.
+    is_screen: bool = False
 
 
 class SearchCost(NamedTuple):
@@ -156,6 +158,8 @@ class Source(ABC):
     # Whether confirming a design can take far longer than the whole search.
     is_costly = False
     coded: Coded | None = None
+    # Where designs are slow to try, a rough and quick source that finds the promising ones.
+    screen: "Source | None" = None
 
     def __init__(self, channel: ChannelModel, seed: int) -> None:
         self.channel = channel

@@ -43,6 +43,10 @@ class Sources:
 
     def get(self, channel: ChannelModel, seed: int, coded: Coded | None) -> Source:
         """As ``of``, for a task, which names no study."""
+        if coded is not None and coded.is_screen:
+            screen = self.get(channel, seed, coded._replace(is_screen=False)).screen
+            assert screen is not None
+            return screen
         held = self._random
         if (
             held is None

@@ -16,7 +16,7 @@ def outcome_columns(study: Study, best: Confirmed) -> Row:
     # A design that lacks only packets is kept, so that it can be evaluated with more.
     limited = None if is_met else why_limited(study, best.estimate)
     if is_met or limited:
-        row = design_columns(best.design) | measure_columns(study, best.estimate)
+        row = design_columns(study, best.design) | measure_columns(study, best.estimate)
         return row | ({"feasible": True} if is_met else {"feasible": False, "reason": limited})
     row = error_columns(study, best.estimate)
     reason = _why_infeasible(study, row["epsilon"], row["epsilon_upper"], best)

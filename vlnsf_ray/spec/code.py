@@ -17,11 +17,19 @@ class CodeSpec(Frozen):
     kind: ClassVar[str]
     # Whether its confidence is the log-odds of the message given the LLRs.
     gives_posterior: ClassVar[bool] = False
+    # False for a decoder that answers only yes or no, and so has no γ_dec to choose.
+    has_threshold: ClassVar[bool] = True
+    # Whether each round starts at the place of its redundancy version.
+    has_versions: ClassVar[bool] = False
 
     @property
     def needs_search(self) -> bool:
         """Whether the table leaves the choice of the code to a search."""
         return False
+
+    def version_of(self, round_number: int) -> int | None:
+        """The redundancy version of a round, counted from 0. None if the table leaves it open."""
+        return 0
 
     def parameters(self) -> dict[str, object]:
         """Every parameter that has a value."""

@@ -7,6 +7,7 @@ from pydantic import Field
 from vlnsf_ray.spec.fields import (
     Finite,
     Frozen,
+    Integer,
     MetricScale,
     Uses,
     UsesOrNone,
@@ -17,7 +18,8 @@ class Round(Frozen):
     """``n`` forward channel uses, pilots included, and then ``n_f`` on the feedback link.
 
     ``n_p`` counts the pilots of each fading block. ``gamma_dec`` is in nats. ``gamma_f`` is None
-    where the link has no threshold. The feedback slot of a last round only takes time.
+    where the link has no threshold. The feedback slot of a last round only takes time. ``rv`` is
+    the redundancy version, and None leaves it to ``Study.versions_of``.
     """
 
     n: Uses
@@ -25,6 +27,7 @@ class Round(Frozen):
     n_p: UsesOrNone = 0
     gamma_dec: Finite
     gamma_f: Finite | None = None
+    rv: Annotated[Integer, Field(ge=0, le=3)] | None = None
 
 
 class Design(Frozen):
@@ -42,9 +45,9 @@ class Design(Frozen):
     @property
     def is_uniform(self) -> bool:
         """Whether one frame (n_tot, n_f, n_p) and one pair of thresholds describe every round."""
-        first = self.schedule[0]
-        has_slot = first.n_f > 0 or len(self.schedule) > 1
-        return has_slot and all(each == first for each in self.schedule)
+        has_slot = self.schedule[0].n_f > 0 or len(self.schedule) > 1
+        frames = {(r.n, r.n_f, r.n_p, r.gamma_dec, r.gamma_f) for r in self.schedule}
+        return has_slot and len(frames) == 1
 
     @property
     def shifting(self) -> list[bool]:

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.files import parse_text, read_text
@@ -18,7 +17,7 @@ Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, A
 
 # A table may note the figures it gave; they play no part in the design.
 _NOTES = ("service_time", "receiver_latency", "epsilon")
-_COUNTS = ("n", "n_tot", "n_f", "n_p")
+_COUNTS = ("n", "n_tot", "n_f", "n_p", "rv")
 
 
 def build_design(
@@ -36,8 +35,8 @@ def build_design(
     """Equal rounds from one frame and its thresholds, or the rounds of ``schedule``.
 
     ``gamma_f`` is dropped where the link has no threshold, so one design serves a sweep over
-    noisy and noiseless links. ``q`` and ``s`` default to those of a result row given as
-    ``schedule``, and otherwise to 1.
+    noisy and noiseless links. So is ``gamma_dec`` where the decoder has none. ``q`` and ``s``
+    default to those of a result row given as ``schedule``, and otherwise to 1.
     """
     frame = plain(
         {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
@@ -168,7 +167,8 @@ def _equal_rounds(study: Study, frame: Mapping[str, Any]) -> tuple[Round, ...]:
     values = _numbers(frame, "")
     if channel.feedback_n_f is not None:
         values.setdefault("n_f", channel.feedback_n_f)
-    missing = [key for key in ("n_tot", "n_f", "gamma_dec") if key not in values]
+    needed = ["n_tot", "n_f", *["gamma_dec"] * study.has_threshold]
+    missing = [key for key in needed if key not in values]
     if missing:
         flags = ", ".join("--" + key.replace("_", "-") for key in missing)
         raise InputError(f"the design lacks {', '.join(missing)}; give {flags}, or a schedule")
@@ -187,7 +187,7 @@ def _equal_rounds(study: Study, frame: Mapping[str, Any]) -> tuple[Round, ...]:
             "raise n_tot, or lower the others"
         )
     count = study.rounds_of(n_tot)
-    return (_round(channel, values | {"n": n_tot - n_f}, "", is_last=count == 1),) * count
+    return (_round(study, values | {"n": n_tot - n_f}, "", is_last=count == 1),) * count
 
 
 def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple[Round, ...]:
@@ -200,7 +200,8 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
             values.setdefault("n_f", 0)
         elif study.channel.feedback_n_f is not None:
             values.setdefault("n_f", study.channel.feedback_n_f)
-        rounds.append(_round(study.channel, values, where, is_last=is_last))
+        rounds.append(_round(study, values, where, is_last=is_last))
+        _check_version(study, rounds[-1].rv, position - 1, field_name(where, "rv"))
     total, latency = (
         sum(Design(schedule=tuple(rounds)).lengths(study.channel.idle_uses)),
         study.requirement.max_latency,
@@ -213,12 +214,30 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
     return tuple(rounds)
 
 
-def _round(channel: ChannelSpec, values: dict[str, Any], where: str, *, is_last: bool) -> Round:
+def _check_version(study: Study, rv: int | None, round_number: int, field: str) -> None:
+    if rv is None:
+        return
+    if study.code is None or not study.code.has_versions:
+        raise InputError(f'{field}: only [code] kind = "nr" has redundancy versions; omit it')
+    if (stated := study.code.version_of(round_number)) not in (None, rv):
+        raise InputError(
+            f"{field}: {rv} contradicts code.redundancy_versions, which gives this round "
+            f"{stated}; omit one of them"
+        )
+
+
+def _round(study: Study, values: dict[str, Any], where: str, *, is_last: bool) -> Round:
+    channel = study.channel
+
     def fault(key: str, message: str) -> InputError:
         return InputError(f"{field_name(where, key)}{message}")
 
     if not channel.needs_gamma_f or values.get("n_f") == 0:
         values.pop("gamma_f", None)
+    if not study.has_threshold:
+        values["gamma_dec"] = 0.0
+    if values.get("rv", 0) not in range(4):
+        raise fault("rv", f": {values['rv']} is no redundancy version; give 0, 1, 2 or 3")
     each = validated(Round, values, where)
     if each.n_f == 0 and not is_last and channel.feedback_n_f != 0:
         raise fault(

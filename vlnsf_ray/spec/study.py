@@ -10,6 +10,7 @@ from pydantic import Field, InstanceOf
 
 from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec
+from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.fields import (
     MAX_LATENCY,
     Finite,
@@ -101,6 +102,21 @@ class Study(Frozen):
         return Study(**{name: getattr(self, name) for name in Study.model_fields} | fields)
 
     @property
+    def has_threshold(self) -> bool:
+        """False if the decoder answers only yes or no. Every γ_dec is then 0."""
+        return self.code is None or self.code.has_threshold
+
+    def versions_of(self, design: Design) -> list[int]:
+        """The redundancy version of each round: its own, or else as ``usual_version``."""
+        rounds = enumerate(design.schedule)
+        return [self.usual_version(nu) if each.rv is None else each.rv for nu, each in rounds]
+
+    def usual_version(self, round_number: int) -> int:
+        """The version that the ``[code]`` table gives a round, or else 0, 2, 3, 1, repeating."""
+        stated = self.code.version_of(round_number) if self.code else 0
+        return (0, 2, 3, 1)[round_number % 4] if stated is None else stated
+
+    @property
     def even_odds(self) -> float:
         """The γ_dec at which the receiver is as likely wrong as right, in nats."""
         return 0.0 if self.code else self.requirement.log_rivals
@@ -113,7 +129,7 @@ class Study(Frozen):
     @property
     def accept_anything(self) -> float:
         """A γ_dec for a real code that stays under ``least_log_odds`` when it is rounded."""
-        return self.least_log_odds - 3
+        return self.least_log_odds - 3 if self.has_threshold else 0.0
 
     def rounds_of(self, n_tot: int) -> int:
         """ℓ_m, the number of equal rounds of ``n_tot`` channel uses that the study allows."""

@@ -7,9 +7,8 @@ import pyarrow as pa
 
 INT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 
-SCHEDULE = pa.list_(
-    pa.struct([("n", INT), ("n_f", INT), ("n_p", INT), ("gamma_dec", REAL), ("gamma_f", REAL)])
-)
+_ROUND = [("n", INT), ("n_f", INT), ("n_p", INT), ("gamma_dec", REAL), ("gamma_f", REAL)]
+SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT)]))
 
 TIMES = ("service_time", "receiver_latency", "airtime")
 
@@ -67,11 +66,15 @@ RESULTS = pa.schema(
         ("code", TEXT),
         ("random_coding_time", REAL),
         ("converse_blocklength", INT),
+        ("code_blocklength", INT),
+        ("code_time", REAL),
     ]
 )
 
 # What users get: a stored row, and the name of its campaign.
-VIEW = RESULTS.append(pa.field("name", TEXT))
+# The name keeps the place that it had in release 0.2.0, and later columns follow it.
+_NAME_PLACE = RESULTS.get_field_index("converse_blocklength") + 1
+VIEW = RESULTS.insert(_NAME_PLACE, pa.field("name", TEXT))
 
 TRIALS = pa.schema(
     [
@@ -89,7 +92,8 @@ TRIALS = pa.schema(
         ("service_time", REAL),
         ("receiver_latency", REAL),
         ("epsilon", REAL),
-        ("schedule", SCHEDULE),
+        # Users read the folder of trials as one table, so old and new files need the same type.
+        ("schedule", pa.list_(pa.struct(_ROUND))),
         ("airtime", REAL),
     ]
 )
@@ -116,7 +120,8 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 def with_name(rows: pa.Table, name: str) -> pa.Table:
     """Stored rows as users get them."""
-    return rows.append_column(VIEW.field("name"), pa.repeat(pa.scalar(name, TEXT), len(rows)))
+    names = pa.repeat(pa.scalar(name, TEXT), len(rows))
+    return rows.add_column(min(_NAME_PLACE, rows.num_columns), VIEW.field("name"), names)
 
 
 def results_table(rows: Sequence[Mapping[str, Any]], name: str) -> pa.Table:

@@ -14,7 +14,7 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.packets.sampler import Receiver
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.source import SearchCost, Shape
+from vlnsf_ray.evaluation.source import SearchCost, Shape, Source
 from vlnsf_ray.spec.study import Study
 
 
@@ -22,6 +22,8 @@ class SearchPackets(ABC):
     """All designs meet the same fades and noise, and share what work they can."""
 
     receiver: Receiver
+    # As ``Source.screen``.
+    screen: Source | None = None
 
     @abstractmethod
     def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:

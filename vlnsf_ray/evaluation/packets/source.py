@@ -56,7 +56,7 @@ class Packets(Source):
         super().__init__(channel, seed)
         self.coded, self.is_costly = coded, coded is not None
         self.search = search(self)
-        self.receiver = self.search.receiver
+        self.receiver, self.screen = self.search.receiver, self.search.screen
         self._aims: ByteCache[Aim] = self.new_cache(1e6, lambda _: 10_000)
         self._drawn: ByteCache[Tallies] = self.new_cache(
             100e6, lambda known: sum(each.sums.nbytes for each in known.batches)
@@ -73,9 +73,11 @@ class Packets(Source):
 
     def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
         low, high = gamma_range(study, rounds)
-        step = (high - low) / (_RANKED_SETS - 1)
-        at = Thresholds(np.full(rounds, low), np.ones(rounds, np.bool_), step, _RANKED_SETS)
-        return TermsTable(at.values()[:, 0], self.search.terms(study, [shape] * rounds, at))
+        at = Thresholds(np.full(rounds, low), np.ones(rounds, np.bool_))
+        if high > low:
+            at = at._replace(step=(high - low) / (_RANKED_SETS - 1), sets=_RANKED_SETS)
+        shapes = [shape._replace(rv=study.usual_version(nu)) for nu in range(rounds)]
+        return TermsTable(at.values()[:, 0], self.search.terms(study, shapes, at))
 
     def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
         return SearchedForward(self.search, study, shapes)

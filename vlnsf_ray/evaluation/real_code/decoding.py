@@ -66,7 +66,11 @@ class DecodingReceiver(Receiver):
     def __init__(self, channel: ChannelModel, coded: Coded) -> None:
         carrier = bit_channel(channel)
         assert carrier is not None
-        self.code, self.codec, self.carrier = coded.code, build_codec(*coded), carrier
+        self.code, self.codec, self.carrier = (
+            coded.code,
+            build_codec(coded.code, coded.bits),
+            carrier,
+        )
         self.counts_errors = not coded.code.has_true_odds(channel)
         self.chunk = LANES if self.codec.is_batched else 16
         self._channel = channel
@@ -130,7 +134,8 @@ class DecodingReceiver(Receiver):
     def aim(self, source: Source, study: Study, design: Design) -> Aim:
         shapes, sampling = shapes_of(study, design), self.sampling(study)
         reach = _COUNTED_REACH if self.counts_errors else _AVERAGED_REACH
-        if design.schedule[0].gamma_dec <= study.least_log_odds and len(shapes) == 1:
+        accepts_anything = design.schedule[0].gamma_dec <= study.least_log_odds and len(shapes) == 1
+        if accepts_anything or not study.has_threshold:
             reach = 0.0
         limits, broad = self._limits(study, design, reach), fading_process(self._channel, shapes)
         plain = Aim(broad.natural(), limits, reach, sampling)

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from vlnsf_ray.evaluation.performance import model_of, shapes_of
+from vlnsf_ray.evaluation.source import Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -31,14 +33,17 @@ def question_columns(study: Study) -> Row:
     }
 
 
-def code_columns(study: Study) -> Row:
-    """The study's code in full, as an implementer needs it."""
+def code_columns(study: Study, first: Shape | None = None) -> Row:
+    """The study's code as an implementer needs it, which may depend on the ``first`` round."""
     if study.code is None:
         return {}
     from vlnsf_ray.codes.codec import build_codec
+    from vlnsf_ray.evaluation.real_code.versions import coded_bits
 
-    description = build_codec(study.code, study.requirement.bits).description()
-    return {"code": json.dumps(description, separators=(",", ":"))}
+    codec = build_codec(study.code, study.requirement.bits)
+    if first is not None:
+        codec = codec.for_first_round(coded_bits(model_of(study), first))
+    return {"code": json.dumps(codec.description(), separators=(",", ":"))}
 
 
 def in_milliseconds(study: Study, times: Row) -> Row:
@@ -47,16 +52,21 @@ def in_milliseconds(study: Study, times: Row) -> Row:
     return {f"{name}_ms": value / rate for name, value in times.items()} if rate else {}
 
 
-def design_columns(design: Design) -> Row:
+def design_columns(study: Study, design: Design) -> Row:
     """The columns that state a design. Unequal rounds have no single frame, only a schedule."""
+    schedule = [each.model_dump() for each in design.schedule]
+    for each, rv in zip(schedule, study.versions_of(design), strict=True):
+        each["gamma_dec"] = each["gamma_dec"] if study.has_threshold else None
+        each["rv"] = rv if study.code and study.code.has_versions else None
     row: Row = {
         "rounds": "uniform" if design.is_uniform else "variable",
         "max_rounds": len(design.schedule),
         "q": design.q,
         "s": design.s,
-        "schedule": [each.model_dump() for each in design.schedule],
+        "schedule": schedule,
     }
     if design.is_uniform:
-        first = design.schedule[0]
-        row |= first.model_dump(exclude={"n"}) | {"n_tot": first.n + first.n_f}
-    return row
+        first = schedule[0]
+        row |= {key: first[key] for key in ("n_f", "n_p", "gamma_dec", "gamma_f")}
+        row["n_tot"] = first["n"] + first["n_f"]
+    return row | code_columns(study, shapes_of(study, design)[0])

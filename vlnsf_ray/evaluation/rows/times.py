@@ -24,7 +24,8 @@ def times_shown(rows: Iterable[_Row]) -> list[str]:
 def round_ends(row: _Row, schedule: Sequence[_Row]) -> list[int]:
     """The channel uses from the start of a packet to the end of each round, delays included."""
     delay = json.loads(row["channel_parameters"] or "{}").get("feedback_delay", 0)
-    return list(accumulate(Design.model_validate({"schedule": schedule}).lengths(delay)))
+    rounds = [{**each, "gamma_dec": each["gamma_dec"] or 0.0} for each in schedule]
+    return list(accumulate(Design.model_validate({"schedule": rounds}).lengths(delay)))
 
 
 def undelivered(delivered: Sequence[float]) -> list[float]:

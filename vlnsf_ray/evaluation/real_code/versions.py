@@ -1,0 +1,70 @@
+"""Which coded bits a design's rounds carry, and what it costs when they repeat some."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.coded_bits import bit_channel
+from vlnsf_ray.codes.codec import Codec
+from vlnsf_ray.evaluation.source import Shape, blocks_of
+
+VERSIONS = range(4)
+
+
+def coded_bits(channel: ChannelModel, shape: Shape) -> int:
+    """The coded bits that a round carries."""
+    carrier = bit_channel(channel)
+    assert carrier is not None
+    return carrier.bits_a_symbol * sum(block.n_d for block in blocks_of(channel, shape))
+
+
+class Repeats:
+    """Counts the copies of each coded bit. A round is a pair: its coded bits, and its version.
+
+    The information in them is that of an erasure channel. If each copy is lost with probability δ,
+    a bit that is sent m times gives 1 − δ^m. On Gaussian channels that is right to a few per cent.
+    """
+
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
+        self._copies = lru_cache(1024)(self._new_copies)
+
+    def _new_copies(self, rounds: tuple[tuple[int, int], ...]) -> Floats:
+        codec = self._codec.for_first_round(rounds[0][0])
+        count, rv = rounds[-1]
+        copies = np.bincount(codec.places(count, 0, rv), minlength=codec.size).astype(np.float64)
+        return copies + self._copies(rounds[:-1]) if len(rounds) > 1 else copies
+
+    def information(self, rounds: Sequence[tuple[int, int]], without_repeats: float) -> float:
+        """In bits, on a channel where new bits alone would have carried ``without_repeats``."""
+        copies = self._copies(tuple(rounds))
+        return float((1 - max(1 - without_repeats / copies.sum(), 0) ** copies).sum())
+
+    def without_repeats(self, rounds: Sequence[tuple[int, int]], information: float) -> float:
+        """The inverse of ``information``, in bits. It is inf if too few bits are distinct."""
+        copies = self._copies(tuple(rounds))
+        bits_by_copies = np.bincount(copies.astype(np.int64))[1:]
+        if bits_by_copies.sum() <= information:
+            return np.inf
+        if bits_by_copies.size == 1:
+            return information
+        powers = np.arange(1, bits_by_copies.size + 1)
+        lost = optimize.brentq(lambda x: bits_by_copies @ (1 - x**powers) - information, 0, 1)
+        return float(copies.sum() * (1 - lost))
+
+    def freshest(self, counts: Sequence[int], given: Sequence[int | None]) -> list[int]:
+        """Versions for the rounds that were ``given`` none: in turn, the one that repeats least.
+
+        Of equals it is the lowest, as the early parity bits of a buffer are the more useful.
+        """
+        rounds: list[tuple[int, int]] = []
+        for count, rv in zip(counts, given, strict=True):
+            if rv is None:
+                known = [(1 - 0.5 ** self._copies((*rounds, (count, v)))).sum() for v in VERSIONS]
+                rv = int(np.argmax(np.round(known, 6)))
+            rounds.append((count, rv))
+        return [rv for _, rv in rounds]
