@@ -140,11 +140,13 @@ def _batches(
     # Only a study with a code pays for loading the decoder.
     from vlnsf_ray.codes.codec import build_codec
     from vlnsf_ray.codes.custom import Code
-    from vlnsf_ray.simulator.coded import CodedBatch
+    from vlnsf_ray.simulator.coded import CodedBatch, NrBatch
 
     codec = build_codec(study.code, bits)
     llrs = letter_bits(study.channel) * sum(each.n for each in design.schedule)
     affordable = min(_LLRS_A_BATCH // llrs, int(_SECONDS_A_BATCH / codec.seconds))
+    if codec.has_versions:
+        return partial(NrBatch, study, codec, study.versions_of(design)), affordable, False
     return partial(CodedBatch, study, codec), affordable, isinstance(study.code, Code)
 
 

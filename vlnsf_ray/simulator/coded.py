@@ -1,12 +1,15 @@
 """Packets of a real code: encoded, mapped to symbols, sent, and decoded from their LLRs."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.random import Generator
 
+from vlnsf_ray.codes._trellis import Bits
 from vlnsf_ray.codes.codec import Codec
+from vlnsf_ray.codes.nr.codec import NrCodec
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.simulator.decoder import Flags, Floats, Indices
 from vlnsf_ray.simulator.forward import ForwardLink, Scores
@@ -77,30 +80,65 @@ class CodedBatch:
         """Send a round. Whether each of ``packets`` is accepted, and whether rightly."""
         width, messages = self._link.letter_bits, self._messages[packets]
         parts = [self._llrs[np.searchsorted(self._listening, packets)]]
-        sent = parts[0].shape[1]
-        coded = self._codec.encode(messages, sent + width * each.n)[:, sent:]
+        blocks = list(self._link.blocks(packets, each))
+        count = width * sum(block.uses for block in blocks)
+        coded = self._encode(messages, parts[0].shape[1], count)
         letters = coded[:, ::width].copy()
         for place in range(1, width):
             letters |= coded[:, place::width] << place
-        for block in self._link.blocks(packets, each):
+        for block in blocks:
             data, letters = letters[:, : block.uses], letters[:, block.uses :]
             parts += self._llrs_of(data, self._link.scores(block, 1.0))
         self._listening, self._llrs = packets, np.concatenate(parts, axis=1)
+        accepted, self._right[packets] = self._decode(messages, each)
+        return accepted, self._right[packets]
 
+    def guesses_right(self, packets: Indices) -> Flags:
+        """Whether the message last decoded, but not accepted, was the one sent."""
+        return self._right[packets]
+
+    def _encode(self, messages: Bits, sent: int, count: int) -> Bits:
+        """The ``count`` bits of a round, after earlier rounds have carried ``sent``."""
+        return self._codec.encode(messages, sent + count)[:, sent:]
+
+    def _decode(self, messages: Bits, each: Round) -> tuple[Flags, Flags]:
         # The decoder may stop once it knows the side of γ_dec, and any message that will be used.
         floor = -math.inf if self._guesses else each.gamma_dec
         confidence, right = self._codec.confidences(
             self._llrs, [self._llrs.shape[1]], messages, max(each.gamma_dec, 1.0), floor
         )
-        self._right[packets] = right[:, 0]
         return confidence[:, 0] >= each.gamma_dec, right[:, 0]
-
-    def guesses_right(self, packets: Indices) -> Flags:
-        """Whether the message last decoded, but not accepted, was the one sent."""
-        return self._right[packets]
 
     def _llrs_of(self, letters: Letters, scores: Scores) -> list[Floats]:
         width = self._link.letter_bits
         most = max(_SCORES_AT_A_TIME // (len(letters) << width), 1)
         pieces = (letters[:, k : k + most].copy() for k in range(0, letters.shape[1], most))
         return [bit_llrs(scores(piece), width) for piece in pieces]
+
+
+class NrBatch(CodedBatch):
+    """Packets of 5G's code, whose rounds have the redundancy ``versions``."""
+
+    _codec: NrCodec
+
+    def __init__(
+        self, study: Study, codec: Codec, versions: Sequence[int], count: int, rng: Generator
+    ) -> None:
+        super().__init__(study, codec, count, rng)
+        self._versions = versions
+        # How many bits came before each round so far.
+        self._starts: list[int] = []
+
+    def _encode(self, messages: Bits, sent: int, count: int) -> Bits:
+        if not self._starts:
+            self._codec = self._codec.for_first_round(count)
+        rv = self._versions[len(self._starts)]
+        self._starts.append(sent)
+        return self._codec.encode(messages, count, rv, self._link.letter_bits)
+
+    def _decode(self, messages: Bits, each: Round) -> tuple[Flags, Flags]:
+        rounds = np.split(self._llrs, self._starts[1:], axis=1)
+        decoded, confidence = self._codec.decode_rounds(
+            rounds, self._versions[: len(rounds)], self._link.letter_bits
+        )
+        return confidence > 0, (decoded == messages).all(axis=1)

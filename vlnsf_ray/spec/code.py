@@ -47,7 +47,11 @@ class CodeSpec(Frozen):
 
 
 _Spec = TypeVar("_Spec", bound=type[CodeSpec])
-_BUILT_IN = {kind: f"vlnsf_ray.codes.{kind}" for kind in ("convolutional", "lte")}
+_BUILT_IN = {
+    "convolutional": "vlnsf_ray.codes.convolutional",
+    "lte": "vlnsf_ray.codes.lte",
+    "nr": "vlnsf_ray.codes.nr.table",
+}
 
 CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", _BUILT_IN)
 

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class CodeName(NamedTuple):
@@ -25,6 +25,8 @@ def name_code(column: str) -> CodeName:
     """
     table = json.loads(column)
     kind = table.pop("kind", "convolutional")
+    if kind == "nr":
+        return _name_nr(table)
     if kind not in ("convolutional", "lte"):
         name = ", ".join([kind, *(f"{key} {value}" for key, value in table.items())])
         return CodeName(name, name, False)
@@ -33,6 +35,17 @@ def name_code(column: str) -> CodeName:
     family = f"{table.get('termination', 'tail-biting')}, memory {memory}"
     full = f"{family}, generators {' '.join(generators)}" if generators else family
     return CodeName(full, family, True)
+
+
+def _name_nr(table: dict[str, Any]) -> CodeName:
+    """The graph and its lifting follow from a design and its payload, so the family has neither."""
+    iterations, versions = table.get("iterations", 20), table.get("redundancy_versions")
+    family = f"5G LDPC, {table.get('decoder', 'sum-product')}, {iterations} iteration"
+    family += "s" * (iterations != 1)
+    family += f", versions {' '.join(map(str, versions))}" if versions else ""
+    keys = [key for key in ("base_graph", "lifting_size") if key in table]
+    full = ", ".join([family, *(f"{key.replace('_', ' ')} {table[key]}" for key in keys)])
+    return CodeName(full, family, False)
 
 
 def code_labels(columns: Iterable[str | None]) -> dict[str | None, str]:

@@ -1,0 +1,97 @@
+"""The decoder's vector steps. The type of the beliefs selects the rule.
+
+Arrays hold a vector of lanes for each bit, edge or check. A word has a bit for each lane.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.numpy_support import as_dtype
+
+from vlnsf_ray.codes.nr._lanes import arguments
+from vlnsf_ray.codes.nr.check_nodes import RULES, Rule
+
+# How many bits a check of either graph can have, beside its own parity bit.
+DEGREES = (*range(1, 11), 19)
+
+
+def _rule_of(beliefs: Any) -> Rule:
+    return next(rule for rule in RULES.values() if rule.dtype == as_dtype(beliefs.dtype))
+
+
+def _update_checks(
+    _: Any,
+    beliefs: Any,
+    messages: Any,
+    own: Any,
+    neighbours: Any,
+    own_ones: Any,
+    own_sent: Any,
+    first: Any,
+    last: Any,
+    edge: Any,
+    degree: Any,
+    fresh: Any,
+) -> Any:
+    """Update the checks ``first`` up to ``last``, whose edges follow each other from ``edge`` on.
+
+    ``neighbours`` has each edge's index into ``beliefs``. The lanes of the word ``fresh`` have a
+    new packet, whose old messages count as 0. Each check leaves two words: the lanes in which its
+    own parity bit is 1, and those in which that bit was sent.
+    """
+    rule = _rule_of(beliefs)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        beliefs, messages, own, neighbours, own_ones, own_sent, first, last, edge, degree, fresh = (
+            arguments(context, builder, signature, values)
+        )
+        index = first.type
+        lanes = index(beliefs.lanes)
+
+        def update(check: Any, count: int) -> None:
+            start = builder.add(edge, builder.mul(builder.sub(check, first), index(count)))
+            edges = [builder.add(start, index(i)) for i in range(count)]
+            bits, slots = list(map(neighbours.get, edges)), [builder.mul(e, lanes) for e in edges]
+            channel = own.load(builder.mul(check, lanes))
+            is_fresh, nothing = channel.flags(fresh), channel.filled(0)
+            old = [is_fresh.choose(nothing, messages.load(slot)) for slot in slots]
+            new = rule.update(list(map(beliefs.load, bits)), old, channel)
+            for bit, slot, belief, message in zip(bits, slots, *new[:2], strict=True):
+                messages.store(slot, message)
+                beliefs.store(bit, belief)
+            own_ones.put(check, new.own_is_one.as_word())
+            own_sent.put(check, channel.compare("!=", 0).as_word())
+
+        # A loop of its own for each degree keeps a check's values in registers.
+        end = builder.append_basic_block()
+        switch = builder.switch(degree, end)
+        for count in DEGREES:
+            switch.add_case(count, block := builder.append_basic_block())
+            builder.position_at_end(block)
+            with cgutils.for_range(builder, last, first) as loop:
+                update(loop.index, count)
+            builder.branch(end)
+        builder.position_at_end(end)
+
+    arrays = beliefs, messages, own, neighbours, own_ones, own_sent
+    return types.void(*arrays, *[types.intp] * 5), emit
+
+
+def _decision(relation: str) -> Any:
+    def define(_: Any, beliefs: Any, bit: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            memory, bit = arguments(context, builder, signature, values)
+            belief = memory.load(builder.mul(bit, bit.type(memory.lanes)))
+            return belief.compare(relation, _rule_of(beliefs).undecided).as_word()
+
+        return types.uint32(beliefs, types.intp), emit
+
+    return intrinsic(define)
+
+
+update_checks = intrinsic(_update_checks)
+# The word of the lanes in which a bit is more likely 1, and that in which nothing is known of it.
+lanes_with_one = _decision("<")
+lanes_undecided = _decision("==")

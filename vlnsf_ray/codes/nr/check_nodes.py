@@ -1,0 +1,115 @@
+"""The two rules for updating a parity check, with one packet in each lane of a vector.
+
+A rule takes the beliefs of the check's bits and the messages that the check last sent them, and
+gives both anew. The parity bit of an extension row is in no other check, so it needs neither:
+the rule takes its channel value, ``own``, and gives its decision. A core check has a certain 0
+there. Where ``own`` is 0, the check changes no belief by a single bit, and so may be skipped.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vlnsf_ray.channels.simd import Singles, exp, f32, greater, lesser, truncate
+from vlnsf_ray.codes.nr._lanes import Lanes
+from vlnsf_ray.jit import inline
+
+# Sum-product: the largest likelihood ratio of a belief, 49.9 nats. Products with the factors
+# 1 ± tanh below then stay within single precision's normal range.
+_MOST_RATIO = 2.0**72
+_MOST_NATS = math.log(_MOST_RATIO)
+# The largest tanh(L/2) of a message, 16.6 nats. Single precision has one number between it and 1.
+_MOST_TANH = 1 - 2.0**-23
+
+# Min-sum: LLRs are 16-bit integers in these steps, so that beliefs saturate at 512 nats.
+_STEPS_A_NAT = 64
+_MOST_CHANNEL_STEPS = 64 * _STEPS_A_NAT
+# The largest minimum. It leaves a message strong enough to overrule any channel value.
+_MOST_MINIMUM = 2 * _MOST_CHANNEL_STEPS
+
+
+class Update(NamedTuple):
+    beliefs: list[Lanes]
+    messages: list[Lanes]
+    own_is_one: Lanes
+
+
+def _all_but_each(
+    combine: Callable[[Lanes, Lanes], Lanes], values: list[Lanes], own: Lanes
+) -> tuple[list[Lanes], Lanes]:
+    """For each value, ``own`` combined with all the others; and all the values without ``own``."""
+    before, after = [own], [values[-1]]
+    for early, late in zip(values[:-1], values[-2::-1], strict=True):
+        before.append(combine(before[-1], early))
+        after.append(combine(after[-1], late))
+    whole = after.pop()
+    return [*map(combine, before, after[::-1]), before[-1]], whole
+
+
+def sum_product(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Update:
+    """The exact rule, tanh(L/2) = Π tanh(L_i/2), without any exp or log.
+
+    A belief is the ratio r = P[0]/P[1]. A message, like ``own``, is t = tanh(L/2), whose ratio is
+    (1 + t)/(1 − t). Without the old message a bit's odds are therefore r·(1 − t) to 1 + t.
+    """
+    one = own.filled(1)
+    odds = [(r * (one - t), one + t) for r, t in zip(beliefs, messages, strict=True)]
+    sent, to_own = _all_but_each(Lanes.__mul__, [(a - b) / (a + b) for a, b in odds], own)
+    ratios = [a * (one + t) / (b * (one - t)) for (a, b), t in zip(odds, sent, strict=True)]
+    clipped = [ratio.clip(1 / _MOST_RATIO, _MOST_RATIO) for ratio in ratios]
+    return Update(clipped, sent, (own + to_own).compare("<", 0))
+
+
+def min_sum(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Update:
+    """L = ¾·Π sign(L_i)·min |L_i|, with every value an LLR in whole steps."""
+
+    def signed(size: Lanes, sign: Lanes) -> Lanes:
+        return sign.compare("<", 0).choose(size.negated(), size)
+
+    def message(least: Lanes, sign: Lanes) -> Lanes:
+        return signed(least - (least >> 2), sign)
+
+    llrs = [belief - old for belief, old in zip(beliefs, messages, strict=True)]
+    sizes = [signed(llr, llr) for llr in llrs]
+    least, to_own = _all_but_each(Lanes.least_unsigned, sizes, signed(own, own))
+    to_own = to_own.least_unsigned(own.filled(_MOST_MINIMUM))
+    signs = reduce(Lanes.__xor__, llrs)
+    sent = [message(size, signs ^ own ^ llr) for size, llr in zip(least, llrs, strict=True)]
+    updated = [llr + new for llr, new in zip(llrs, sent, strict=True)]
+    return Update(updated, sent, (own + message(to_own, signs)).compare("<", 0))
+
+
+class Rule(NamedTuple):
+    update: Callable[[list[Lanes], list[Lanes], Lanes], Update]
+    dtype: type[np.generic]
+    # The belief of a bit of which nothing is known. Lower ones mean 1.
+    undecided: int
+    # A certain 0: as a belief, and as ``own``.
+    certain_belief: float
+    certain_own: float
+
+
+RULES = {
+    "sum-product": Rule(sum_product, np.float32, 1, _MOST_RATIO, _MOST_TANH),
+    "min-sum": Rule(min_sum, np.int16, 0, 2**15 - 1, _MOST_MINIMUM),
+}
+
+
+@inline
+def from_llrs(llrs: Singles, are_own: bool, values: NDArray[Any]) -> None:
+    """LLRs as beliefs, or as ``own``, in the form of the rule whose type ``values`` has."""
+    if values.itemsize == 2:
+        most = f32(_MOST_CHANNEL_STEPS)
+        for i in range(len(llrs)):
+            values[i] = truncate(np.rint(lesser(greater(llrs[i] * f32(_STEPS_A_NAT), -most), most)))
+        return
+    for i in range(len(llrs)):
+        ratio = exp(lesser(greater(llrs[i], f32(-_MOST_NATS)), f32(_MOST_NATS)))
+        tanh = lesser(
+            greater((ratio - f32(1)) / (ratio + f32(1)), f32(-_MOST_TANH)), f32(_MOST_TANH)
+        )
+        values[i] = tanh if are_own else ratio

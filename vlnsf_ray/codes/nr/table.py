@@ -1,0 +1,89 @@
+"""The ``[code]`` table of 5G's code."""
+
+from functools import partial
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from vlnsf_ray.codes.codec import CodeModel
+from vlnsf_ray.codes.nr.check_nodes import RULES
+from vlnsf_ray.codes.nr.codec import NrCodec, Settings, nr_codec
+from vlnsf_ray.codes.nr.graph import MAX_BITS, LiftedGraph
+from vlnsf_ray.codes.nr.rate_matching import VERSIONS
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.code import register_code
+from vlnsf_ray.spec.fields import MAX_LATENCY, Integer
+from vlnsf_ray.spec.messages import shown
+from vlnsf_ray.spec.values import choice
+
+MAX_ITERATIONS = 1000
+
+
+def _read_choice(options: tuple[str, ...], value: object) -> str:
+    try:
+        return choice(value, options, "")
+    except InputError as error:
+        raise ValueError(str(error).removeprefix(": ")) from None
+
+
+def _read_versions(values: object) -> tuple[int, ...]:
+    if not isinstance(values, list | tuple) or not 1 <= len(values) <= MAX_LATENCY:
+        raise ValueError(
+            f"{shown(values)} is not a list of versions; give one such as [0, 2, 3, 1], which "
+            "repeats if there are more rounds"
+        )
+    for value in values:
+        if type(value) is not int or value not in VERSIONS:
+            raise ValueError(f"{shown(value)} is not a redundancy version; give 0, 1, 2 or 3")
+    return tuple(values)
+
+
+@register_code
+class Nr(CodeModel):
+    """CRC, LDPC and rate matching of 3GPP TS 38.212, for one code block."""
+
+    kind = "nr"
+    has_versions = True
+    has_threshold = False
+
+    base_graph: Annotated[Integer, Field(ge=1, le=2)] | None = None
+    decoder: Annotated[str, BeforeValidator(partial(_read_choice, tuple(RULES)))] = "sum-product"
+    iterations: Annotated[Integer, Field(ge=1, le=MAX_ITERATIONS)] = 20
+    redundancy_versions: Annotated[tuple[int, ...], BeforeValidator(_read_versions)] | None = None
+    # The standard fixes these two. A row states them for an implementer, and is read back.
+    lifting_size: Integer | None = None
+    crc: Annotated[Literal["CRC16"], BeforeValidator(partial(_read_choice, ("CRC16",)))] = "CRC16"
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.lifting_size is not None and self.base_graph is None:
+            raise ValueError(
+                "lifting_size follows from the base graph, which is not given; remove "
+                "lifting_size, or add base_graph"
+            )
+        return self
+
+    def version_of(self, round_number: int) -> int | None:
+        versions = self.redundancy_versions
+        return versions[round_number % len(versions)] if versions else None
+
+    def check_payload(self, bits: int) -> None:
+        if not 1 <= bits <= MAX_BITS:
+            raise InputError(
+                f"bits: the nr code is one code block with CRC16, which cannot carry {bits:,} "
+                f"bits; give 1 to {MAX_BITS:,}"
+            )
+        if self.base_graph is not None and self.lifting_size is not None:
+            size = LiftedGraph(self.base_graph, bits).lifting_size
+            if size != self.lifting_size:
+                raise InputError(
+                    f"code.lifting_size: {bits:,} bits on base graph {self.base_graph} take "
+                    f"{size}, not {self.lifting_size}; remove lifting_size"
+                )
+
+    def build(self, bits: int) -> NrCodec:
+        self.check_payload(bits)
+        settings = Settings(
+            self.base_graph, self.decoder, self.iterations, self.redundancy_versions
+        )
+        return nr_codec(settings, LiftedGraph(self.base_graph or 2, bits))
