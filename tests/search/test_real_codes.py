@@ -70,6 +70,27 @@ def test_a_design_with_no_threshold_to_raise_gets_longer_until_it_is_confirmed(l
         assert row["epsilon"] - row["epsilon_dropped"] > 0.01
 
 
+@pytest.mark.parametrize(
+    ("kind", "settings", "precision", "most"),
+    [
+        ("bec", {"erasure": 0.3, "max_latency": 100, "epsilon": 1e-3}, 0.02, 32_768),
+        (
+            "awgn",
+            {"snr_db": 40, "modulation": "256qam", "max_latency": 20, "epsilon": 1e-2},
+            0.05,
+            8192,
+        ),
+    ],
+)
+def test_precision_is_that_of_the_whole_epsilon(kind, settings, precision, most):
+    """Nearly all of ε is dropped packets, so the rest needs no refining."""
+    search = {"precision": precision}
+    row = best_row(kind, **settings, feedback_n_f=0, bits=16, code={"kind": "lte"}, search=search)
+    assert row["epsilon_dropped"] > 0.8 * settings["epsilon"]
+    assert row["samples"] <= most
+    assert "Too few samples" not in (row["warning"] or "")
+
+
 def test_a_packet_limit_that_comes_first_claims_nothing():
     link = SMALL | {"snr_db": 14, "modulation": "16qam", "epsilon": 1e-6}
     row = best_row("awgn", **link, code=CODE, search=QUICK)

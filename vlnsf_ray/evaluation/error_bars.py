@@ -44,6 +44,17 @@ class Estimate:
     on_spike: bool
     # The chance that the receiver has stopped by the end of each round.
     stopped: Floats
+    # Precision is relative to the whole ε, or to this if that is smaller.
+    least_of_interest: float = 0.0
+
+    @property
+    def relative_errors(self) -> tuple[float, float]:
+        """The standard error and the unseen allowance, against ε with the dropped packets in it."""
+        sent = self.design.q * self.performance.epsilon
+        whole = max(1 - self.design.q + sent, self.least_of_interest)
+        share = sent / whole if whole > sent else 1.0
+        unseen = math.log1p(share * math.expm1(min(self.unseen_share, 700)))
+        return share * self.epsilon_stderr, unseen
 
     @property
     def shortfall(self) -> float:
@@ -52,8 +63,8 @@ class Estimate:
         of_times = (max(self.service_time_stderr, self.receiver_latency_stderr) / time) ** 2
         if self.performance.epsilon >= 1:
             return of_times
-        of_epsilon = (self.epsilon_stderr / precision) ** 2
-        return max(of_times, of_epsilon, self.unseen_share / (2 * precision))
+        stderr, unseen = self.relative_errors
+        return max(of_times, (stderr / precision) ** 2, unseen / (2 * precision))
 
 
 def estimate(study: Study, design: Design, samples: FreshSamples) -> Estimate:

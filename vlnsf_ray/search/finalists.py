@@ -78,4 +78,7 @@ def price(study: Study, found: Estimate) -> Confirmed:
     cost: float = q * getattr(found.performance, requirement.objective)
     if found.epsilon_upper > requirement.epsilon:
         cost = INFEASIBLE + math.log(found.epsilon_upper)
-    return Confirmed(cost, replace(found, design=found.design.model_copy(update={"q": q})))
+    # A search need not count the errors of a code that is far under its target.
+    least = requirement.epsilon / 2 if study.code else 0.0
+    design = found.design.model_copy(update={"q": q})
+    return Confirmed(cost, replace(found, design=design, least_of_interest=least))

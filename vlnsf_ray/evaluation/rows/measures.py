@@ -61,16 +61,7 @@ def error_columns(study: Study, estimate: Estimate) -> Row:
     """ε, its upper limit, and a warning where they deserve less trust than was asked for."""
     warnings, q = [], estimate.design.q
     if estimate.shortfall > _TOLERATED_SHORTFALL:
-        warnings.append(
-            f"Too few samples for search.precision = {study.search.precision:g}, even at the "
-            f"sampling limit: the standard error is {estimate.epsilon_stderr:.1%} of epsilon and "
-            f"{estimate.service_time_stderr:.2%} of the service time. Quote epsilon_upper."
-        )
-        if estimate.sampling.is_weighted and estimate.unseen_share > _HEAVY_SHARE:
-            warnings.append(
-                "A few heavily weighted packets carry the estimate, so its standard error is "
-                "itself uncertain."
-            )
+        warnings.append(_too_few_samples(study, estimate))
     if estimate.on_spike:
         warnings.append(
             "gamma_dec lies just under a value that the metric takes very often, where the "
@@ -82,3 +73,28 @@ def error_columns(study: Study, estimate: Estimate) -> Row:
         "samples": estimate.sampling.size,
         "warning": " ".join(warnings) or None,
     }
+
+
+def _too_few_samples(study: Study, estimate: Estimate) -> str:
+    """Names what falls short of the precision, and nothing that meets it."""
+    sampling, (stderr, unseen), causes = estimate.sampling, estimate.relative_errors, []
+    if stderr > sampling.precision:
+        causes.append(f"the standard error is {100 * stderr:.3g}% of epsilon")
+    if unseen > 2 * sampling.precision:
+        causes.append(
+            f"errors too rare to show in {sampling.size:,} samples could add "
+            f"{100 * math.expm1(unseen):.3g}% to epsilon"
+        )
+    times = max(estimate.service_time_stderr, estimate.receiver_latency_stderr)
+    if times > sampling.time_precision:
+        causes.append(f"the times have a standard error of {100 * times:.2g}%")
+    text = (
+        f"Too few samples for search.precision = {study.search.precision:g}, even at the sampling "
+        f"limit: {', and '.join(causes)}. Quote epsilon_upper."
+    )
+    if sampling.is_weighted and unseen > _HEAVY_SHARE:
+        text += (
+            " A few heavily weighted packets carry the estimate, so its standard error is itself "
+            "uncertain."
+        )
+    return text
