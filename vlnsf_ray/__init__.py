@@ -20,7 +20,7 @@ _HOMES = {
     "register_channel": "spec.channel",
     "Code": "codes.custom",
     "register_code": "spec.code",
-    "load_codec": "codes.codec",
+    "load_codec": "codes.loading",
 }
 
 __all__ = [
@@ -52,8 +52,8 @@ if TYPE_CHECKING:
         simulate,
     )
     from vlnsf_ray.channels.custom import Channel
-    from vlnsf_ray.codes.codec import load_codec
     from vlnsf_ray.codes.custom import Code
+    from vlnsf_ray.codes.loading import load_codec
     from vlnsf_ray.display import show
     from vlnsf_ray.report import write_report
     from vlnsf_ray.service.client import Client

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from vlnsf_ray.bounds.law import Floats, Law, deposit, dyadic_step, mix, trim
 from vlnsf_ray.channels.base import ChannelModel, Draw, Effort
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.users_class import UsersClass
 
 # Symbols are drawn this many at a time, so that memory does not grow with the sample count.
 _CHUNK = 2**16
@@ -18,7 +19,7 @@ _BINS = 2**14
 _DEEPEST = -500.0
 
 
-class Channel(ChannelModel):
+class Channel(UsersClass, ChannelModel):
     """A memoryless channel of your own.
 
     Set ``kind``, declare parameters as annotated fields, write the three methods, and decorate

@@ -8,13 +8,9 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
+from vlnsf_ray.codes._orders import even_strides, strided_order
 from vlnsf_ray.codes._polynomials import common_factor
-from vlnsf_ray.codes.convolutional import (
-    Convolutional,
-    ConvolutionalCodec,
-    even_strides,
-    strided_order,
-)
+from vlnsf_ray.codes.convolutional import Convolutional, ConvolutionalCodec
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.optuna_logs import quiet_optuna
 
@@ -129,6 +125,7 @@ def choose_codes(
             generators=tuple(f"{taps:o}" for taps in each.taps),
             termination=code.termination,
             order=strided_order(judge.steps, each.stride, each.offsets),
+            rotate_repeats=code.rotate_repeats,
         )
         for each in chosen
     ]

@@ -1,24 +1,35 @@
 """A code for one payload size, ready to encode and decode."""
 
-import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.codes._arrays import question_llrs, read_array, read_lengths, warn
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
-from vlnsf_ray.spec.code import CodeSpec, read_code
-from vlnsf_ray.spec.values import number, plain
+from vlnsf_ray.spec.code import CodeSpec
 
 # Packets are decoded in groups of about this many LLRs, so that memory does not grow with them.
 _GROUP = 2**17
+
+
+def rotation_of(period: int) -> int:
+    """The least rotation r with which a bit comes again after period − r ≡ ±2 (mod 12) bits.
+
+    Gray-mapped QAM protects its bits in pairs, and that distance moves a bit to another pair of
+    a symbol of 4, 6 or 8 bits.
+
+    >>> [rotation_of(period) for period in (90, 93, 96, 98)]
+    [4, -1, 2, 0]
+    """
+    return next(r for r in (0, 1, -1, 2, -2, 3, -3, 4) if (period - r) % 12 in (2, 10))
 
 
 class Codec(ABC):
@@ -37,10 +48,13 @@ class Codec(ABC):
     # from the last one, and the bits sent so far do not depend on where earlier rounds ended.
     has_versions = False
 
-    def __init__(self, bits: int, order: Indices, size: int) -> None:
-        """The i-th bit sent is bit ``order[i]`` of a whole codeword of ``size`` bits."""
+    def __init__(self, bits: int, order: Indices, size: int, *, rotates: bool = False) -> None:
+        """The i-th bit sent is bit ``order[i]`` of a whole codeword of ``size`` bits.
+
+        If it ``rotates``, each repetition begins ``rotation_of(period)`` bits further on.
+        """
         self.bits, self.period, self.size = bits, len(order), size
-        self._order = order
+        self._order, self._rotation = order, rotation_of(self.period) if rotates else 0
 
     @abstractmethod
     def description(self) -> dict[str, Any]:
@@ -67,7 +81,8 @@ class Codec(ABC):
 
         Earlier rounds have carried ``sent`` bits, and this one has the redundancy version ``rv``.
         """
-        return self._order[np.arange(sent, sent + count) % self.period]
+        numbers = np.arange(sent, sent + count)
+        return self._order.take((numbers + numbers // self.period * self._rotation) % self.period)
 
     def weight_spectrum(self, length: int) -> Floats | None:
         """How many codewords have each weight, 0 to ``length``, in that many first bits.
@@ -92,6 +107,11 @@ class Codec(ABC):
         """
         given = _read_llrs(llrs)
         batch = np.atleast_2d(given)
+        if len(batch) > 1 and batch.shape[1] == 1 < self.bits:
+            warn(
+                f"llrs: this column is read as {len(batch)} packets of one LLR each; "
+                "for one packet, give llrs.ravel()"
+            )
         messages, confidences = np.empty((len(batch), self.bits), np.uint8), np.empty(len(batch))
         for rows in self._groups(len(batch)):
             messages[rows], confidences[rows] = self._decode_prefix(
@@ -114,7 +134,7 @@ class Codec(ABC):
         Where the confidence is under ``floor``, both values are rough, and it stays under.
         """
         batch, sent = np.atleast_2d(_read_llrs(llrs)), np.atleast_2d(self._read_messages(messages))
-        prefixes = _read_lengths(lengths, batch.shape[1])
+        prefixes = read_lengths(lengths, batch.shape[1])
         if len(sent) != len(batch):
             raise InputError(f"messages: there are {len(sent)}; give {len(batch)}, one a packet")
         if not floor <= enough:
@@ -156,7 +176,7 @@ class Codec(ABC):
         return messages, confidences
 
     def _read_messages(self, messages: ArrayLike) -> Bits:
-        array = _read_array(messages, "messages", "biuf")
+        array = read_array(messages, "messages", "biuf")
         if array.shape[-1] != self.bits:
             raise InputError(f"messages: each has {array.shape[-1]} bits; give {self.bits}")
         if not ((array == 0) | (array == 1)).all():
@@ -172,33 +192,13 @@ def _combine(llrs: NDArray[Any], rows: Indices, places: Indices, whole: Floats) 
             whole[row, np.uint64(places[bit])] += llrs[np.uint64(rows[row]), bit]
 
 
-def _read_array(values: ArrayLike, name: str, kinds: str) -> NDArray[Any]:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name}: the rows differ in length; give a rectangular array") from None
-    if array.dtype.kind not in kinds:
-        raise InputError(f"{name}: values of type {array.dtype} cannot be used; give real numbers")
-    if array.ndim not in (1, 2):
-        raise InputError(f"{name}: there are {array.ndim} axes; give one packet, or a row for each")
-    return array
-
-
 def _read_llrs(llrs: ArrayLike) -> NDArray[Any]:
-    array = _read_array(llrs, "llrs", "iuf")
+    array = read_array(llrs, "llrs", "iuf")
+    question_llrs(array)
     array = np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
     if np.isnan(array.max(initial=0)):
         raise InputError("llrs: a value is NaN; give 0 for a bit of which nothing is known")
     return array
-
-
-def _read_lengths(lengths: ArrayLike, most: int) -> list[int]:
-    array = np.asarray(lengths)
-    if array.ndim == 1 and (array.dtype.kind in "iu" or not array.size):
-        values: list[int] = array.tolist()
-        if values == sorted(values) and all(0 <= value <= most for value in values):
-            return values
-    raise InputError(f"lengths: give whole numbers that rise, from 0 to the {most} LLRs given")
 
 
 class CodeModel(CodeSpec):
@@ -223,20 +223,3 @@ def build_codec(code: CodeSpec, bits: int) -> Codec:
     """``code.build(bits)``, for a caller that holds the table by its base class."""
     assert isinstance(code, CodeModel)
     return code.build(bits)
-
-
-def load_codec(row: Mapping[str, Any]) -> Codec:
-    """The encoder and decoder of a result row, from its ``code`` and ``bits`` columns."""
-    try:
-        table, bits = row["code"], row["bits"]
-    except (LookupError, TypeError):
-        raise InputError(
-            "row: it lacks the columns code and bits; give one row, such as rows.to_pylist()[0]"
-        ) from None
-    if not isinstance(table, str | Mapping):
-        raise InputError("row: it has no code; give a row of a study that has a [code] table")
-    try:
-        table = json.loads(table) if isinstance(table, str) else table
-    except (ValueError, RecursionError):
-        raise InputError("code: the text is not JSON; give the column as it was stored") from None
-    return build_codec(read_code(table), int(number(plain(bits, "bits"), "bits", whole=True)))

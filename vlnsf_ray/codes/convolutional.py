@@ -1,69 +1,38 @@
 """Feed-forward convolutional codes with one input, tail-biting or zero-tail."""
 
-import math
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from vlnsf_ray.codes import _decoder
+from vlnsf_ray.codes import _decoder, _generators
+from vlnsf_ray.codes._generators import MEMORIES, read_generators
+from vlnsf_ray.codes._orders import (
+    Order,
+    Pattern,
+    even_strides,
+    punctured_last,
+    read_order,
+    read_pattern,
+    strided_order,
+)
 from vlnsf_ray.codes._passes import LEAST_MEMORY
-from vlnsf_ray.codes._polynomials import common_factor, rank
+from vlnsf_ray.codes._polynomials import rank
 from vlnsf_ray.codes._spectrum import count_codewords
 from vlnsf_ray.codes._trellis import Bits, Floats, make_trellis
-from vlnsf_ray.codes.codec import Codec, CodeModel
+from vlnsf_ray.codes.codec import Codec
+from vlnsf_ray.codes.repeats import RepeatingCode
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.code import register_code
-from vlnsf_ray.spec.fields import MAX_LATENCY, Integer
+from vlnsf_ray.spec.fields import Integer
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.values import choice
 
 MAX_BITS = 256
-MAX_GENERATORS = 16
-MEMORIES = range(2, 11)
 
 Termination = Literal["tail-biting", "zero-tail"]
-# A (step, output) pair for each coded bit, in the order sent.
-Order = tuple[tuple[int, int], ...]
-
-
-def _read_generator(value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError(f'{shown(value)} is not octal; give digits 0 to 7, such as "133"')
-    digits = str(value).strip().removeprefix("0o")
-    if not re.fullmatch("[0-7]+", digits):
-        raise ValueError(f'{shown(value)} is not octal; give digits 0 to 7, such as "133"')
-    taps = int(digits, 8)
-    if taps == 0:
-        raise ValueError(f"{shown(value)} is all zero, and would send nothing; remove it")
-    if taps.bit_length() - 1 > MEMORIES[-1]:
-        raise ValueError(
-            f"{shown(value)} is too long: its memory is {taps.bit_length() - 1}; "
-            f'give at most "{2 ** (MEMORIES[-1] + 1) - 1:o}", which has memory {MEMORIES[-1]}'
-        )
-    return taps
-
-
-def _read_generators(values: object) -> tuple[str, ...]:
-    if not isinstance(values, list | tuple) or not 2 <= len(values) <= MAX_GENERATORS:
-        raise ValueError(
-            f"{shown(values)} is not a list of 2 to {MAX_GENERATORS} generators; "
-            'give one such as ["133", "171"]'
-        )
-    taps = [_read_generator(value) for value in values]
-    if max(taps).bit_length() - 1 < MEMORIES[0]:
-        raise ValueError(
-            f'{shown(values)} has a memory under 2; give longer ones, as in ["7", "5"]'
-        )
-    if (factor := common_factor(taps)) != 1:
-        raise ValueError(
-            f"{shown(values)} is catastrophic: all share the factor {factor:o} (octal), so a few "
-            "channel errors can spoil any number of bits; change one of them"
-        )
-    return tuple(f"{each:o}" for each in taps)
 
 
 def _read_termination(value: object) -> str:
@@ -73,55 +42,18 @@ def _read_termination(value: object) -> str:
         raise ValueError(str(error).removeprefix(": ")) from None
 
 
-def _read_order(pairs: object) -> Order:
-    if not isinstance(pairs, list | tuple) or not 1 <= len(pairs) <= MAX_LATENCY:
-        raise ValueError(
-            f"{shown(pairs)} is not a list of 1 to {MAX_LATENCY:,} pairs; "
-            "give [step, output] for each coded bit"
-        )
-    for pair in pairs:
-        is_pair = isinstance(pair, list | tuple) and len(pair) == 2
-        if not (is_pair and all(type(each) is int and each >= 0 for each in pair)):
-            raise ValueError(f"{shown(pair)} is not [step, output]; give two whole numbers from 0")
-    return tuple((step, output) for step, output in pairs)
-
-
-def even_strides(steps: int) -> list[int]:
-    """The strides that visit every step, those that spread a prefix most evenly first.
-
-    The gaps between the first multiples of a stride are nearly equal when the continued fraction
-    of stride/steps has small terms, as that of the golden ratio has.
-    """
-
-    def unevenness(stride: int) -> int:
-        a, b, squares = steps, stride, 0
-        while b:
-            a, b, squares = b, a % b, squares + (a // b) ** 2
-        return squares
-
-    return sorted((each for each in range(1, steps) if math.gcd(each, steps) == 1), key=unevenness)
-
-
-def strided_order(steps: int, stride: int, offsets: Sequence[int]) -> Order:
-    """One output after another, each from the step of its offset on, ``stride`` steps apart."""
-    return tuple(
-        ((offset + place * stride) % steps, output)
-        for output, offset in enumerate(offsets)
-        for place in range(steps)
-    )
-
-
 @register_code
-class Convolutional(CodeModel):
+class Convolutional(RepeatingCode):
     """Given by its ``generators``, or by its ``memory`` alone for a search to choose them."""
 
     kind = "convolutional"
     gives_posterior = True
 
-    generators: Annotated[tuple[str, ...], BeforeValidator(_read_generators)] | None = None
+    generators: Annotated[tuple[str, ...], BeforeValidator(read_generators)] | None = None
     termination: Annotated[Termination, BeforeValidator(_read_termination)] = "tail-biting"
     memory: Annotated[Integer, Field(ge=MEMORIES[0], le=MEMORIES[-1])] | None = None
-    order: Annotated[Order, BeforeValidator(_read_order)] | None = None
+    order: Annotated[Order, BeforeValidator(read_order)] | None = None
+    puncture: Annotated[Pattern, BeforeValidator(read_pattern)] | None = None
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -134,7 +66,24 @@ class Convolutional(CodeModel):
             raise ValueError("generators fix the memory; remove memory, or remove generators")
         if self.generators is None and self.order is not None:
             raise ValueError("order needs generators; give them, or remove order")
+        if self.puncture is not None:
+            if self.generators is None:
+                raise ValueError("puncture needs generators; give them, or remove puncture")
+            if self.order is not None:
+                raise ValueError("order and puncture both say which bits go first; remove one")
+            if len(self.puncture) != len(self.generators):
+                raise ValueError(
+                    f"puncture has {len(self.puncture)} rows for {len(self.generators)} "
+                    "generators; give a row for each generator, and a column for each step"
+                )
         return self
+
+    @classmethod
+    def cures_for_keys(cls, table: Mapping[str, Any]) -> dict[str, str]:
+        return _generators.cures_for_keys(table)
+
+    def spelling_doubts(self, table: Mapping[str, Any]) -> list[str]:
+        return _generators.doubts(table["generators"]) if self.generators else []
 
     @property
     def needs_search(self) -> bool:
@@ -200,28 +149,39 @@ class Convolutional(CodeModel):
         self.check_payload(bits)
         steps = self.steps(bits)
         order = self.order or strided_order(steps, even_strides(steps)[0], [0] * len(self.taps))
-        return ConvolutionalCodec(self.taps, self.termination, order, bits)
+        if self.puncture is not None:
+            order = punctured_last(order, self.puncture)
+        return ConvolutionalCodec(
+            self.taps, self.termination, order, bits, bool(self.rotate_repeats)
+        )
 
 
 class ConvolutionalCodec(Codec):
     """Its confidence is the log-odds, in nats, of the likeliest codeword against all others."""
 
     def __init__(
-        self, taps: Sequence[int], termination: Termination, order: Order, bits: int
+        self,
+        taps: Sequence[int],
+        termination: Termination,
+        order: Order,
+        bits: int,
+        rotates: bool = False,
     ) -> None:
+        self._rotates = rotates
         self._taps, self._termination, self._pairs = taps, termination, order
         self._trellis = make_trellis(taps, bits, termination == "tail-biting", LEAST_MEMORY)
         cells = max(taps).bit_length() - 1
         growth = 3.3 if termination == "tail-biting" else 1.8
         self.seconds = self._trellis.steps * (6e-8 + 1.7e-7 * growth ** (cells - 6))
         places = np.array([step * len(taps) + output for step, output in order])
-        super().__init__(bits, places, self._trellis.steps * len(taps))
+        super().__init__(bits, places, self._trellis.steps * len(taps), rotates=rotates)
 
     def description(self) -> dict[str, Any]:
         return {
             "generators": [f"{each:o}" for each in self._taps],
             "termination": self._termination,
             "order": [list(pair) for pair in self._pairs],
+            **({"rotate_repeats": True} if self._rotates else {}),
         }
 
     def weight_spectrum(self, length: int) -> Floats:

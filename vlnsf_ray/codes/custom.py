@@ -1,23 +1,31 @@
 """The base class of a user's own code."""
 
+import copy
+import logging
 import math
 from abc import abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.codes._trellis import Bits, Floats
-from vlnsf_ray.codes.codec import Codec, CodeModel
+from vlnsf_ray.codes._trial import confidence_fault, decoding_fault
+from vlnsf_ray.codes.codec import Codec
+from vlnsf_ray.codes.repeats import RepeatingCode
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.users_class import UsersClass
+
+_log = logging.getLogger("vlnsf_ray")
 
 
-class Code(CodeModel):
+class Code(UsersClass, RepeatingCode):
     """A code of your own.
 
     Set ``kind``, declare parameters as annotated fields, write the two methods, and decorate the
     class with ``register_code``. Each method takes one packet, and must give the same result
-    whenever it is given the same one.
+    whenever it is given the same one. They may keep tables in other attributes of ``self``.
     """
 
     @abstractmethod
@@ -33,8 +41,24 @@ class Code(CodeModel):
         """
 
     def build(self, bits: int) -> Codec:
-        self.check_payload(bits)
-        return _CheckedCodec(self, bits)
+        # What the code stores on itself for one payload must not reach another, or be pickled.
+        own = copy.copy(self)
+        own.check_payload(bits)
+        return _CheckedCodec(own, bits)
+
+
+def try_decoder(code: Code, bits: int, thresholds: tuple[float, float] | None) -> None:
+    """Refuse a decoder that fails noiseless packets. Warn if ``thresholds`` do not suit it."""
+    fault = doubt = None
+    # The study will meet any exception too, and report it in its row.
+    with suppress(Exception):
+        codec = code.build(bits)
+        fault = decoding_fault(codec)
+        doubt = confidence_fault(codec, *thresholds) if thresholds and not fault else None
+    if fault:
+        raise InputError(f'code "{code.kind}": {fault}')
+    if doubt:
+        _log.warning('code "%s": %s', code.kind, doubt)
 
 
 class _CheckedCodec(Codec):
@@ -47,7 +71,7 @@ class _CheckedCodec(Codec):
         size = self._checked_bits(code.encode(np.zeros(bits, np.uint8)), "encode").size
         if size < bits:
             raise self._fault(f"encode gave {size} coded bits for {bits}; return at least {bits}")
-        super().__init__(bits, np.arange(size), size)
+        super().__init__(bits, np.arange(size), size, rotates=bool(code.rotate_repeats))
 
     def description(self) -> dict[str, Any]:
         return {"kind": self._code.kind, **self._code.parameters()}

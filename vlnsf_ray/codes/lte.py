@@ -1,7 +1,7 @@
 """LTE's tail-biting convolutional code, in the order of its rate matching (3GPP TS 36.212)."""
 
-from vlnsf_ray.codes.codec import CodeModel
 from vlnsf_ray.codes.convolutional import Convolutional, ConvolutionalCodec
+from vlnsf_ray.codes.repeats import RepeatingCode
 from vlnsf_ray.spec.code import register_code
 
 _MOTHER = Convolutional(generators=("133", "171", "165"))
@@ -19,7 +19,7 @@ def _interleaved(bits: int) -> list[int]:
 
 
 @register_code
-class Lte(CodeModel):
+class Lte(RepeatingCode):
     """The code of §5.1.3.1, sent from the circular buffer of §5.1.4.2.2, without a CRC."""
 
     kind = "lte"
@@ -31,4 +31,6 @@ class Lte(CodeModel):
     def build(self, bits: int) -> ConvolutionalCodec:
         self.check_payload(bits)
         order = tuple((step, output) for output in range(3) for step in _interleaved(bits))
-        return ConvolutionalCodec(_MOTHER.taps, "tail-biting", order, bits)
+        return ConvolutionalCodec(
+            _MOTHER.taps, "tail-biting", order, bits, bool(self.rotate_repeats)
+        )

@@ -9,18 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.channel import CHANNELS, ChannelSpec, find_channel
-from vlnsf_ray.spec.code import CODES, CodeSpec, read_code
+from vlnsf_ray.spec.channel import CHANNELS, ChannelSpec
+from vlnsf_ray.spec.code import read_code, warn_of_spelling
 from vlnsf_ray.spec.deadline import DEADLINE_IN_MS, expand_requirements, read_requirement_axes
-from vlnsf_ray.spec.files import parse_text, read_text
+from vlnsf_ray.spec.files import WrittenInteger, parse_text, read_text
 from vlnsf_ray.spec.messages import check_keys, shown, validated
+from vlnsf_ray.spec.objects import plain_document
 from vlnsf_ray.spec.overrides import apply_override, merge
 from vlnsf_ray.spec.own_code import PackedSampler, class_fingerprint
 from vlnsf_ray.spec.search_space import check_code, check_search_space
 from vlnsf_ray.spec.study import Requirement, Search, Study
 from vlnsf_ray.spec.sweeps import SweptValues
 from vlnsf_ray.spec.tables import expand, read_axes, read_search
-from vlnsf_ray.spec.values import number, plain
+from vlnsf_ray.spec.values import number
 
 MAX_STUDIES = 100_000
 MAX_NAME_LENGTH = 200
@@ -41,7 +42,7 @@ _HOMES = {
             ("channel", ("kind", "snr_db", "feedback_snr_db", *ChannelSpec.model_fields)),
             ("requirement", _REQUIREMENT_KEYS),
             ("search", Search.model_fields),
-            ("code", ("generators", "termination", "memory")),
+            ("code", ("generators", "termination", "memory", "puncture", "rotate_repeats")),
         )
         for key in keys
     },
@@ -76,12 +77,18 @@ def load_campaign(
     ``overrides``, each written as ``channel.snr_db=3``.
     """
     document, text, default_name = _read(source)
-    merge(document, _plain_document(changes or {}))
+    merge(document, plain_document(changes or {}))
     for override in overrides:
         apply_override(document, override)
     check_keys(document, ("name", "seed", *_TABLES, "code"), "", _HOMES)
     name = _read_name(document.get("name", default_name))
     studies = _studies(document, sampler)
+    if (code := studies[0].code) is not None:
+        warn_of_spelling(code, table := document["code"])
+        given = table.get("generators")
+        if isinstance(given, list) and any(isinstance(each, WrittenInteger) for each in given):
+            # JSON would lose the spelling of 0o133.
+            table["generators"] = code.parameters()["generators"]
     own_code = _own_code(studies[0], sampler)
     return Campaign(name, studies, document | {"name": name}, text, "name" in document, own_code)
 
@@ -98,42 +105,20 @@ def _own_code(study: Study, sampler: PackedSampler | None) -> dict[str, str]:
 
 def _read(source: StudyInput) -> tuple[dict[str, Any], str | None, str]:
     if source is None or isinstance(source, Mapping):
-        return _plain_document(source or {}), None, "study"
+        return plain_document(source or {}), None, "study"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{shown(source)} is not a study; give a file's path or a dictionary")
     text = read_text(source)
     data = parse_text(text, str(source))
     if not isinstance(data, dict):
         raise InputError(f"{source} holds a list; a study is one object with channel, requirement")
-    return _plain_document(data), text, name_of_file(source)
+    return plain_document(data), text, name_of_file(source)
 
 
 def name_of_file(path: str | os.PathLike[str]) -> str:
     """The name of a campaign whose file gives none."""
     stem = "".join(c if c.isprintable() else "_" for c in Path(path).stem[:MAX_NAME_LENGTH])
     return stem.strip() or "study"
-
-
-def _plain_document(document: Mapping[str, Any]) -> dict[str, Any]:
-    channel = document.get("channel")
-    if isinstance(channel, ChannelSpec):
-        if find_channel(channel.kind) is not type(channel):
-            raise InputError(
-                f"channel: {type(channel).__name__} is not registered; "
-                "decorate it with @vlnsf_ray.register_channel"
-            )
-        table = {"kind": channel.kind, **channel.model_dump(exclude_unset=True)}
-        document = {**document, "channel": table}
-    if isinstance(code := document.get("code"), CodeSpec):
-        # The study is run by the class that is registered under this kind.
-        known = CODES.find(code.kind)
-        if known is None or class_fingerprint(known) != class_fingerprint(type(code)):
-            raise InputError(
-                f'code: this object is not of the class registered as "{code.kind}"; '
-                "decorate its class with @vlnsf_ray.register_code, and make the object after that"
-            )
-        document = {**document, "code": {"kind": code.kind, **code.parameters()}}
-    return dict(plain(document))
 
 
 def _read_name(name: object) -> str:

@@ -1,5 +1,6 @@
 """What a study knows of a code: its ``[code]`` table, and the registry that finds it by name."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
@@ -30,6 +31,15 @@ class CodeSpec(Frozen):
     def version_of(self, round_number: int) -> int | None:
         """The redundancy version of a round, counted from 0. None if the table leaves it open."""
         return 0
+
+    @classmethod
+    def cures_for_keys(cls, table: Mapping[str, Any]) -> dict[str, str]:
+        """What to write instead, for keys of ``table`` that this code lacks on purpose."""
+        return {}
+
+    def spelling_doubts(self, table: Mapping[str, Any]) -> list[str]:
+        """Warnings that ``table``, from which it was read, may have meant another code."""
+        return []
 
     def parameters(self) -> dict[str, object]:
         """Every parameter that has a value."""
@@ -75,6 +85,12 @@ def read_code(table: Mapping[str, Any]) -> CodeSpec:
     model = CODES.require(values.pop("kind", "convolutional"))
     keys = ["kind", *model.model_fields]
     cure = f"the {model.kind} code takes only {', '.join(keys)}"
-    foreign = dict.fromkeys(("generators", "termination", "memory", "order"), cure)
-    check_keys(values, keys, "code", foreign)
+    foreign = dict.fromkeys(("generators", "termination", "memory", "order", "puncture"), cure)
+    check_keys(values, keys, "code", foreign | model.cures_for_keys(values))
     return validated(model, values, "code")
+
+
+def warn_of_spelling(code: CodeSpec, table: Mapping[str, Any]) -> None:
+    """For a table that a user wrote, and not for one that a search made."""
+    for doubt in code.spelling_doubts(plain(table, "code")):
+        logging.getLogger("vlnsf_ray").warning("%s", doubt)

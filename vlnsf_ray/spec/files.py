@@ -5,6 +5,9 @@ import json
 import os
 import re
 import tomllib
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LITERAL = re.compile(r"\b0(o[0-7](_?[0-7])*|b[01](_?[01])*|x[\da-fA-F](_?[\da-fA-F])*)\b")
 _UNDECODABLE = "\ufffd"
 _CURES = (
     ("[“”‘’„]", 'replace the curly quotes with straight ones (")'),
@@ -86,7 +90,7 @@ def parse_text(text: str, origin: str) -> Any:
         raise InputError(f"{origin} is empty; `vlnsf init` writes a study file to start from")
     is_json = re.match(r"\s*(\{|\[\s*[\[\]{\d])", text) is not None
     try:
-        data = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        data = json.loads(text, object_pairs_hook=_unique) if is_json else parse_toml(text)
         # Comments may be in any code page, but a value must not be guessed at.
         garbled = _UNDECODABLE in text and _UNDECODABLE in repr(data)
     except RecursionError:
@@ -95,6 +99,26 @@ def parse_text(text: str, origin: str) -> Any:
         raise InputError(_syntax_message(text, origin, is_json, error)) from None
     if garbled:
         raise InputError(f"{origin} has text in an unknown encoding; save the file as UTF-8")
+    return data
+
+
+class WrittenInteger(int):
+    """A generator that TOML gave as an integer. ``octal_digits`` is "133" for 133 and 0o133."""
+
+    octal_digits: str
+
+
+def parse_toml(text: str, generators: tuple[str, ...] = ("code", "generators")) -> dict[str, Any]:
+    """The data in ``text``. Integers in the list at the keys ``generators`` keep their spelling."""
+    data = tomllib.loads(text)
+    with suppress(LookupError, TypeError, ValueError):
+        if isinstance(values := reduce(getitem, generators, data), list):
+            # tomllib gives only the value, so the text is read again with its literals in octal.
+            respelt = tomllib.loads(_LITERAL.sub(lambda found: f"{int(found[0], 0):o}", text))
+            for place, digits in enumerate(reduce(getitem, generators, respelt)):
+                if type(values[place]) is int:
+                    values[place] = WrittenInteger(values[place])
+                    values[place].octal_digits = str(digits)
     return data
 
 

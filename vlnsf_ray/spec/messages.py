@@ -26,6 +26,9 @@ _SYNONYMS = {
     "branches": "diversity_branches",
     "delay": "feedback_delay",
     "fading": "rayleigh",
+    "bpsk": "biawgn",
+    "4qam": "qpsk",
+    "4-qam": "qpsk",
 }
 _ES_N0 = "Es/N0 + 3.01 dB on biawgn, whose noise is real, and Es/N0 itself on a complex channel"
 # Keys for another quantity than the one they resemble. Renaming one would run another link.
@@ -67,10 +70,13 @@ def shown(value: object) -> str:
 def suggestion(word: str, known: Collection[str]) -> str:
     """The cure for an unknown ``word``: the nearest known one, or else all of them."""
     word = word[:100].strip().lower()
+    # "32qam" is no misspelling of "256qam", nor "8psk" of "qpsk".
+    digits = re.findall(r"\d+", word)
+    alike = [name for name in known if not digits or re.findall(r"\d+", name) == digits]
     nearest = (
         [name for name in known if name == _SYNONYMS.get(word)]
-        or [name for name in known if sorted(name) == sorted(word)]
-        or difflib.get_close_matches(word, known, n=1)
+        or [name for name in alike if sorted(name) == sorted(word)]
+        or difflib.get_close_matches(word, alike, n=1)
         or [name for name in known if len(word) > 2 and name.startswith(word)]
     )
     return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}"

@@ -1,10 +1,10 @@
 """Changes laid over a study file: ``--set channel.snr_db=3``, or keyword arguments."""
 
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.files import parse_toml
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.values import plain
 
@@ -20,14 +20,15 @@ def apply_override(document: dict[str, Any], override: str) -> None:
         if not isinstance(table.get(name), dict):
             table[name] = {}
         table = table[name]
-    value = _parse_value(text.strip())
+    value = _parse_value(text.strip(), path)
     is_text = path == ["name"] and not isinstance(value, str)
     table[key] = text.strip() if is_text else plain(value, dotted)
 
 
-def _parse_value(text: str) -> object:
+def _parse_value(text: str, path: list[str]) -> object:
+    generators = ("value",) if path == ["code", "generators"] else ("value", "generators")
     try:
-        (value,) = tomllib.loads(f"value = {text}").values()
+        (value,) = parse_toml(f"value = {text}", generators).values()
     except (ValueError, RecursionError):
         # A shell strips the quotes from ["theorem1", "tight"].
         if text.startswith("[") and text.endswith("]"):

@@ -121,7 +121,15 @@ def choice(value: object, options: Sequence[str], where: str) -> str:
     for option in options:
         if _letters(option) == _letters(value):
             return option
-    raise InputError(f"{where}: {shown(value)} is unknown; {suggestion(value, options)}")
+    cure = suggestion(value, options)
+    if "qpsk" in options and re.fullmatch(r"(pi/?2)?(b|2)psk|2pam|pam2|binary", _letters(value)):
+        cure = (
+            'for BPSK on AWGN set channel.kind = "biawgn" and remove this key. '
+            f"Otherwise choose from {', '.join(options)}"
+        )
+    elif "qpsk" in options and re.fullmatch(r".+psk|.*(ask|fsk|msk|pam).*", _letters(value)):
+        cure = f"choose from {', '.join(options)}"
+    raise InputError(f"{where}: {shown(value)} is unknown; {cure}")
 
 
 def _letters(word: str) -> str:

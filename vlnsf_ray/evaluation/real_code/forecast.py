@@ -26,6 +26,8 @@ _log = logging.getLogger("vlnsf_ray")
 
 def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> None:
     """Warn of the packets and the time that the targets need, and of limits that come first."""
+    if studies and studies[0].code is not None:
+        _check_code(studies, searches)
     counted = [each for each in studies if each.code and not each.code.has_true_odds(each.channel)]
     if not counted:
         return
@@ -60,6 +62,14 @@ def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> No
         text += f", and {rough_time(decoding * sum(map(search.decodings, counted)))}"
         text += " for a full search"
     _log.warning("%s", text)
+
+
+def _check_code(studies: Sequence[Study], searches: bool) -> None:
+    from vlnsf_ray.codes.checks import check_before_start
+    from vlnsf_ray.evaluation.performance import gamma_range
+
+    easiest = max(studies, key=lambda study: study.requirement.epsilon)
+    check_before_start(studies, gamma_range(easiest, 1) if searches else None)
 
 
 def _search_like(study: Study) -> DecodedPackets:

@@ -33,6 +33,7 @@ def name_code(column: str) -> CodeName:
     generators = ["133", "171", "165"] if kind == "lte" else table.get("generators", [])
     memory = table.get("memory") or max(int(each, 8) for each in generators).bit_length() - 1
     family = f"{table.get('termination', 'tail-biting')}, memory {memory}"
+    family += ", rotated repeats" if table.get("rotate_repeats") else ""
     full = f"{family}, generators {' '.join(generators)}" if generators else family
     return CodeName(full, family, True)
 
