@@ -48,7 +48,11 @@ def test_every_key_that_a_template_suggests_is_accepted(tmp_path, kind):
         ("awgn", ["channel.modulation=8psk"], "is unknown"),
         ("rayleigh", ["channel.receive_antennas=257"], "256"),
         ("rayleigh", ["channel.diversity_branches=0"], "diversity_branches"),
-        ("rayleigh", ["channel.feedback_delay=398"], "leaves no room for a round"),
+        (
+            "rayleigh",
+            ["channel.feedback_delay=398", "search.n_tot=divisors"],
+            "leaves no room for a round",
+        ),
         ("rayleigh", ["channel.feedback_delay=-1"], "feedback_delay"),
         ("rayleigh", ["channel.header_uses=399"], "header_uses = 399"),
         ("rayleigh", ["channel.feedback_n_f=0", "channel.feedback_antennas=2"], "remove one"),

@@ -40,7 +40,8 @@ OPTIMA = [
     ("rayleigh", 10, 10, 1e-5, "divisors", 61.73),
     ("rayleigh", 10, inf, 1e-5, "divisors", 47.99),
     ("rayleigh", 10, 10, 1e-5, "any", 60.96),
-    ("rayleigh", 10, inf, 1e-5, "any", 45.66),
+    # With rounds that fill the deadline it is 45.66.
+    ("rayleigh", 10, inf, 1e-5, "any", 45.37),
 ]
 
 # bi-AWGN at 0 dB, epsilon 1e-5, divisor frames; the feedback SNR is 0, 1, ... 15 dB.

@@ -133,7 +133,7 @@ def test_restrictions_are_respected():
     search = {"n_tot": (30, 45), "n_f": (4, 9), "n_p": (5,), "max_rounds": 7}
     outcome = Worker().optimize(make_study("rayleigh", snr_db=10, epsilon=1e-3, search=search))
     assert [set(outcome.trials[name]) for name in SIX[:3]] == [{30, 45}, {4, 9}, {5}]
-    assert outcome.row["max_rounds"] == 7
+    assert outcome.row["max_rounds"] <= max(outcome.trials["max_rounds"]) == 7
 
 
 @pytest.mark.slow

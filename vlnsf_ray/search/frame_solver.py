@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.feedback import FixedLink
 from vlnsf_ray.evaluation.cache import ByteCache
@@ -19,6 +18,10 @@ from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
 
 _TABLE_BYTES = 200e6
+# Rounds fill the deadline unless fewer save this share of the time.
+_LEAST_GAIN = 1e-4
+# From this many rounds on, the numbers that are tried grow by more than one.
+_STRIDE = 8
 
 
 class FrameSolver:
@@ -33,38 +36,60 @@ class FrameSolver:
         self._tables = ByteCache[TermsTable](_TABLE_BYTES, lambda it: 3 * it.terms.waiting.nbytes)
 
     def solve(self, frame: Frame) -> Trial:
-        """The trial of ``frame``, with γ_dec, γ_f and q at their best."""
+        """The trial of ``frame``, with the number of rounds, γ_dec, γ_f and q at their best."""
         if frame not in self.trials:
-            rounds = self.study.rounds_of(frame.n_tot)
-            gammas, terms = self._table(self.space.shape(frame), rounds)
-            best = self._solve_rounds(frame, gammas, terms)
-            # A link with a threshold can be set to hear an ACK whatever is sent. One without
-            # gets the same design, "always stop", by having a single round.
-            if rounds > 1 and isinstance(self._link, FixedLink):
-                first = ForwardTerms(*(part[:, :1].copy() for part in terms))
-                single = self._solve_rounds(frame, gammas, first)
+            rounds = self.space.most_rounds(frame)
+            table = self._table(self.space.shape(frame), rounds)
+            best = self._solve_rounds(frame, table, rounds)
+            if self.study.search.n_tot != "divisors":
+                best = self._with_fewer_rounds(best, table)
+            elif rounds > 1 and isinstance(self._link, FixedLink):
+                # The paper's rounds fill the deadline, but its link can be set to hear an ACK
+                # whatever is sent. One without a threshold does that by having a single round.
+                single = self._solve_rounds(frame, table, 1)
                 best = single if single.cost < best.cost - 1e-3 else best
             self.record([best])
         return self.trials[frame]
 
-    def _solve_rounds(self, frame: Frame, gammas: Floats, terms: ForwardTerms) -> Trial:
-        requirement, rounds = self.study.requirement, terms.waiting.shape[1]
+    def _with_fewer_rounds(self, filling: Trial, table: TermsTable) -> Trial:
+        """The best number of rounds, up to that of the trial that is ``filling`` the deadline.
+
+        Too few rounds time out. Each further one is sent again after a lost ACK, and is one more
+        chance of accepting a wrong codeword. So the cost falls with their number, and then rises.
+        """
+        terms, frame = table.terms, filling.frame
+        least_epsilon = (terms.undetected.cumsum(axis=1) + terms.unresolved).min(axis=0)
+        enough = np.flatnonzero(least_epsilon[:-1] <= self.study.requirement.epsilon)
+        if not enough.size:
+            return filling
+        best = self._solve_rounds(frame, table, int(enough[0]) + 1)
+        while (count := best.rounds + 1 + best.rounds // _STRIDE) < filling.rounds:
+            trial = self._solve_rounds(frame, table, count)
+            if trial.cost >= best.cost * (1 - _LEAST_GAIN * is_feasible(best.cost)):
+                break
+            best = trial
+        # One round wins a tie, since more would only be a sender that always stops.
+        margin = _LEAST_GAIN * is_feasible(filling.cost) * (-1 if best.rounds == 1 else 1)
+        return best if best.cost < filling.cost * (1 - margin) else filling
+
+    def _solve_rounds(self, frame: Frame, table: TermsTable, rounds: int) -> Trial:
+        requirement, gammas = self.study.requirement, table.gamma_dec
+        alone = rounds == 1 and self.space.lone_round_skips_feedback
+        n, n_f = frame.n_tot - frame.n_f, 0 if alone else frame.n_f
+        idle = self.study.channel.idle_uses if n_f or rounds > 1 else 0
+        slot = max(frame.n_f, self.space.n_f[0])
         choice = solve_thresholds(
-            terms,
-            np.repeat(self._durations(frame, rounds), rounds, axis=1),
+            ForwardTerms(*(np.ascontiguousarray(part[:, :rounds]) for part in table.terms)),
+            np.repeat(np.array([[n + n_f + idle], [n + n_f], [n]], float), rounds, axis=1),
             self._link,
-            [frame.n_f],
+            [slot],
             requirement,
             target=requirement.epsilon,
             interpolate=not self.source.has_atoms,
         )
         gamma_dec = float(np.interp(choice.row, np.arange(gammas.size), gammas))
-        gamma_f = gamma_f_of(self._link, frame.n_f, choice.odds)
-        return Trial(choice.cost, frame, rounds, gamma_dec, gamma_f, *choice[3:])
-
-    def _durations(self, frame: Frame, rounds: int) -> Floats:
-        idle = self.study.channel.idle_uses if frame.n_f or rounds > 1 else 0
-        return np.array([[frame.n_tot + idle], [frame.n_tot], [frame.n_tot - frame.n_f]], float)
+        gamma_f = gamma_f_of(self._link, slot, choice.odds)
+        return Trial(choice.cost, frame, rounds, gamma_dec, gamma_f, *choice[3:], alone)
 
     def record(self, trials: Iterable[Trial]) -> None:
         """Take in trials, such as those that another worker ran."""
@@ -76,10 +101,14 @@ class FrameSolver:
     def longest_useful(self) -> float:
         """No frame is better whose first round alone, less the packets dropped, takes longer."""
         if self.best is None or not is_feasible(self.best.cost):
-            return self.study.requirement.max_latency
-        need, has_slot = self.study.requirement, self.space.n_f[0] > 0
-        idle = self.study.channel.idle_uses if has_slot and need.objective != "airtime" else 0
-        return self.best.cost / (1 - need.epsilon) - idle
+            return max(self.study.requirement.max_latency, self.space.n_tot[-1])
+        need, slot = self.study.requirement, self.space.n_f[0]
+        longest = self.best.cost / (1 - need.epsilon)
+        if self.space.lone_round_skips_feedback:
+            return longest + slot
+        return longest - (
+            self.study.channel.idle_uses if slot and need.objective != "airtime" else 0
+        )
 
     def _table(self, shape: Shape, rounds: int) -> TermsTable:
         """The forward link's terms against γ_dec. They serve every n_f with the same ``shape``."""

@@ -7,7 +7,12 @@ from typing import NamedTuple, TypeVar
 
 from vlnsf_ray.evaluation.performance import model_of, needs_posterior_walk
 from vlnsf_ray.evaluation.source import Shape
-from vlnsf_ray.spec.search_space import feedback_lengths, pilot_counts, round_lengths
+from vlnsf_ray.spec.search_space import (
+    feedback_lengths,
+    lone_round_skips_feedback,
+    pilot_counts,
+    round_lengths,
+)
 from vlnsf_ray.spec.study import Study
 
 _Value = TypeVar("_Value", int, float)
@@ -46,7 +51,8 @@ class FrameSpace:
     def __init__(self, study: Study) -> None:
         search, latency = study.search, study.requirement.max_latency
         self._channel = channel = model_of(study)
-        self._unit = search.multiple_of
+        self._unit, self._rounds_of = search.multiple_of, study.rounds_of
+        self.lone_round_skips_feedback = lone_round_skips_feedback(search, channel)
         # With whole OFDM symbols and a free n_tot, n and n_f are the coordinates to move in.
         self._moves_by_symbol = self._unit > 1 and search.n_tot == "any"
         self.n_tot = round_lengths(search, channel, latency)
@@ -59,6 +65,11 @@ class FrameSpace:
     def shape(self, frame: Frame) -> Shape:
         """The forward part of ``frame``."""
         return Shape(frame.n_tot - frame.n_f - self._channel.header_length, frame.n_p, frame.s)
+
+    def most_rounds(self, frame: Frame) -> int:
+        """How often ``frame`` fits the deadline. Where its slot or delay does not, it goes once."""
+        can_repeat = frame.n_f >= self.n_f[0]
+        return max(self._rounds_of(frame.n_tot), 1) if can_repeat else 1
 
     def holds(self, frame: Frame) -> bool:
         """Whether ``frame`` fits the deadline, and every block of it has a data symbol."""

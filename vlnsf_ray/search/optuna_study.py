@@ -60,7 +60,7 @@ class _Run:
         return self.parameters.value(self.trials[-1])
 
     def _solve_new_frame(self, *_: object) -> None:
-        """Good thresholds are a thin sheet in the space, and far easier solved for than found."""
+        """Few pairs of thresholds meet the target, so each new frame has them solved for."""
         if self.trials and self.trials[-1].frame not in self._solver.trials:
             self._add(self._solver.solve(self.trials[-1].frame))
 

@@ -31,11 +31,12 @@ class Parameters:
         self._solver = solver
         study, space = solver.study, solver.space
         target, link = study.requirement.epsilon, model_of(study).link()
+        rounds = max(study.rounds_of(space.n_tot[0]), 1)
         self.ranges: dict[str, _Range] = {
             "n_tot": _whole(space.n_tot),
             "n_f": _whole(up_to(space.n_f, space.n_tot[-1] - 1)),
             "n_p": _whole(space.pilot_counts(space.n_tot[-1] - space.n_f[0])),
-            "gamma_dec": FloatDistribution(*gamma_range(study, study.rounds_of(space.n_tot[0]))),
+            "gamma_dec": FloatDistribution(*gamma_range(study, rounds)),
             "q": FloatDistribution(1 - target, 1.0),
         }
         corners = [
@@ -75,9 +76,10 @@ class Parameters:
 
     def _evaluate(self, frame: Frame, drawn: Mapping[str, Any]) -> Trial:
         study, q = self._solver.study, drawn["q"]
-        rounds = study.rounds_of(frame.n_tot)
+        rounds = self._solver.space.most_rounds(frame)
+        alone = rounds == 1 and self._solver.space.lone_round_skips_feedback
         thresholds = drawn["gamma_dec"], drawn.get("gamma_f")
-        trial = Trial(math.inf, frame, rounds, *thresholds, q, 0.0, 0.0, 0.0, 1.0)
+        trial = Trial(math.inf, frame, rounds, *thresholds, q, 0.0, 0.0, 0.0, 1.0, alone)
         forward = self._solver.source.forward(study, [self._solver.space.shape(frame)] * rounds)
         result = performance_of(study, trial.design(), forward)
         meets = with_dropping(result.epsilon, q) <= study.requirement.epsilon

@@ -1,4 +1,4 @@
-"""Trials: the designs that a search tried, with their figures on the search's own samples."""
+"""Trials: the designs that a search tried, with their results on the search's own samples."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -23,12 +23,22 @@ class Trial(NamedTuple):
     receiver_latency: float
     airtime: float
     epsilon: float
+    # Whether it is one round, sent without the frame's feedback slot.
+    skips_feedback: bool = False
+
+    def as_sent(self) -> "Trial":
+        """The trial with the frame that goes on the air."""
+        if not self.skips_feedback:
+            return self
+        frame = self.frame._replace(n_tot=self.frame.n_tot - self.frame.n_f, n_f=0)
+        return self._replace(frame=frame, gamma_f=None)
 
     def design(self) -> Design:
         """The equal rounds that the trial stands for."""
-        n_tot, n_f, n_p, s = self.frame
+        sent = self.as_sent()
+        n_tot, n_f, n_p, s = sent.frame
         each = Round(
-            n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=self.gamma_dec, gamma_f=self.gamma_f
+            n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=self.gamma_dec, gamma_f=sent.gamma_f
         )
         return Design.uniform(each, self.rounds, q=self.q, s=s)
 
@@ -53,6 +63,7 @@ def trial_columns(
     study: Study, trials: Sequence[Trial], schedules: Sequence[ScheduleTrial]
 ) -> dict[str, list[Any]]:
     """The columns of the trials table, in the order the trials ran."""
+    trials = [each.as_sent() for each in trials]
     every: list[Trial | ScheduleTrial] = [*trials, *schedules]
     designs = [each.design for each in schedules]
     blank: list[Any] = [None] * len(schedules)

@@ -69,9 +69,20 @@ def pilot_counts(search: Search, channel: ChannelSpec, longest: int) -> Sequence
     return range(1, longest + 1) if search.n_p == "any" else search.n_p
 
 
+def lone_round_skips_feedback(search: Search, channel: ChannelSpec) -> bool:
+    """Whether the search sends a frame that it uses only once without its slot and its delay.
+
+    A short slot is otherwise kept, so that a row of equal rounds has an n_tot and an n_f.
+    """
+    has_fixed_slot = search.rounds == "variable" and bool(channel.feedback_n_f)
+    return search.n_tot == "any" and (channel.idle_uses > 0 or has_fixed_slot)
+
+
 def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) -> None:
     n_f = feedback_lengths(search, channel, latency)[0]
     n_p = pilot_counts(search, channel, latency)[0]
+    if lone_round_skips_feedback(search, channel):
+        n_f = 0
     needed, room = n_f + channel.shortest_round(n_p), latency - channel.idle_uses
     if isinstance(search.n_tot, str):
         if needed > latency:
@@ -79,11 +90,11 @@ def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) ->
                 f"requirement.max_latency: {latency} is too short for one round, as "
                 f"{frame_needs(channel, n_f, n_p)}; raise it, or make the round smaller"
             )
-        if needed > room:
+        if needed > room and search.n_tot == "divisors":
             raise InputError(
                 f"channel.feedback_delay: {channel.idle_uses} leaves no room for a round within "
                 f"max_latency = {latency}, as {frame_needs(channel, n_f, n_p)}; "
-                "lower it, or raise max_latency"
+                "lower it, raise max_latency, or remove search.n_tot"
             )
     elif search.n_tot[0] > room:
         raise InputError(
@@ -128,7 +139,8 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
     slots = feedback_lengths(search, channel, latency)
     forward = channel.shortest_round(pilot_counts(search, channel, latency)[0])
     forward += -forward % search.multiple_of
-    lengths: Sequence[int] = range(slots[0] + forward, latency - channel.idle_uses + 1)
+    beyond = slots[0] if lone_round_skips_feedback(search, channel) else -channel.idle_uses
+    lengths: Sequence[int] = range(slots[0] + forward, latency + beyond + 1)
     if search.n_tot == "divisors":
         small = [n for n in range(1, math.isqrt(latency) + 1) if latency % n == 0]
         divisors = sorted({*small, *(latency // n for n in small)})
