@@ -19,6 +19,7 @@ LAYERS = [
     {"display"},
     {"api"},
     {"service", "report", "views"},
+    {"wording"},
     {"engine"},
     {"workflow"},
     {"search", "baseline", "simulator", "private_ray"},

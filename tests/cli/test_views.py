@@ -7,9 +7,9 @@ from vlnsf_ray.evaluation.rows.question import design_columns, question_columns
 from vlnsf_ray.spec.design_input import build_design
 from vlnsf_ray.store.schema import results_table
 from vlnsf_ray.views.campaign_view import print_results
-from vlnsf_ray.views.wording import duration, figure
+from vlnsf_ray.wording.numbers import duration, number
 
-FIGURES = {
+MEASURES = {
     "feasible": True,
     "service_time": 150.0,
     "service_time_stderr": 0.02,
@@ -27,8 +27,8 @@ FRAME = {"n_tot": 50, "n_f": 9, "gamma_dec": 30.2, "gamma_f": -1.65}
 
 def _row(*overrides, design=FRAME, **columns):
     point = study(*overrides)
-    figures = design_columns(point, build_design(point, **design)) | FIGURES if design else {}
-    return question_columns(point) | figures | columns
+    measures = design_columns(point, build_design(point, **design)) | MEASURES if design else {}
+    return question_columns(point) | measures | columns
 
 
 @pytest.fixture
@@ -42,10 +42,18 @@ def shown(capsys):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(1e-5, "1e-5"), (9.9996e-6, "1e-5"), (1e-300, "1e-300"), (0.99999, "0.99999"), (-20.0, "-20")],
+    [
+        (1e-5, "1e-5"),
+        (9.9996e-6, "1e-5"),
+        (1e-300, "1e-300"),
+        (0.99999, "0.99999"),
+        (-20.0, "-20"),
+        (20000, "20000"),
+        (None, "-"),
+    ],
 )
-def test_figure(value, text):
-    assert figure(value) == text
+def test_number(value, text):
+    assert number(value) == text
 
 
 def test_a_small_error_never_reads_as_none():
@@ -109,3 +117,9 @@ def test_a_campaign_shows_what_was_swept_and_what_needs_attention(shown):
     assert " 30 50 9 8 150.00 140.00 9e-6 200 feedback\n" in text
     assert " 31 50 9 8 150.00 140.00 9e-6 99 fixed (!)\n... and 1 more" in text
     assert all(words in text for words in ("SNR 0 dB", "bits 300: Too many.", "bits 31: Few."))
+
+
+def test_a_channels_own_parameter_does_not_hide_the_requirement(shown):
+    text = shown(_row(channel_parameters='{"bits": 3, "taps": [1, 2]}'))
+    assert "channel.bits 3, taps [1, 2]" in text
+    assert "30 bits" in text

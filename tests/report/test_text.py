@@ -1,13 +1,12 @@
-"""Users' text stays text in figures and CSV, and numbers read as they should."""
+"""Users' text stays text in figures and CSV."""
 
 import re
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import cbook
 
-from vlnsf_ray.report import chart, columns, wording
+from vlnsf_ray.report import chart, columns
 
 AWKWARD = st.text(st.sampled_from("$\\{}^_%#&,\"'=+-@ \n\t\0aε1漢") | st.characters(), max_size=30)
 
@@ -37,21 +36,3 @@ def test_csv_keeps_its_shape_and_holds_only_bare_words(texts):
 def test_curves_that_read_alike_keep_their_own_columns():
     assert columns.suffixes([{"snr_db": -1.5}, {"snr_db": 1.5}]) == ["_snr_db_m1.5", "_snr_db_1.5"]
     assert len(set(columns.suffixes([{"snr_db": 1.00000001}, {"snr_db": 1.00000002}]))) == 2
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (1e-5, "1e-5"),
-        (1.66e-6, "1.66e-6"),
-        (1e-300, "1e-300"),
-        (0.0885, "0.0885"),
-        (20000, "20000"),
-    ],
-)
-def test_numbers(value, text):
-    assert wording.number(value) == text
-
-
-def test_a_small_error_never_reads_as_none():
-    assert wording.with_error(140.812, 1e-4) == "140.81 ± 0.01"

@@ -8,7 +8,8 @@ from vlnsf_ray.cli import options
 from vlnsf_ray.evaluation.rows.verdicts import has_approximate_baseline, is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, print_question, print_sweep
-from vlnsf_ray.views.wording import Row, figure, settings_of
+from vlnsf_ray.wording.numbers import number
+from vlnsf_ray.wording.settings import Row, settings_of
 
 _NOT_IN_A_BASELINE = ("feedback_", "header_uses", "objective", "bound")
 
@@ -62,7 +63,7 @@ def fixed_length(
         if has_approximate_baseline(rows[0]):
             subject = "blocklength, feasible and epsilon"
             if rows[0]["code"]:
-                subject = "The random code's figures"
+                subject = "The random code's values"
             output.note(f"{subject} rest on a saddlepoint approximation.")
 
 
@@ -104,7 +105,7 @@ def _print_baseline(row: Row) -> None:
         meanings["epsilon"] = "achievable, by a bound above RCU"
     unused = {"epsilon_proven": row["epsilon"], "s": None if row["n_p"] else 1}
     shown = [key for key in meanings if row[key] not in (None, unused.get(key))]
-    output.print_columns([(k, figure(row[k]), meanings[k]) for k in shown], align="<<<", indent=2)
+    output.print_columns([(k, number(row[k]), meanings[k]) for k in shown], align="<<<", indent=2)
     output.say()
     if not row["feasible"]:
         output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason']}.")

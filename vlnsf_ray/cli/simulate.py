@@ -7,7 +7,8 @@ import typer
 from vlnsf_ray.cli import options
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, print_question, print_sweep
-from vlnsf_ray.views.wording import Row, figure, plural, settings_of
+from vlnsf_ray.wording.numbers import number, plural
+from vlnsf_ray.wording.settings import Row, settings_of
 
 _ERROR_LABELS = {
     "": "epsilon",
@@ -65,13 +66,13 @@ def simulate(
 
 def _error_rate(row: Row, kind: str) -> str:
     if row[f"errors{kind}"]:
-        return figure(row[f"epsilon{kind}"], 3)
-    return f"< {figure(row[f'epsilon{kind}_upper'], 3)}"
+        return number(row[f"epsilon{kind}"], 3)
+    return f"< {number(row[f'epsilon{kind}_upper'], 3)}"
 
 
 def _print_simulation(row: Row) -> None:
     print_question({k: v for k, v in settings_of(row).items() if k != "target_epsilon"})
-    # With a real code, what evaluate gives is an estimate of the very same figures.
+    # With a real code, what evaluate gives is an estimate of the very same values.
     claim = "prediction" if row["code"] else "bound"
     lines = [[plural(row["packets"], "packet", "packets"), "measured", "limits", claim, "errors"]]
     has_delay = row["airtime"] != row["service_time"]
@@ -82,10 +83,10 @@ def _print_simulation(row: Row) -> None:
         errors, bound = row[f"errors{kind}"], row[f"bound_epsilon{kind}"]
         # The design rules out a kind of error whose bound is exactly zero.
         if errors or bound:
-            lower, upper = (figure(row[f"epsilon{kind}_{end}"], 3) for end in ("lower", "upper"))
-            measured = figure(row[f"epsilon{kind}"], 3) if errors else "none seen"
+            lower, upper = (number(row[f"epsilon{kind}_{end}"], 3) for end in ("lower", "upper"))
+            measured = number(row[f"epsilon{kind}"], 3) if errors else "none seen"
             limits = f"{lower} to {upper}" if errors else f"under {upper}"
-            lines.append([label, measured, limits, figure(bound, 3), f"{errors:,}"])
+            lines.append([label, measured, limits, number(bound, 3), f"{errors:,}"])
     output.print_columns(lines, align="<", header=True, indent=2)
     output.say("  Times are in channel uses. Each limit is one-sided, at 99% confidence.")
     output.say()

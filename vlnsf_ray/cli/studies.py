@@ -13,7 +13,7 @@ import typer
 from vlnsf_ray.cli import options
 from vlnsf_ray.errors import VlnsfError
 from vlnsf_ray.views import output
-from vlnsf_ray.views.wording import plural
+from vlnsf_ray.wording.numbers import plural
 
 _ROWS_AFTER_A_RUN = 50
 

@@ -7,7 +7,7 @@ means anything to TeX or to a spreadsheet.
 import re
 from collections.abc import Mapping, Sequence
 
-from vlnsf_ray.report.points import Setting
+from vlnsf_ray.wording.settings import Setting
 
 Columns = dict[str, list[Setting]]
 

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.report import chart, wording
+from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
 from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
-from vlnsf_ray.report.points import ERROR_PARTS, Point
+from vlnsf_ray.report.points import ERROR_PARTS, Point, code_caption
 from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep, spread
 
 _BARS = {
@@ -29,7 +29,7 @@ _BARS = {
 def comparison_chart(sweep: Sweep) -> Chart:
     points = spread(sweep.points, MOST_COMPARED)
     converse = converse_blocklengths(points)
-    rows = [_figures_of(point, converse.get(point)) for point in points]
+    rows = [_values_of(point, converse.get(point)) for point in points]
     height = 0.75 if any(point.row["code"] for point in points) else 0.6
     figure = chart.new_figure(0.65 + height * (len(points) + 1))
     times, budget = figure.subplots(1, 2, width_ratios=(3, 2), sharey=True)
@@ -50,7 +50,7 @@ def comparison_chart(sweep: Sweep) -> Chart:
         "the same target. Error bars span two standard errors either way. (b) How the design "
         "spends its error probability."
     )
-    caption += wording.code_caption(points)
+    caption += code_caption(points)
     if len(points) < len(sweep.points):
         caption += f" Shown: {len(points)} of {len(sweep.points):,} studies."
     columns = from_rows(
@@ -62,7 +62,7 @@ def comparison_chart(sweep: Sweep) -> Chart:
     return chart.finish(figure, "comparison", "Time and error budget", caption, columns)
 
 
-def _figures_of(point: Point, converse: int | None) -> dict[str, Any]:
+def _values_of(point: Point, converse: int | None) -> dict[str, Any]:
     times = ("service_time", "service_time_stderr", "receiver_latency", "receiver_latency_stderr")
     return {column: point.designed(column) for column in (*times, "epsilon", *ERROR_PARTS)} | {
         "fixed_blocklength": point.row["fixed_blocklength"],

@@ -8,12 +8,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from vlnsf_ray.report import chart, wording
+from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, N_F, N_P, N_TOT, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import Columns
 from vlnsf_ray.report.curves import Curves
-from vlnsf_ray.report.points import ERROR_PARTS
+from vlnsf_ray.report.points import ERROR_PARTS, code_caption
 from vlnsf_ray.report.time_panel import TimePanel
+from vlnsf_ray.wording.numbers import number
+from vlnsf_ray.wording.settings import name_of
 
 # Feedback errors this many times the target change nothing, and can be as small as 1e-300.
 _NEGLIGIBLE = 1e-4
@@ -35,10 +37,10 @@ def time_chart(curves: Curves) -> Chart:
         "same target. Error bars span two standard errors either way, and are often smaller "
         "than the markers."
     )
-    caption += wording.code_caption(curves.points)
+    caption += code_caption(curves.points)
     if panel.label_frames():
         caption += " Each label gives the first round's (n_tot, n_f) from that point on."
-    title = f"{curves.time_label.capitalize()} against {wording.name_of(curves.x.name)}"
+    title = f"{curves.time_label.capitalize()} against {name_of(curves.x.name)}"
     return chart.finish(figure, "time", title, caption + curves.scope, curves.columns())
 
 
@@ -67,7 +69,7 @@ def design_chart(curves: Curves) -> Chart:
         last.set(title="(d) Feedback errors", ylabel="probability")
         if any(0 < error < floor for error in errors):
             last.set_ylim(floor, max(1, 2 * max(errors)))
-            caption += f" Probabilities under {wording.number(floor)} lie below (d)."
+            caption += f" Probabilities under {number(floor, 3)} lie below (d)."
     else:
         _draw_counts(last, curves, "max_rounds")
         last.set(title="(d) Rounds within the latency limit", ylabel="rounds")

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from vlnsf_ray.report import wording
 from vlnsf_ray.report.chart import COLOURS, MARKERS, Values, floats, literal
 from vlnsf_ray.report.columns import Columns, suffixes
 from vlnsf_ray.report.converse import converse_blocklengths
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
+from vlnsf_ray.wording.settings import axis_label, describe, time_label
 
 _MOST_MARKED = 60
 _BASELINE_COLUMNS = ("fixed_blocklength", "fixed_time", "converse_blocklength")
@@ -70,7 +70,7 @@ class Curves:
         endings = suffixes([group.settings for group in groups])
         each = [
             Curve(
-                wording.describe(group.settings, distinct) or "variable-length code",
+                describe(group.settings, distinct) or "variable-length code",
                 suffix,
                 group.along(x),
                 next((p.time for p in group.points if p.settings.get(x.name) == math.inf), None),
@@ -82,7 +82,7 @@ class Curves:
             )
         ]
         total = len(sweep.groups(sweep.axes[1:]))
-        where = f", at {wording.describe(first, held)}" if held else ""
+        where = f", at {describe(first, held)}" if held else ""
         scope = f" Shown: {len(each)} of {total:,} curves{where}." if len(each) < total else ""
         points = [point for curve in each for point in curve.points if point]
         return cls(x, each, scope, converse_blocklengths(points))
@@ -97,11 +97,11 @@ class Curves:
 
     @property
     def time_label(self) -> str:
-        return wording.time_label(point.objective for point in self.points)
+        return time_label(point.objective for point in self.points)
 
     def label_x(self, axes: Axes) -> None:
         """Make the horizontal axis span the whole sweep, also where its ends have no design."""
-        axes.set_xlabel(literal(wording.axis_label(self.x.name), 44))
+        axes.set_xlabel(literal(axis_label(self.x.name), 44))
         if self.x.is_logarithmic:
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
@@ -121,14 +121,14 @@ class Curves:
         """One row a value of x, and one set of columns a curve."""
         columns: Columns = {self.x.name: list(self.x.numbers)}
         for curve in self.each:
-            rows = [self._figures_of(point) if point else {} for point in curve.points]
+            rows = [self._values_of(point) if point else {} for point in curve.points]
             for name in (*_DESIGN_COLUMNS, *_BASELINE_COLUMNS, "feasible", "random_coding_time"):
                 columns[name + curve.suffix] = [row.get(name) for row in rows]
             if curve.limit is not None:
                 columns[f"time_at_inf{curve.suffix}"] = [curve.limit] * len(rows)
         return columns
 
-    def _figures_of(self, point: Point) -> dict[str, float | None]:
+    def _values_of(self, point: Point) -> dict[str, float | None]:
         return {column: point.designed(column) for column in _DESIGN_COLUMNS} | {
             "fixed_blocklength": point.row["fixed_blocklength"],
             "fixed_time": point.fixed_time,

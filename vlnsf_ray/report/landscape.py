@@ -10,11 +10,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from vlnsf_ray.report import chart, wording
+from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, N_TOT, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Sweep
+from vlnsf_ray.wording.settings import value_of
 
 _Trial = dict[str, Any]
 
@@ -113,7 +114,7 @@ def _draw_times(axes: Axes, point: Point, trials: Sequence[Mapping[str, Any]]) -
     infeasible = sorted({t["n_tot"] for t in trials} - {t["n_tot"] for t in feasible})
     top = [0.98] * len(infeasible)
     _dots(axes, "no feasible trial", infeasible, top, transform=axes.get_xaxis_transform())
-    axes.set_ylabel(f"{wording.value_of('objective', point.objective)} [channel uses]")
+    axes.set_ylabel(f"{value_of('objective', point.objective)} [channel uses]")
 
 
 def _draw_errors(axes: Axes, point: Point, trials: Sequence[Mapping[str, Any]]) -> None:

@@ -9,11 +9,12 @@ from matplotlib.axis import Axis as Side
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
-from vlnsf_ray.report import chart, wording
+from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, Chart, line_key, literal
 from vlnsf_ray.report.columns import Columns, from_rows
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep, spread
+from vlnsf_ray.wording.settings import axis_label, time_label, value_of
 
 _MOST_PANELS = 12
 
@@ -23,7 +24,7 @@ def map_charts(sweep: Sweep) -> list[Chart]:
     times = [point.time for point in sweep.points if point.time is not None]
     if not times:
         return []
-    label = wording.time_label(point.objective for point in sweep.points)
+    label = time_label(point.objective for point in sweep.points)
     scale = LogNorm if max(times) > 10 * min(times) else Normalize
     charts = [
         _map_chart(
@@ -114,10 +115,10 @@ def _map_chart(
 def _label_cells(side: Side, axis: Axis, most: int) -> None:
     """Cells are of equal size whatever their values, so each tick names one cell."""
     places = range(0, len(axis.values), math.ceil(len(axis.values) / most)) if most else range(0)
-    labels = [wording.value_of(axis.name, axis.values[place], digits=3) for place in places]
+    labels = [value_of(axis.name, axis.values[place], digits=3) for place in places]
     side.set_ticks(places, [literal(text, 12) for text in labels], fontsize=7)
     if most:
-        side.set_label_text(literal(wording.axis_label(axis.name), 32))
+        side.set_label_text(literal(axis_label(axis.name), 32))
 
 
 def _columns(sweep: Sweep) -> Columns:

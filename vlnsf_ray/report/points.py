@@ -1,6 +1,5 @@
 """Result rows as points: the settings that were asked for, and what came of them."""
 
-import json
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,8 +8,8 @@ import pyarrow as pa
 from vlnsf_ray.evaluation.rows import times as row_times
 from vlnsf_ray.evaluation.rows import verdicts
 from vlnsf_ray.evaluation.rows.code_names import accepts_anything, code_labels
+from vlnsf_ray.wording.settings import Setting, settings_of
 
-Setting = float | int | str | None
 Status = Literal["feasible", "infeasible", "failed"]
 
 ERROR_PARTS = {
@@ -19,9 +18,6 @@ ERROR_PARTS = {
     "epsilon_timeout": "timeout",
     "epsilon_dropped": "dropped",
 }
-
-_CHANNEL_COLUMNS = ("channel", "snr_db", "feedback_snr_db")
-_REQUIREMENT_COLUMNS = ("bits", "max_latency", "target_epsilon", "objective", "bound", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +137,13 @@ def _prefer_milliseconds(points: list[Point]) -> None:
             point.settings["max_latency_ms"] = deadline
 
 
+def code_caption(points: list[Point]) -> str:
+    """What a figure's caption adds where the designs are for a real code."""
+    if not any(point.row["code"] for point in points):
+        return ""
+    return " The design is for a real code, and the fixed-length code is a random one."
+
+
 def _settings(row: dict[str, Any]) -> dict[str, Setting]:
-    settings = {column: row[column] for column in _CHANNEL_COLUMNS}
-    for name, value in json.loads(row["channel_parameters"] or "{}").items():
-        # A user's channel may have a parameter called "bits" of its own.
-        taken = name in _CHANNEL_COLUMNS + _REQUIREMENT_COLUMNS
-        is_plain = isinstance(value, int | float | str) and not isinstance(value, bool)
-        settings[f"channel.{name}" if taken else name] = value if is_plain else json.dumps(value)
-    settings |= {column: row[column] for column in _REQUIREMENT_COLUMNS}
-    return {name: value for name, value in settings.items() if value is not None}
+    """The code comes last, once the other rows have shown what to call it."""
+    return {**settings_of(row | {"code": None}), "seed": row["seed"]}

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.evaluation.rows.verdicts import has_approximate_baseline, is_too_close
-from vlnsf_ray.report import wording
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
-from vlnsf_ray.report.wording import count, number
+from vlnsf_ray.wording.numbers import duration, number, plural
+from vlnsf_ray.wording.settings import name_of, time_label, value_of
 
 _MOST_VALUES_LISTED = 6
 _MOST_NOTES = 20
@@ -39,12 +39,11 @@ class Notes:
 
 def question(sweep: Sweep) -> list[Tile]:
     """The swept settings, then the constant ones."""
-    name = wording.name_of
     return [
-        *(Tile(_range_of(axis), name(axis.name)) for axis in sweep.axes),
-        *(Tile(f"as {name(leader)}", name(each)) for each, leader in sweep.followers.items()),
+        *(Tile(_range_of(axis), name_of(axis.name)) for axis in sweep.axes),
+        *(Tile(f"as {name_of(leader)}", name_of(each)) for each, leader in sweep.followers.items()),
         *(
-            Tile(wording.value_of(each, value, unit=True), name(each))
+            Tile(value_of(each, value, unit=True), name_of(each))
             for each, value in sweep.constants.items()
         ),
     ]
@@ -52,7 +51,7 @@ def question(sweep: Sweep) -> list[Tile]:
 
 def _range_of(axis: Axis) -> str:
     def shown(place: int, *, unit: bool = True) -> str:
-        return wording.value_of(axis.name, axis.values[place], unit=unit, digits=4)
+        return value_of(axis.name, axis.values[place], unit=unit, digits=4)
 
     ranged = len(axis.numbers)
     if len(axis.values) <= _MOST_VALUES_LISTED:
@@ -90,7 +89,7 @@ def _verdict_of(point: Point) -> str:
     if point.time is None:
         other = f"A fixed-length code of {fixed} channel uses does." if point.fixed_time else ""
         return f"No variable-length design was found that meets the target. {other}".strip()
-    objective = wording.value_of("objective", point.objective)
+    objective = value_of("objective", point.objective)
     time = f"{point.time:,.1f} channel uses{_in_ms(point, point.objective)}"
     design = f"The best design has an average {objective} of {time}."
     if point.saving is None:
@@ -106,11 +105,11 @@ def _verdict_of(point: Point) -> str:
 
 def _in_ms(point: Point, time: str) -> str:
     milliseconds = point.row[f"{time}_ms"]
-    return "" if milliseconds is None else f" ({number(milliseconds)} ms)"
+    return "" if milliseconds is None else f" ({number(milliseconds, 3)} ms)"
 
 
 def tiles(points: Sequence[Point]) -> list[Tile]:
-    """The headline figures: one study's design, or the range of many."""
+    """The headline numbers: one study's design, or the range of many."""
     designs = [point for point in points if point.status == "feasible"]
     if not designs:
         return []
@@ -118,7 +117,7 @@ def tiles(points: Sequence[Point]) -> list[Tile]:
         return _tiles_of(points[0])
     times = [point.time for point in designs if point.time is not None]
     savings = [point.saving for point in designs if point.saving is not None]
-    label = wording.time_label(point.objective for point in designs)
+    label = time_label(point.objective for point in designs)
     shown = [
         Tile(f"{len(designs):,} of {len(points):,}", "studies have a design"),
         Tile(_span(times, "{:,.1f}"), f"{label}, in channel uses"),
@@ -137,7 +136,7 @@ def _span(values: Sequence[float], pattern: str) -> str:
 
 def _tiles_of(point: Point) -> list[Tile]:
     row = point.row
-    most = count(row["max_rounds"], "round", "rounds")
+    most = plural(row["max_rounds"], "round", "rounds")
     if point.has_unequal_rounds:
         rounds = Tile(most, "at most, of unequal length")
     else:
@@ -145,22 +144,22 @@ def _tiles_of(point: Point) -> list[Tile]:
     shown = [
         *(
             Tile(
-                wording.with_error(row[time], row[f"{time}_stderr"]),
-                wording.time_label([time]) + _in_ms(point, time),
+                duration(row[time], row[f"{time}_stderr"]),
+                time_label([time]) + _in_ms(point, time),
             )
             for time in times_shown([row])
         ),
-        Tile(number(row["epsilon"]), f"ε, with 99% limit {number(row['epsilon_upper'])}"),
+        Tile(number(row["epsilon"], 3), f"ε, with 99% limit {number(row['epsilon_upper'], 3)}"),
         rounds,
     ]
     if row["random_coding_time"]:
-        label = f"{wording.time_label([point.objective])} with a random code"
+        label = f"{time_label([point.objective])} with a random code"
         shown.append(Tile(f"{row['random_coding_time']:,.1f}", label))
     if row["converse_blocklength"]:
         shown.append(Tile(f"{row['converse_blocklength']:,}", "no fixed-length code is shorter"))
     if row["rate"] is not None:
         energy = "" if row["ebn0_db"] is None else f", at Eb/N0 {row['ebn0_db']:.1f} dB"
-        shown.append(Tile(number(row["rate"]), f"bits a channel use{energy}"))
+        shown.append(Tile(number(row["rate"], 3), f"bits a channel use{energy}"))
     return shown
 
 
@@ -182,7 +181,7 @@ def attention(sweep: Sweep) -> list[Notes]:
         if total:
             notes = [Note(text, _where(sweep, points)) for text, points in commonest]
             left_out = total - sum(len(points) for _, points in commonest)
-            title = f"{count(total, 'study', 'studies')} {heading}"
+            title = f"{plural(total, 'study', 'studies')} {heading}"
             found.append(Notes(kind, title, notes, left_out))
     return found
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from vlnsf_ray.report.points import Point, Setting
-from vlnsf_ray.report.wording import describe
+from vlnsf_ray.report.points import Point
+from vlnsf_ray.wording.settings import Setting, describe
 
 MOST_CURVES = 6
 MOST_COMPARED = 12

@@ -7,10 +7,10 @@ from functools import partial
 
 from vlnsf_ray.evaluation.rows.code_names import name_code
 from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.report import wording
-from vlnsf_ray.report.points import ERROR_PARTS, Point, Setting
+from vlnsf_ray.report.points import ERROR_PARTS, Point
 from vlnsf_ray.report.sweep import Sweep, spread
-from vlnsf_ray.report.wording import number
+from vlnsf_ray.wording.numbers import duration, number
+from vlnsf_ray.wording.settings import Setting, axis_label, value_of
 
 # A browser lays out this many rows in about a second. results.csv has them all.
 MOST_ROWS = 2_000
@@ -60,6 +60,8 @@ def _fixed(digits: int) -> Callable[[float], str]:
     return lambda value: f"{value:.{digits}f}"
 
 
+_brief = partial(number, digits=3)
+
 _TIMES = {
     "service_time": Heading("service time", hint="average, in channel uses"),
     "receiver_latency": Heading("receiver latency", hint="average, in channel uses"),
@@ -70,22 +72,22 @@ _TIMES = {
     "converse_blocklength": Heading("converse", hint="no fixed-length code is shorter"),
 }
 _DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
-    "service_time_ms": (Heading("service time [ms]", hint="average"), number),
-    "receiver_latency_ms": (Heading("latency [ms]", hint="average, at the receiver"), number),
-    "rate": (Heading("rate", hint="bits delivered a channel use of airtime"), number),
+    "service_time_ms": (Heading("service time [ms]", hint="average"), _brief),
+    "receiver_latency_ms": (Heading("latency [ms]", hint="average, at the receiver"), _brief),
+    "rate": (Heading("rate", hint="bits delivered a channel use of airtime"), _brief),
     "ebn0_db": (Heading("Eb/N0 [dB]", hint="forward energy a delivered bit"), _fixed(2)),
-    "max_rounds": (Heading("rounds", hint="the most that a packet may use"), number),
-    "n_tot": (Heading("n", "tot", "channel uses a round"), number),
-    "n_f": (Heading("n", "f", "channel uses of feedback a round"), number),
-    "n_p": (Heading("n", "p", "pilots a fading block"), number),
+    "max_rounds": (Heading("rounds", hint="the most that a packet may use"), _brief),
+    "n_tot": (Heading("n", "tot", "channel uses a round"), _brief),
+    "n_f": (Heading("n", "f", "channel uses of feedback a round"), _brief),
+    "n_p": (Heading("n", "p", "pilots a fading block"), _brief),
     "gamma_dec": (Heading("γ", "dec", "decoding threshold, in nats"), _fixed(2)),
     "gamma_f": (Heading("γ", "f", "feedback threshold"), _fixed(2)),
-    "q": (Heading("q", hint="share of packets sent"), partial(number, digits=4)),
-    "s": (Heading("s", hint="scale of the decoding metric"), number),
+    "q": (Heading("q", hint="share of packets sent"), number),
+    "s": (Heading("s", hint="scale of the decoding metric"), _brief),
     "p_sc": (Heading("p", "s→c", "ACK heard as NACK"), partial(number, digits=2)),
     "p_cs": (Heading("p", "c→s", "NACK heard as ACK"), partial(number, digits=2)),
-    "epsilon": (Heading("ε", hint="the estimate; without a design, the lowest reached"), number),
-    "epsilon_upper": (Heading("ε", "99%", "one-sided 99% confidence limit"), number),
+    "epsilon": (Heading("ε", hint="the estimate; without a design, the lowest reached"), _brief),
+    "epsilon_upper": (Heading("ε", "99%", "one-sided 99% confidence limit"), _brief),
 }
 # A column in which every study has this value says nothing.
 _NEUTRAL = {"n_p": 0, "q": 1, "s": 1, "p_sc": 0, "p_cs": 0}
@@ -102,7 +104,7 @@ def build_table(sweep: Sweep) -> Table:
     times = [*times_shown(p.row for p in points), "fixed_blocklength", *["fixed_time"] * drops]
     times += [column for column in _BOUNDS if any(point.row[column] for point in points)]
     return Table(
-        [Heading(wording.axis_label(name)) for name in sweep.swept],
+        [Heading(axis_label(name)) for name in sweep.swept],
         [_TIMES[column] for column in times],
         [_DESIGN[column][0] for column in design],
         [_line(point, sweep.swept_settings(point), times, design) for point in points],
@@ -114,7 +116,7 @@ def _time_cell(point: Point, column: str) -> Cell:
         return _cell(number(point.row[column]), point.row[column])
     time = point.fixed_time if column == "fixed_time" else point.designed(column)
     time = point.row[column] if column in _BOUNDS else time
-    return _cell(wording.with_error(time, point.row.get(f"{column}_stderr")), time)
+    return _cell(duration(time, point.row.get(f"{column}_stderr")), time)
 
 
 def _line(
@@ -129,20 +131,22 @@ def _line(
         note="; ".join(filter(None, (row["reason"], row["warning"]))),
         code=code if code != point.settings.get("code") else "",
         settings=[
-            _cell(wording.value_of(name, value, digits=4), value)
-            for name, value in settings.items()
+            _cell(value_of(name, value, digits=4), value) for name, value in settings.items()
         ],
         times=[_time_cell(point, column) for column in times],
         design=[
-            _cell("–" if row[column] is None else _DESIGN[column][1](row[column]), row[column])
+            _cell("" if row[column] is None else _DESIGN[column][1](row[column]), row[column])
             for column in design
         ],
         budget=[
-            (part, f"{ERROR_PARTS[part]} {number(row[part])}", share)
+            (part, f"{ERROR_PARTS[part]} {_brief(row[part])}", share)
             for part, share in point.error_shares().items()
         ],
         rounds=[
-            [number(each[name], 4) for name in ("n", "n_f", "n_p", "gamma_dec", "gamma_f")]
+            [
+                _cell(number(each[name]), each[name]).text
+                for name in ("n", "n_f", "n_p", "gamma_dec", "gamma_f")
+            ]
             for each in schedule[:_MOST_ROUNDS]
         ],
         rounds_left_out=max(len(schedule) - _MOST_ROUNDS, 0),
@@ -151,5 +155,5 @@ def _line(
 
 def _cell(text: str, value: Setting) -> Cell:
     if not isinstance(value, int | float):
-        return Cell(text)
+        return Cell("–" if value is None else text)
     return Cell(text, "Infinity" if value == math.inf else f"{value:.9g}")

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
-from vlnsf_ray.report import wording
 from vlnsf_ray.report.chart import BASELINE, Values, line_key, literal, missing_style
 from vlnsf_ray.report.curves import Curves
+from vlnsf_ray.wording.settings import describe
 
 _MOST_LABELLED = 21
 # The share of the panel that one curve's marks of missing designs take.
@@ -85,7 +85,7 @@ class TimePanel:
             return []
         name = self._curves.x.name
         colour = lines[0].get_color() if len(lines) == 1 else BASELINE
-        return [line_key(literal(wording.describe({name: math.inf}, [name])), c=colour, **style)]
+        return [line_key(literal(describe({name: math.inf}, [name])), c=colour, **style)]
 
     def _draw_random_codes(self) -> list[Artist]:
         if not any(point.row["random_coding_time"] for point in self._curves.points):

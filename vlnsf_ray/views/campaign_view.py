@@ -16,7 +16,8 @@ from vlnsf_ray.evaluation.rows.verdicts import (
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views.output import print_columns, print_json, say, say_wrapped, worded
 from vlnsf_ray.views.result_view import print_result
-from vlnsf_ray.views.wording import Row, duration, figure, plural, question, settings_of
+from vlnsf_ray.wording.numbers import duration, number, plural
+from vlnsf_ray.wording.settings import Row, question, settings_of
 
 _REMARKS_SHOWN = 3
 _DESIGN = ("n_tot", "n_f", "n_p", "max_rounds")
@@ -66,7 +67,7 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     columns += [*bounds, *baseline]
     lines = [
         [
-            *(figure(each.get(key), 6) for key in swept),
+            *(number(each.get(key), 6) for key in swept),
             *(_cell(row, key) for key in columns),
             _outcome(row),
         ]
@@ -89,7 +90,7 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     if drops:
         say("The fixed time is the least of such a code if it drops packets, as a design may.")
     if compared and any(map(has_approximate_baseline, rows)):
-        say("On biawgn the fixed-length figures rest on a saddlepoint approximation.")
+        say("On biawgn the fixed lengths rest on a saddlepoint approximation.")
     _print_remarks(rows, settings, swept)
 
 
@@ -108,7 +109,7 @@ def _heading(key: str) -> tuple[str, str]:
 def _cell(row: Row, key: str) -> str:
     if key == "fixed_time":
         return duration(fixed_time(row))
-    return duration(row[key]) if key in (*TIMES, "random_coding_time") else figure(row[key], 3)
+    return duration(row[key]) if key in (*TIMES, "random_coding_time") else number(row[key], 3)
 
 
 def _outcome(row: Row) -> str:
@@ -129,7 +130,7 @@ def _print_remarks(rows: Sequence[Row], settings: Sequence[Row], swept: Sequence
         for title, text in ((kind, row["reason"]), ("Warnings (!)", row["warning"])):
             shown[title] += bool(text)
             if text and shown[title] <= _REMARKS_SHOWN:
-                point = ", ".join(f"{key} {figure(each.get(key), 6)}" for key in swept)
+                point = ", ".join(f"{key} {number(each.get(key), 6)}" for key in swept)
                 cause = text.removeprefix("failed: ").removeprefix(f"{TOO_CLOSE}: ")
                 remarks[title].append(f"{point}: {cause}")
     for title, lines in remarks.items():
@@ -147,7 +148,7 @@ def print_trials(trials: pa.Table) -> None:
     rows = trials.drop_columns(["study", "schedule"]).to_pylist()
     keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     lines = [
-        [duration(row[key]) if key in TIMES else figure(row[key]) for key in keys] for row in rows
+        [duration(row[key]) if key in TIMES else number(row[key]) for key in keys] for row in rows
     ]
     say(f"study {trials['study'][0]}", bold=True)
     print_columns([keys, *lines], header=True)

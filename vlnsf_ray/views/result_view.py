@@ -11,14 +11,8 @@ from vlnsf_ray.evaluation.rows.verdicts import (
 from vlnsf_ray.views.output import print_columns, say, say_wrapped
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
-from vlnsf_ray.views.wording import (
-    Row,
-    duration,
-    figure,
-    milliseconds,
-    question,
-    settings_of,
-)
+from vlnsf_ray.wording.numbers import duration, milliseconds, number
+from vlnsf_ray.wording.settings import Row, question, settings_of
 
 _SCHEDULE_LINES = 24
 _DELIVERY_LINES = 8
@@ -101,11 +95,11 @@ def _stopping_rule(row: Row) -> str:
 
 
 def _parameter(row: Row, key: str, value: float | None) -> str:
-    """A parameter with enough digits that copying it gives the same figures."""
+    """A parameter with enough digits that copying it gives the same results."""
     if key == "q" and value is not None and value < 1:
-        return figure(value, 5 - math.floor(math.log10(1 - value)))
+        return number(value, 5 - math.floor(math.log10(1 - value)))
     # A channel with an exact law has atoms, and a rounded threshold could pass one.
-    return figure(value, 10 if key == "gamma_dec" and not row["samples"] else 6)
+    return number(value, 10 if key == "gamma_dec" and not row["samples"] else 6)
 
 
 def _print_schedule(row: Row) -> None:
@@ -139,19 +133,19 @@ def _print_performance(row: Row) -> None:
         meaning = ", or ".join(filter(None, [_TIME_MEANINGS[key], milliseconds(row[f"{key}_ms"])]))
         lines.append((key, duration(row[key], row[f"{key}_stderr"]), meaning))
     if row["rate"] is not None:
-        lines.append(("rate", figure(row["rate"]), "bits delivered a channel use of airtime"))
+        lines.append(("rate", number(row["rate"]), "bits delivered a channel use of airtime"))
     if row["ebn0_db"] is not None:
         lines.append(
             ("ebn0_db", f"{row['ebn0_db']:.2f}", "forward energy a delivered bit, over N0")
         )
     lines += [
-        ("epsilon", figure(row["epsilon"]), "error probability"),
-        ("epsilon_upper", figure(row["epsilon_upper"]), "its one-sided 99% confidence limit"),
+        ("epsilon", number(row["epsilon"]), "error probability"),
+        ("epsilon_upper", number(row["epsilon_upper"]), "its one-sided 99% confidence limit"),
     ]
     if row["p_sc"] or row["p_cs"]:
         lines += [
-            ("p_sc", figure(row["p_sc"], 3), "chance that an ACK is heard as NACK"),
-            ("p_cs", figure(row["p_cs"], 3), "chance that a NACK is heard as ACK"),
+            ("p_sc", number(row["p_sc"], 3), "chance that an ACK is heard as NACK"),
+            ("p_cs", number(row["p_cs"], 3), "chance that a NACK is heard as ACK"),
         ]
     print_lines(lines)
     if row["objective"] == "receiver_latency" and (row["p_sc"] or 0) > 0.5:
@@ -168,7 +162,7 @@ def _print_error_budget(row: Row) -> None:
     total = sum(parts.values())
     print_lines(
         [
-            (key, figure(value, 3), f"{_percent(value / total):>4}  {_ERROR_PARTS[key]}")
+            (key, number(value, 3), f"{_percent(value / total):>4}  {_ERROR_PARTS[key]}")
             for key, value in parts.items()
         ]
     )
@@ -191,8 +185,8 @@ def _print_delivery(row: Row) -> None:
         "ends at": [str(ends[place]) for place in shown],
     }
     if rate := settings_of(row).get("uses_per_ms"):
-        columns["ms"] = [figure(ends[place] / rate) for place in shown]
-    columns["still undelivered"] = [figure(chances[place], 3) for place in shown]
+        columns["ms"] = [number(ends[place] / rate) for place in shown]
+    columns["still undelivered"] = [number(chances[place], 3) for place in shown]
     print_columns([list(columns), *zip(*columns.values(), strict=True)], header=True, indent=2)
     if row["bound"] == "tight":
         say("  The receiver then guesses those that are left, and epsilon counts its mistakes.")

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from vlnsf_ray.views import output
-from vlnsf_ray.views.wording import Row, figure, plural, question, settings_of
+from vlnsf_ray.wording.numbers import number, plural
+from vlnsf_ray.wording.settings import Row, question, settings_of
 
 
 def print_question(settings: Row) -> None:
@@ -15,7 +16,7 @@ def print_question(settings: Row) -> None:
 def cell(key: str) -> Callable[[Row], str]:
     def text(row: Row) -> str:
         value = row[key]
-        return ("yes" if value else "no") if isinstance(value, bool) else figure(value)
+        return ("yes" if value else "no") if isinstance(value, bool) else number(value)
 
     return text
 
@@ -25,7 +26,7 @@ def print_sweep(rows: Sequence[Row], cells: dict[str, Callable[[Row], str]]) -> 
     asked = [settings_of(row) for row in rows]
     swept = [key for key in asked[0] if any(each.get(key) != asked[0][key] for each in asked)]
     print_question({key: value for key, value in asked[0].items() if key not in swept})
-    columns = {key: [figure(each.get(key), 6) for each in asked] for key in swept}
+    columns = {key: [number(each.get(key), 6) for each in asked] for key in swept}
     columns |= {key: [text(row) for row in rows] for key, text in cells.items()}
     filled = [[key, *values] for key, values in columns.items() if set(values) != {"-"}]
     output.print_columns(list(zip(*filled, strict=True)), header=True)

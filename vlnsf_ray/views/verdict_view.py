@@ -6,11 +6,8 @@ from vlnsf_ray.evaluation.rows.verdicts import (
 )
 from vlnsf_ray.views.output import say, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
-from vlnsf_ray.views.wording import (
-    Row,
-    duration,
-    plural,
-)
+from vlnsf_ray.wording.numbers import duration, plural
+from vlnsf_ray.wording.settings import Row
 
 
 def print_verdict(row: Row) -> None:

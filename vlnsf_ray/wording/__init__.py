@@ -1,0 +1,1 @@
+"""Numbers, settings and verdicts as plain text, the same in a terminal, on a page and in a plot."""
