@@ -130,10 +130,10 @@ def test_a_perfect_channel_needs_only_the_bits_and_the_check_bits(settings):
 
 
 def test_restrictions_are_respected():
-    search = {"n_tot": (30, 45), "n_f": (4, 9), "n_p": (5,), "max_rounds": 7}
+    search = {"n_tot": (30, 45), "n_f": (4, 9), "n_p": (5,), "max_rounds": 5}
     outcome = Worker().optimize(make_study("rayleigh", snr_db=10, epsilon=1e-3, search=search))
     assert [set(outcome.trials[name]) for name in SIX[:3]] == [{30, 45}, {4, 9}, {5}]
-    assert outcome.row["max_rounds"] <= max(outcome.trials["max_rounds"]) == 7
+    assert outcome.row["max_rounds"] <= max(outcome.trials["max_rounds"]) == 5
 
 
 @pytest.mark.slow
