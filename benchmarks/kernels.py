@@ -15,6 +15,7 @@ from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.channels.simd import LANES, Singles, Words, aligned, f32, seed_lanes
+from vlnsf_ray.evaluation.packets.metric import Crossing
 from vlnsf_ray.evaluation.packets.sampler import Aim
 from vlnsf_ray.evaluation.packets.source import tally_chunks
 from vlnsf_ray.evaluation.packets.table import Thresholds
@@ -96,7 +97,7 @@ def _packets(channel: Rayleigh, chunks: int) -> None:
     study = Study(channel=channel, requirement=Requirement.model_validate(PAPER))
     source, shapes = Sources().of(study), [Shape(35, 3)] * 10
     at = Thresholds(np.full(10, 30.0), np.ones(10, np.bool_), 1 / 64, 513)
-    aim = Aim(channel.proposal(10), True, 4.0, Sampling(0, 0, 0, 1, 1))
+    aim = Aim(channel.proposal(10), Crossing(True, 40.0), 4.0, Sampling(0, 0, 0, 1, 1))
     tally_chunks(source, study, shapes, aim, at, 0, range(chunks))
 
 

@@ -42,11 +42,22 @@ class ChannelModel(ChannelSpec):
     effort: ClassVar[Effort]
     # Whether ``sample`` honours ``Draw.posterior``.
     draws_posterior: ClassVar[bool] = False
+    # Whether each data symbol has its own gain. The receiver then allows for its estimate's error.
+    has_symbol_gains: ClassVar[bool] = False
 
     @property
     def fades_last(self) -> bool:
         """Whether the rounds of a packet depend on each other."""
         return False
+
+    def pause(self, n_f: int) -> int:
+        """``Shape.pause`` after a feedback slot of ``n_f`` uses; 0 where time does not matter."""
+        return 0
+
+    def data_blocks(self, n: int, n_p: int) -> list[int]:
+        """The data symbols in each block of a round. The first take the uses that are left over."""
+        length, longer = divmod(n, self.blocks)
+        return [length + (k < longer) - n_p for k in range(self.blocks)]
 
     def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
         """The empirical law of a block's metric, one for each of ``draw.lengths``."""

@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.channels._demapper import symbol_llrs
 from vlnsf_ray.channels._modulation import LEVELS, spacing
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
-from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fades import Gains, SymbolGains
+from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -37,8 +39,8 @@ class BitChannel(ABC):
     bits_a_symbol: int = 1
 
     @abstractmethod
-    def llrs(self, bits: Bits, noise: Noise, block: Singles | None) -> Singles:
-        """[packet, bit]. ``block`` has the rows Re t, Im t and b where there is fading."""
+    def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
+        """[packet, bit]. ``block`` has the gains where there is fading."""
 
 
 class Memoryless(BitChannel):
@@ -61,7 +63,7 @@ class _Antipodal(Memoryless):
     snr: float
     bits_a_symbol: int = 1
 
-    def llrs(self, bits: Bits, noise: Noise, block: Singles | None) -> Singles:
+    def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
         signs = f32(1) - f32(2) * bits
         return f32(2 * self.snr) * signs + f32(2 * math.sqrt(self.snr)) * noise(bits.shape[1])
 
@@ -86,7 +88,7 @@ class _Flips(Memoryless):
     def _llr(self) -> float:
         return float(-special.logit(self.crossover))
 
-    def llrs(self, bits: Bits, noise: Noise, block: Singles | None) -> Singles:
+    def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
         flipped = noise(bits.shape[1]) < special.ndtri(self.crossover)
         return np.where(bits != flipped, f32(-self._llr), f32(self._llr))
 
@@ -113,7 +115,7 @@ class _Flips(Memoryless):
 class _Erasures(Memoryless):
     erasure: float
 
-    def llrs(self, bits: Bits, noise: Noise, block: Singles | None) -> Singles:
+    def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
         erased = noise(bits.shape[1]) < special.ndtri(self.erasure)
         return np.where(erased, f32(0), np.where(bits, f32(-np.inf), f32(np.inf)))
 
@@ -127,7 +129,7 @@ class _Erasures(Memoryless):
 
 @dataclass(frozen=True)
 class _Qam(BitChannel):
-    """Gray-mapped as in 3GPP TS 38.211 §5.1, with each bit's LLR under the metric exp(−|z − bx|²).
+    """Gray-mapped as in 3GPP TS 38.211 §5.1, with each bit's LLR under the metric q(x, z) at s = 1.
 
     The bits of a symbol share its noise, and those of a block its estimate, so the odds that a
     decoder forms from these LLRs are not true odds.
@@ -136,12 +138,14 @@ class _Qam(BitChannel):
     snr: float
     bits_a_symbol: int
 
-    def llrs(self, bits: Bits, noise: Noise, block: Singles | None) -> Singles:
+    def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
         if block is None:
             gain = math.sqrt(self.snr)
             block = np.repeat(np.array([[gain], [0], [gain]], f32), len(bits), axis=1)
         draws = np.ascontiguousarray(noise(2 * bits.shape[1] // self.bits_a_symbol))
         amplitudes = gray_amplitudes(self.bits_a_symbol // 2)
+        if isinstance(block, SymbolGains):
+            return symbol_llrs(np.ascontiguousarray(bits), draws, *block, amplitudes.astype(f32))
         return _qam_llrs(np.ascontiguousarray(bits), draws, np.ascontiguousarray(block), amplitudes)
 
 
@@ -216,6 +220,6 @@ def bit_channel(channel: ChannelSpec) -> BitChannel | None:
         return _Erasures(channel.erasure)
     if isinstance(channel, Awgn) and channel.alphabet == "qpsk":
         return _Antipodal(channel.snr, bits_a_symbol=2)
-    if isinstance(channel, Awgn | FadingChannel) and (levels := LEVELS[channel.alphabet]):
+    if isinstance(channel, Awgn | FadingModel) and (levels := LEVELS[channel.alphabet]):
         return _Qam(channel.snr, 2 * int(math.log2(levels)))
     return None

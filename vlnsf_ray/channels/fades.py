@@ -1,261 +1,144 @@
-"""The fades and estimation errors of whole packets, importance-sampled.
+"""What all fading processes share: weighted packets, and the gains that an estimator makes of them.
 
-Noise is isotropic, so a fade matters only through its power G, and an estimation error through its
-part along the fade and the power of the rest. Both are drawn in units of their own variance, which
-makes one draw serve every number of pilots.
+With a = √ρ·h and its estimate â, all that the metric exp(−s‖y − âx‖²/σ²) sees of any number of
+antennas is z = âᴴy/‖â‖. Each data symbol therefore meets a scalar channel
 
-Small ε comes from outages and from misleading estimates. A packet is therefore drawn from one part
-of a mixture. A part weakens every fade by the factor exp(−λG), strengthens every error, or singles
-out one block whose estimate is far off. Over several branches a packet also fails when a misleading
-block undoes a strong one, so a scattered part spares fades and misleads blocks at random. The
-packet's weight is its true density over that of the whole mixture. Some packets are natural, so no
-weight exceeds four.
+    z = t·x + CN(0, 1),    q(x, z) = exp(−s·|z − b·x|²/σ²),    t = âᴴa/‖â‖,    b = ‖â‖,
+
+where σ² is the noise variance that the receiver assumes.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels import simd
-from vlnsf_ray.channels._fade_kernels import draw_vectors, estimate, sum_log_mixtures, weigh
-from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.channels.simd import Singles, Words
 
-# Neighbouring parts are this many standard deviations apart, so that they overlap.
-_STRIDE = 1.6
-# No part is rarer than exp(−30), and fades weaker than this SNR are all alike to a decoder.
-_RAREST, _WEAKEST = 30.0, 0.003
-_NATURAL_LANES = 176
+Indices = NDArray[np.int64]
+
+# Neighbouring parts of a mixture are this many standard deviations apart, so that they overlap.
+STRIDE = 1.6
+# No part is rarer than exp(−30).
+RAREST = 30.0
 _PACKETS_JUDGED = 2000
-# The mean of a misleading error, in its own standard deviations.
-_SHIFT = 2.8
 
 
-class _Part(NamedTuple):
-    """Variances relative to the true ones. The ``victim`` block and its fade have their own."""
+class RoundLayout(Protocol):
+    """What a channel needs to know of a round. ``Shape`` is one."""
 
-    fade: float = 1.0
-    error: float = 1.0
-    victim: int = 0
-    victims_fade: float = 1.0
-    victims_error: float = 1.0
-    # The mean of the victim's error, against the fade.
-    victims_shift: float = 0.0
-    scattered: bool = False
+    @property
+    def n(self) -> int:
+        """Its forward channel uses, less any header."""
+
+    @property
+    def n_p(self) -> int:
+        """Its pilots."""
+
+    @property
+    def pause(self) -> int:
+        """The channel uses between the previous round's ``n`` and its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fades:
-    """Packets, one a column. ``amplitudes[branch]`` is ‖a‖; ``errors[block]`` has three rows."""
+    """Packets, one on each place of the last axis. A process adds the fades themselves."""
 
-    amplitudes: Singles
-    errors: Singles
     weights: Floats
     # All that the mixture's density depends on.
     statistics: Singles
 
-    def at(self, places: NDArray[np.int64], weights: Floats | None = None) -> "Fades":
+    @property
+    def _arrays(self) -> dict[str, NDArray[np.generic]]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that they take."""
+        return sum(part.nbytes for part in self._arrays.values())
+
+    def at(self, places: Indices, weights: Floats | None = None) -> Self:
         """Some of the packets, with their own weights unless others are given."""
-        amplitudes, errors, statistics = (
-            part.take(places, axis=-1) for part in (self.amplitudes, self.errors, self.statistics)
-        )
-        weights = self.weights[places] if weights is None else weights
-        return Fades(amplitudes, errors, weights, statistics)
+        chosen = {name: part.take(places, axis=-1) for name, part in self._arrays.items()}
+        return replace(self, **chosen | ({} if weights is None else {"weights": weights}))  # type: ignore[arg-type]
 
     def summary(self) -> "Fades":
-        """Only what ``Proposal.aimed_at`` and ``Proposal.weights_of`` read."""
-        return replace(self, amplitudes=self.amplitudes[:0], errors=self.errors[:0])
+        """Only what ``FadingProcess.aimed_at`` and ``FadingProcess.weights_of`` read."""
+        return Fades(self.weights, self.statistics)
 
     @staticmethod
     def joined(parts: Sequence["Fades"]) -> "Fades":
-        """The packets of all ``parts``, which one process must have drawn."""
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return Fades(*(np.concatenate(field, axis=-1) for field in fields))
-
-    def block(self, number: int, n_p: int) -> Singles:
-        """The rows Re t, Im t and b of the scalar channel that block ``number`` amounts to."""
-        amplitudes = self.amplitudes[number % len(self.amplitudes)]
-        return estimate(amplitudes, self.errors[number], f32(1 / n_p))
+        """The summary of all ``parts``, which one process must have drawn."""
+        weights, statistics = zip(*((part.weights, part.statistics) for part in parts), strict=True)
+        return Fades(np.hstack(weights), np.hstack(statistics))
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
-    """A mixture, in which ``lanes`` says how many of every ``LANES`` packets each part draws."""
+class SeededFades(Fades):
+    """Each packet's other noise comes from its own ``seeds[word, packet]``.
 
-    snr: float
-    k_factor: float
-    antennas: int
-    branches: int
-    blocks: int
-    parts: tuple[_Part, ...]
-    lanes: tuple[int, ...]
+    It then does not depend on which other packets are still being sent.
+    """
 
-    @staticmethod
-    @lru_cache(maxsize=256)
-    def broad(snr: float, k_factor: float, antennas: int, branches: int, blocks: int) -> "Proposal":
-        """A mixture for events of any rarity."""
-        fades = _weakenings(snr, k_factor, antennas, branches)
-        errors = [math.exp(k * _STRIDE / math.sqrt(antennas * blocks)) for k in range(3)]
-        parts = [_Part(fade, error, 0, fade, error) for error in errors for fade in fades]
-        # An estimate misleads most where the fade is about as strong as its error.
-        comparable = min(2 / snr, 1.0)
-        for victim in _victims(blocks):
-            for fade in fades[:: 1 if branches == 1 else 2]:
-                for own in (fade,) if branches == 1 else (fade, comparable):
-                    parts.append(_Part(fade, 1.0, victim, own, 1 + 7 / math.sqrt(antennas)))
-                    parts.append(_Part(fade, 1.0, victim, own, 1 + 1 / antennas, _SHIFT))
-        if branches > 1:
-            parts += [_Part(fade, 1.0, 0, fade, scattered=True) for fade in fades[1:]]
-        distinct = tuple(dict.fromkeys(parts))
-        even = Proposal(snr, k_factor, antennas, branches, blocks, distinct, ())
-        return even._sharing(np.ones(len(distinct)))
+    seeds: Words
 
-    def natural(self) -> Self:
-        """Plain sampling, in which every weight is 1."""
-        return replace(self, parts=self.parts[:1], lanes=(LANES,))
 
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The shares that estimate the mean of ``importance`` best, judged by a ``pilot`` run."""
-        contributions = importance * pilot.weights
-        chosen = np.flatnonzero(contributions > 1e-4 * contributions.max())
-        if not chosen.size:
-            return self
-        chosen = chosen[:: -(-chosen.size // _PACKETS_JUDGED) | 1]
-        slopes, offsets = self._log_densities
-        terms = slopes[:, :, None] * pilot.statistics[:, chosen]
-        densities = np.exp(np.clip(terms.sum(axis=1) + offsets[:, None], -80, 80))
-        squares = importance[chosen] ** 2 * pilot.weights[chosen]
-        shares = np.array(self.lanes) / LANES
-        # The variance is convex in the shares, and this multiplicative step descends it.
-        for _ in range(12):
-            mixture = (shares[:, None] * densities).sum(axis=0)
-            shares *= np.sqrt((densities * (squares / mixture**2)).sum(axis=1))
-            shares = np.maximum(shares / shares.sum(), 1e-9)
-        return self._sharing(shares)
-
-    def _sharing(self, shares: Floats) -> Self:
-        """Every part keeps a few lanes, and weak fades more, for the rounds before the last."""
-        least = np.array([6 if part[1:6] == (1, 0, part.fade, 1, 0) else 1 for part in self.parts])
-        least[0] = _NATURAL_LANES
-        ends = np.round(np.cumsum(shares) / shares.sum() * (LANES - least.sum())).astype(int)
-        return replace(self, lanes=tuple((least + np.diff(ends, prepend=0)).tolist()))
-
-    @property
-    def _chances(self) -> tuple[float, float]:
-        """That a scattered part spares a fade, and that it misleads a block: about one of each."""
-        return min(1 / self.branches, 0.3), min(1 / self.blocks, 0.3)
-
-    def _log_scale(self, fade: float) -> float:
-        """A weakened fade's log density over the true one is this, plus (1 − 1/fade)·G."""
-        return self.antennas * (self.k_factor * (1 - fade) - math.log(fade))
-
-    @cached_property
-    def _log_densities(self) -> tuple[Floats, Floats]:
-        """Each part's log density over the true one is ``slopes``·statistics + ``offsets``."""
-        r, victims = self.antennas, _victims(self.blocks)
-        slopes, offsets = np.zeros((len(self.parts), 2 + 3 * len(victims))), []
-        for row, part in zip(slopes, self.parts, strict=True):
-            fade, error, victim, own_fade, own_error, shift, _ = part
-            row[:2] = 1 - 1 / fade, 1 - 1 / error
-            first = 2 + 3 * victims.index(victim)
-            row[first : first + 2] = 1 / fade - 1 / own_fade, 1 / error - 1 / own_error
-            row[first + 2] = -2 * shift / own_error
-            of_errors = r * ((self.blocks - 1) * math.log(error) + math.log(own_error))
-            of_fades = (self.branches - 1) * self._log_scale(fade) + self._log_scale(own_fade)
-            offsets.append(of_fades - of_errors - shift**2 / own_error)
-        # A scattered part's log density is not linear, and is a statistic of its own.
-        scattered = np.array([part.scattered for part in self.parts])
-        slopes[scattered] = 0
-        own = np.eye(len(self.parts))[:, scattered]
-        return np.hstack([slopes, own]), np.where(scattered, 0, offsets)
-
-    def _scattered_densities(
-        self, powers: Singles, energies: Singles, errors: Singles
-    ) -> list[Singles]:
-        """The log density of each scattered part over the true one."""
-        fades = [part.fade for part in self.parts if part.scattered]
-        if not fades:
-            return []
-        (spared, misled), variance = self._chances, 1 + 1 / self.antennas
-        offset = -self.antennas * math.log(variance) - _SHIFT**2 / variance
-        exponents = f32(1 - 1 / variance) * energies - f32(2 * _SHIFT / variance) * errors[:, 0]
-        of_errors = sum_log_mixtures(exponents, f32(1), f32(offset), f32(misled))
-        return [
-            of_errors
-            + sum_log_mixtures(
-                powers, f32(1 - 1 / fade), f32(self._log_scale(fade)), f32(1 - spared)
-            )
-            for fade in fades
-        ]
+class FadingProcess(Protocol):
+    """A way to draw the fades of a design's packets, which may favour the bad ones."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        """``count`` packets: a multiple of ``LANES``, or a power of two under it.
+        """A fair sample of ``count`` packets, a power of two. Their weights average to 1."""
 
-        The lanes are sorted by part, the natural one first, so only all of them together are a
-        fair sample of the mixture. Fewer packets take evenly spaced lanes from a random start.
-        """
-        if count < LANES:
-            stride = LANES // count
-            lanes = np.arange(generator.integers(stride), LANES, stride)
-            return self.draw(generator, LANES).at(lanes)
-        by_lane: Floats = np.repeat(np.array(self.parts, np.float64), self.lanes, axis=0)
-        fade, error, victim, own_fade, own_error, shift, scattered = (
-            by_lane[:, k] for k in range(7)
-        )
-        spared, misled = (np.asarray(chance * scattered, f32) for chance in self._chances)
-        r, sight = self.antennas, math.sqrt(self.antennas * self.k_factor)
-        # With a stream each, packets of other lengths share their first fades and errors.
-        of_fades, of_errors = simd.seed_lanes(generator), simd.seed_lanes(generator)
-        powers, vector = np.empty((self.branches, count), f32), np.empty((3, count), f32)
-        for branch, power in enumerate(powers):
-            variance = np.where(victim % self.branches == branch, own_fade, fade)
-            laws = np.array([variance, sight * variance, spared], f32)
-            draw_vectors(of_fades, laws, f32(1), f32(sight), r, vector, power)
-        errors, energies = (
-            np.empty((self.blocks, 3, count), f32),
-            np.empty((self.blocks, count), f32),
-        )
-        for block in range(self.blocks):
-            variance = np.where(victim == block, own_error, error)
-            laws = np.array([variance, np.where(victim == block, -shift, 0), misled], f32)
-            draw_vectors(
-                of_errors, laws, f32(1 + 1 / r), f32(-_SHIFT), r, errors[block], energies[block]
-            )
+    def natural(self) -> Self:
+        """The same fades without importance sampling, so that every weight is 1."""
 
-        rows = [powers.sum(axis=0), energies.sum(axis=0)]
-        for block in _victims(self.blocks):
-            rows += [powers[block % self.branches], energies[block], errors[block, 0]]
-        rows += self._scattered_densities(powers, energies, errors)
-        amplitudes = np.sqrt(powers * f32(self.snr / (self.k_factor + 1)))
-        return Fades(amplitudes, errors, self._weigh(statistics := np.array(rows)), statistics)
+    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
+        """The process that estimates the mean of ``importance`` best, judged by a ``pilot`` run."""
 
     def weights_of(self, fades: Fades) -> Floats:
-        """The weights that a multiple of ``LANES`` packets would have had under these shares."""
-        return self._weigh(fades.statistics)
-
-    def _weigh(self, statistics: Singles) -> Floats:
-        (slopes, offsets), log_shares = self._log_densities, np.log(np.array(self.lanes) / LANES)
-        return weigh(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
+        """The weights that ``fades`` would have had, if this process had drawn them."""
 
 
-def _victims(blocks: int) -> list[int]:
-    """A bad early block holds back all later rounds, and the last block is often the longest."""
-    return sorted({0, min(1, blocks - 1), blocks - 1})
+class SymbolGains(NamedTuple):
+    """The gains of a block in which each data symbol has its own."""
+
+    # [symbol, row, packet], with the rows Re t, Im t and b. Spare columns may follow the packets.
+    rows: Singles
+    # [symbol]: 1/σ².
+    trust: Singles
 
 
-def _weakenings(snr: float, k_factor: float, antennas: int, branches: int) -> list[float]:
-    """The factors 1/(1 + λ) on a fade's variance, from 1 down, a stride apart."""
-    gains, factors = antennas * branches, [1.0]
-    while True:
-        fade = factors[-1]
-        fade *= math.exp(-_STRIDE / math.sqrt(gains * (1 + 2 * k_factor * fade)))
-        divergence = gains * (fade - 1 - math.log(fade) + k_factor * (1 - fade) ** 2)
-        power = snr * antennas * fade * (1 + k_factor * fade) / (k_factor + 1)
-        if divergence > _RAREST or power < _WEAKEST * min(snr, 1.0):
-            return factors
-        factors.append(fade)
+# Where a whole block has one gain, its rows Re t, Im t and b are [row, packet], and σ² is 1.
+Gains = Singles | SymbolGains
+
+
+class ChannelEstimator(Protocol):
+    """Turns the fades of some packets into gains, for the rounds of one design."""
+
+    def __call__(self, number: int, packets: Indices | None) -> Gains:
+        """Of the block with this number, for these packets or all."""
+
+
+def judged(pilot: Fades, importance: Floats) -> Indices:
+    """Enough of the pilot run's packets to stand for those that add to the mean ``importance``."""
+    contributions = importance * pilot.weights
+    chosen = np.flatnonzero(contributions > 1e-4 * contributions.max())
+    return chosen[:: -(-chosen.size // _PACKETS_JUDGED) | 1]
+
+
+def best_shares(shares: Floats, log_densities: Floats, squares: Floats, steps: int) -> Floats:
+    """The shares of a mixture under which an estimate varies least, starting from ``shares``.
+
+    ``log_densities[part, packet]`` are relative to the true density. ``squares`` is each packet's
+    weight in the pilot run, times the square of what it adds to the estimate.
+    """
+    densities = np.exp(np.clip(log_densities, -80, 80))
+    # The variance is convex in the shares, and this multiplicative step descends it.
+    for _ in range(steps):
+        mixture = (shares[:, None] * densities).sum(axis=0)
+        shares = shares * np.sqrt((densities * (squares / mixture**2)).sum(axis=1))
+        shares = np.maximum(shares / shares.sum(), 1e-9)
+    return shares

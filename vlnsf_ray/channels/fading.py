@@ -1,6 +1,7 @@
 """Block fading with pilots and the scaled nearest-neighbour metric."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -8,11 +9,12 @@ from pydantic import Field
 
 from vlnsf_ray.bounds.law import LOG2, Floats, Law, dyadic_step, from_deficits
 from vlnsf_ray.channels import simd
-from vlnsf_ray.channels._modulation import LEVELS, Modulation, capacity_bound
+from vlnsf_ray.channels._modulation import LEVELS, Modulation
 from vlnsf_ray.channels._qpsk_blocks import bin_qpsk_blocks
-from vlnsf_ray.channels.base import Draw, Effort, GaussianChannel
-from vlnsf_ray.channels.fades import Proposal
-from vlnsf_ray.channels.feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels.base import Draw, Effort
+from vlnsf_ray.channels.block_fades import BlockFades, Proposal
+from vlnsf_ray.channels.fades import ChannelEstimator, Fades, Indices, RoundLayout
+from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.jit import kernel
@@ -25,15 +27,9 @@ _BLOCKS_AT_A_TIME = 2**14
 _Antennas = Annotated[Integer, Field(ge=1, le=256)]
 
 
-class FadingChannel(GaussianChannel):
-    """y = h·x + CN(0, 1) at each antenna, with E|h|² = 1.
+class FadingChannel(FadingModel):
+    """Each block has a new h. With L diversity branches, block j of a packet has fade j mod L."""
 
-    Each block has a new h. With L diversity branches, block j of a packet has its fade j mod L.
-    """
-
-    matched = False
-    has_pilots = True
-    draws_posterior = True
     effort = Effort(search=2**16, batch=2**16, most_symbols=6e9)
     as_if_absent = (("receive_antennas", 1), ("modulation", "qpsk"))
 
@@ -48,21 +44,6 @@ class FadingChannel(GaussianChannel):
         return self.blocks_per_round
 
     @property
-    def antennas(self) -> int:
-        """R, the receiver's antennas."""
-        return self.receive_antennas or 1
-
-    @property
-    def alphabet(self) -> Modulation:
-        """The modulation, QPSK unless stated."""
-        return self.modulation or "qpsk"
-
-    @property
-    def line_of_sight(self) -> float:
-        """The Rician K factor: the power of the mean of h over that of the rest."""
-        return 0.0
-
-    @property
     def fades_last(self) -> bool:
         return self.diversity_branches is not None
 
@@ -70,6 +51,22 @@ class FadingChannel(GaussianChannel):
         """How to draw the fades and estimation errors of a packet of ``blocks`` blocks."""
         branches = min(self.diversity_branches or blocks, blocks)
         return Proposal.broad(self.snr, self.line_of_sight, self.antennas, branches, blocks)
+
+    def fading_process(self, rounds: Sequence[RoundLayout]) -> Proposal:
+        return self.proposal(len(rounds) * self.blocks)
+
+    def channel_estimator(self, rounds: Sequence[RoundLayout], fades: Fades) -> ChannelEstimator:
+        """The maximum-likelihood estimate from the pilots of the block itself."""
+        assert isinstance(fades, BlockFades)
+
+        def own_pilots(number: int, packets: Indices | None) -> Singles:
+            gains = fades.block(number, rounds[number // self.blocks].n_p)
+            return gains if packets is None else gains[:, packets]
+
+        return own_pilots
+
+    def packet_size(self, rounds: Sequence[RoundLayout]) -> int:
+        return len(rounds) * self.blocks
 
     def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
         tops = np.array([self._top(n_d, draw) for n_d in draw.lengths])
@@ -110,16 +107,6 @@ class FadingChannel(GaussianChannel):
         # Symbols of unequal energy can all be strong ones.
         error *= 1 if self.alphabet == "qpsk" else 1.5
         return draw.s * (n_d * (error + 2 * math.sqrt(error)) + 12 * math.sqrt(n_d * error) + 60)
-
-    def capacity_bound(self) -> float:
-        """That of a Gaussian input without fading, by Jensen's inequality, or of the alphabet."""
-        return capacity_bound(self.alphabet, self.snr * self.antennas)
-
-    def _own_link(self) -> Link:
-        if math.isinf(self.feedback_snr):
-            return FixedLink()
-        antennas = self.feedback_antennas or 1
-        return OnOffLink(self.feedback_snr, self.line_of_sight, antennas, self.fades_last)
 
 
 @kernel

@@ -18,7 +18,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from vlnsf_ray.jit import inline
+from vlnsf_ray.jit import inline, kernel
 
 LANES = 512
 
@@ -156,6 +156,40 @@ def aligned(rows: int, dtype: type[_Number]) -> NDArray[_Number]:
     spare = np.zeros(rows * LANES + 16, dtype)
     start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + rows * LANES]
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Singles:
+    """As ``aligned``, of any shape and not filled."""
+    spare = np.empty(math.prod(shape) + 16, f32)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + spare.size - 16].reshape(shape)
+
+
+@kernel
+def fill_normals(state: Words, out: Singles) -> None:
+    """Fill an even number of rows with the real or imaginary parts of CN(0, 1) draws."""
+    pair = np.empty(2 * LANES, f32)
+    for row in range(0, len(out), 2):
+        for lane in range(LANES):
+            pair[lane], pair[LANES + lane] = complex_normal(state, lane)
+        target = out[row : row + 2].reshape(-1)
+        for place in range(2 * LANES):
+            target[place] = pair[place]
+
+
+def packet_streams(seeds: Words, label: int) -> Words:
+    """A state in which each lane follows from one packet's ``seeds[word, packet]`` and ``label``.
+
+    The words are mixed by the last step of Appleby's MurmurHash3. Spare lanes have seeds of 0.
+    """
+    state = aligned(4, u32)
+    words = state.reshape(4, LANES)
+    words[:, : seeds.shape[1]] = seeds
+    words += u32((2 * label + 1) * 0x9E3779B9 % 2**32)
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        state ^= state >> shift
+        state *= u32(factor)
+    return state
 
 
 def seed_lanes(generator: np.random.Generator) -> Words:

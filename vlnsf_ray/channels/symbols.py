@@ -1,11 +1,7 @@
 """The metric of the data symbols in a fading block.
 
-With a = √ρ·h and its estimate â, all that the metric exp(−s‖y − âx‖²) sees of any number of
-antennas is z = âᴴy/‖â‖. A block is therefore a scalar channel
-
-    z = t·x + CN(0, 1),    q(x, z) = exp(−s·|z − b·x|²),    t = âᴴa/‖â‖,    b = ‖â‖,
-
-and a symbol's metric is log q(x, z)/E[q(X, z)] nats. Square constellations split into two rails.
+Each meets the scalar channel z = t·x + CN(0, 1) that ``fades`` defines, and its metric is
+log q(x, z)/E[q(X, z)] nats, with s/σ² written s here. Square constellations split into two rails.
 For QPSK their log-likelihood ratios are L = 2s·b·(Re t ∓ Im t + N(0, 1)), and the metric is
 log 4 − Σ log(1 + exp(−L)).
 
@@ -18,6 +14,7 @@ import numpy as np
 
 from vlnsf_ray.channels import simd
 from vlnsf_ray.channels._modulation import LEVELS, Modulation, spacing
+from vlnsf_ray.channels.fades import SymbolGains
 from vlnsf_ray.channels.simd import LANES, Singles, Words, f32, i32
 from vlnsf_ray.jit import inline, kernel
 
@@ -65,22 +62,67 @@ def _sum_blocks(
             given, own = blocks[row, start:], lanes[_TRUE_I + row * LANES :]
             for lane in range(LANES):
                 own[lane] = given[lane]
-        _begin_blocks(lanes, step, s)
+        _take_gains(lanes, step, s)
+        lanes[DEFICIT : DEFICIT + LANES] = 0
         for row in range(1 - shortest, sums.shape[0]):
-            if levels == 2:
-                add_qpsk(state, lanes, posterior)
-            elif levels:
-                add_qam(state, lanes, levels, step, s, posterior)
-            else:
-                add_gaussian(state, lanes, s, posterior)
+            _add_symbol(state, lanes, levels, step, s, posterior)
             if row >= 0:
                 top, out = f32(most * (shortest + row)), sums[row, start:]
                 for lane in range(LANES):
                     out[lane] = top - lanes[DEFICIT + lane]
 
 
+class SymbolScorer:
+    """Adds up the metrics of symbols that each have their own gains, a packet a lane."""
+
+    def __init__(self, state: Words, modulation: Modulation, s: float, posterior: bool) -> None:
+        levels = LEVELS[modulation]
+        self._state, self._lanes = state, simd.aligned(ROWS, f32)
+        self._settings = levels, f32(spacing(levels) if levels else 0), f32(s), posterior
+        self.totals = np.zeros(LANES)
+
+    def add(self, gains: SymbolGains) -> None:
+        """Send the symbols of one block."""
+        _sum_symbols(self._state, self._lanes, gains.rows, gains.trust, *self._settings)
+        most = 2 * math.log(max(self._settings[0], 1)) * gains.trust.size
+        self.totals += most - self._lanes[DEFICIT : DEFICIT + LANES]
+
+
 @kernel
-def _begin_blocks(lanes: Singles, step: np.float32, s: np.float32) -> None:
+def _sum_symbols(
+    state: Words,
+    lanes: Singles,
+    rows: Singles,
+    trust: Singles,
+    levels: int,
+    step: np.float32,
+    s: np.float32,
+    posterior: bool,
+) -> None:
+    lanes[DEFICIT : DEFICIT + LANES] = 0
+    for symbol in range(trust.size):
+        for row in range(3):
+            given, own = rows[symbol, row], lanes[_TRUE_I + row * LANES :]
+            for lane in range(given.size):
+                own[lane] = given[lane]
+        _take_gains(lanes, step, s * trust[symbol])
+        _add_symbol(state, lanes, levels, step, s * trust[symbol], posterior)
+
+
+@inline
+def _add_symbol(
+    state: Words, lanes: Singles, levels: int, step: np.float32, s: np.float32, posterior: bool
+) -> None:
+    if levels == 2:
+        add_qpsk(state, lanes, posterior)
+    elif levels:
+        add_qam(state, lanes, levels, step, s, posterior)
+    else:
+        add_gaussian(state, lanes, s, posterior)
+
+
+@kernel
+def _take_gains(lanes: Singles, step: np.float32, s: np.float32) -> None:
     for lane in range(LANES):
         seen = lanes[_SEEN + lane]
         spread = f32(2) * s * seen
@@ -88,7 +130,6 @@ def _begin_blocks(lanes: Singles, step: np.float32, s: np.float32) -> None:
         lanes[MEAN_Q + lane] = spread * (lanes[_TRUE_I + lane] + lanes[_TRUE_Q + lane])
         lanes[SPREAD + lane] = spread
         lanes[_UNIT + lane] = lanes[_UNIT + LANES + lane] = np.sqrt(s) * seen * step
-        lanes[DEFICIT + lane] = f32(0)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def outage_advice(study: Study) -> str:
     """The end of a reason, where fades last and so no code can average them out."""
     if not model_of(study).fades_last:
         return ""
-    return "; for outage the cure is more receive_antennas, diversity_branches or snr_db"
+    diversity = "resource_blocks" if model_of(study).has_symbol_gains else "diversity_branches"
+    return f"; for outage the cure is more receive_antennas, {diversity} or snr_db"
 
 
 def needs_posterior_walk(study: Study) -> bool:
@@ -38,11 +40,19 @@ def needs_posterior_walk(study: Study) -> bool:
 
 def shapes_of(study: Study, design: Design) -> list[Shape]:
     """The forward part of each round."""
-    header, rounds = (
-        study.channel.header_length,
-        zip(design.schedule, study.versions_of(design), strict=True),
-    )
-    return [Shape(each.n - header, each.n_p, design.s, rv=rv) for each, rv in rounds]
+    header, pauses = study.channel.header_length, pauses_of(study, design.schedule)
+    rounds = zip(design.schedule, study.versions_of(design), pauses, strict=True)
+    return [Shape(r.n - header, r.n_p, design.s, rv=rv, pause=pause) for r, rv, pause in rounds]
+
+
+class _Answered(Protocol):
+    @property
+    def n_f(self) -> int: ...
+
+
+def pauses_of(study: Study, rounds: Sequence[_Answered]) -> list[int]:
+    """``Shape.pause`` for each of the rounds, from the feedback slot before it."""
+    return [0, *(model_of(study).pause(each.n_f) for each in rounds[:-1])]
 
 
 def gamma_range(study: Study, rounds: int) -> tuple[float, float]:

@@ -39,10 +39,16 @@ class Shape(NamedTuple):
     posterior: bool = False
     # The redundancy version, where the code has them.
     rv: int = 0
+    # The channel uses between the previous round's ``n`` and this one's, as ``ChannelModel.pause``
+    # gives them. They fix when the round starts. That of a first round is not read.
+    pause: int = 0
 
 
 class Block(NamedTuple):
-    """A channel's independent unit. Without pilots it is one symbol."""
+    """Data symbols that are sent together: a fading block, or a piece of a grid.
+
+    For a channel without memory it is the independent unit, which without pilots is one symbol.
+    """
 
     n_d: int = 1
     n_p: int = 0
@@ -51,10 +57,9 @@ class Block(NamedTuple):
 
 
 def blocks_of(channel: ChannelModel, shape: Shape) -> list[Block]:
-    """The fading blocks of a round, in order. The first ones take the uses that are left over."""
-    length, longer = divmod(shape.n, channel.blocks)
+    """The blocks of a round, in order."""
     rest = shape.n_p, shape.s, shape.posterior
-    return [Block(length + (k < longer) - shape.n_p, *rest) for k in range(channel.blocks)]
+    return [Block(n_d, *rest) for n_d in channel.data_blocks(shape.n, shape.n_p)]
 
 
 class Forward(Protocol):

@@ -14,6 +14,7 @@ from vlnsf_ray.channels.custom import Channel
 from vlnsf_ray.simulator.decoder import Flags, Indices
 from vlnsf_ray.simulator.feedback import hears_ack, lasting_fades
 from vlnsf_ray.simulator.forward import letter_bits
+from vlnsf_ray.simulator.limits import packets_in_memory
 from vlnsf_ray.simulator.random_code import RandomBatch
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
@@ -108,7 +109,7 @@ def run_packets(
 ) -> Counts:
     """Send ``packets`` packets. Each batch has its own stream, so threads change no number."""
     new_batch, affordable, is_users = _batches(study, design)
-    size = min(max(affordable, 1), _MOST_PACKETS_A_BATCH)
+    size = min(max(affordable, 1), _MOST_PACKETS_A_BATCH, packets_in_memory(study, design))
 
     def batch_from(start: int) -> Counts:
         rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(start,)))

@@ -10,7 +10,13 @@ from vlnsf_ray.evaluation.campaign import OnProgress, designs_of, evaluate_desig
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.simulator.algorithm import run_packets
-from vlnsf_ray.simulator.limits import MAX_PACKETS, check_payload, default_packets, for_prediction
+from vlnsf_ray.simulator.limits import (
+    MAX_PACKETS,
+    check_grid,
+    check_payload,
+    default_packets,
+    for_prediction,
+)
 from vlnsf_ray.simulator.measure import measured_columns
 from vlnsf_ray.spec.campaign import Campaign
 from vlnsf_ray.spec.values import within
@@ -51,8 +57,9 @@ def simulate_campaign(
     """Simulate the design ``given`` at every point. Progress is counted in packets."""
     packets = within(packets, "packets", 1, MAX_PACKETS)
     pairs = designs_of(campaign, given)
-    for study, _ in pairs:
+    for study, design in pairs:
         check_payload(study)
+        check_grid(study, design)
 
     announce_counting([study for study, _ in pairs])
     predicted = [(for_prediction(study, packets), design) for study, design in pairs]

@@ -9,7 +9,7 @@ from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
-from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.simulator.decoder import Flags
 from vlnsf_ray.simulator.symbols import Complexes, complex_noise, fades
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -18,7 +18,7 @@ from vlnsf_ray.spec.design import Round
 
 def lasting_fades(channel: ChannelSpec, rng: Generator, packets: int) -> Complexes | None:
     """The feedback link's gains, [packet, antenna], where they last the whole packet."""
-    if not (isinstance(channel, FadingChannel) and channel.diversity_branches):
+    if not (isinstance(channel, FadingModel) and channel.fades_last):
         return None
     return fades(rng, (packets, channel.feedback_antennas or 1), channel.line_of_sight)
 
@@ -42,7 +42,7 @@ def hears_ack(
     if isinstance(channel, Awgn):
         # The real part of CN(0, 1) has half the variance.
         return _antipodal(rng, ack, n_f, gamma_f, 2 * channel.feedback_snr)
-    if isinstance(channel, FadingChannel):
+    if isinstance(channel, FadingModel):
         if h is None:
             h = fades(rng, (ack.size, channel.feedback_antennas or 1), channel.line_of_sight)
         return _on_off(rng, ack, n_f, gamma_f, channel.feedback_snr, h)

@@ -13,9 +13,12 @@ from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
 from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator import symbols
 from vlnsf_ray.simulator.decoder import Floats, Indices
+from vlnsf_ray.simulator.grid import GridLink
 from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.design import Round
 
@@ -31,11 +34,13 @@ class FadedBlock(NamedTuple):
     uses: int
     h: symbols.Complexes
     estimate: symbols.Complexes
+    # The noise variance that the receiver assumes.
+    noise: float = 1.0
 
 
 def letter_bits(channel: ChannelSpec) -> int:
     """The bits that name one input. Gaussian inputs, which have no letters, count as QPSK."""
-    return _LETTER_BITS.get(channel.alphabet, 2) if isinstance(channel, FadingChannel | Awgn) else 1
+    return _LETTER_BITS.get(channel.alphabet, 2) if isinstance(channel, FadingModel | Awgn) else 1
 
 
 class ForwardLink:
@@ -53,9 +58,16 @@ class ForwardLink:
         # The fades that last, drawn when a branch is first used, and the blocks sent so far.
         self._fades: dict[int, symbols.Complexes] = {}
         self._numbers = itertools.count()
+        self._grid = GridLink(channel, rng, count) if isinstance(channel, Tdl) else None
 
     def blocks(self, packets: Indices, each: Round) -> Iterator[FadedBlock]:
-        """The blocks of a round, each after its pilots. Without fading there is one."""
+        """The blocks of a round, each after its pilots. Without fading there is one.
+
+        On a grid, each resource element with data is a block.
+        """
+        if self._grid is not None:
+            yield from (FadedBlock(1, *gains) for gains in self._grid.elements(packets, each))
+            return
         channel, rng, n = self._channel, self._rng, each.n - self._channel.header_length
         if not isinstance(channel, FadingChannel):
             ones = np.ones((packets.size, 1), np.complex128)
@@ -77,8 +89,9 @@ class ForwardLink:
     def scores(self, block: FadedBlock, s: float) -> Scores:
         """The channel within ``block``, with ``s`` the scale of a fading channel's metric."""
         channel, rng = self._channel, self._rng
-        if isinstance(channel, FadingChannel | Awgn):
+        if isinstance(channel, FadingModel | Awgn):
             inputs = self._constellation(self.letter_bits, channel.snr)
+            s /= block.noise
             return partial(
                 symbols.fading_scores, rng, inputs=inputs, s=s, h=block.h, estimate=block.estimate
             )

@@ -4,9 +4,11 @@ import math
 
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.custom import Channel
-from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator.forward import letter_bits
+from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 MAX_BITS = 20
@@ -19,13 +21,15 @@ _WORK, _WORK_WITHOUT_TABLES = 2e10, 2e8
 _OVERHEAD, _OVERHEAD_WITHOUT_TABLES = 512, 4
 # For a real code: the seconds aimed at, the decodings of a packet, and the seconds of one score.
 _SECONDS, _DECODINGS, _SCORE_SECONDS = 5.0, 2, 3e-8
+# On a grid: the complex gains that a batch holds, and the pilots or OFDM symbols of a covariance.
+_GAINS_A_BATCH, _LARGEST_COVARIANCE = 2**22, 4096
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 100, 100_000
 
 
 def _draws_every_symbol(study: Study) -> bool:
     """Whether each codeword's symbols are drawn and scored one by one, without a table."""
     channel = study.channel
-    is_gaussian = isinstance(channel, FadingChannel | Awgn) and channel.alphabet == "gaussian"
+    is_gaussian = isinstance(channel, FadingModel | Awgn) and channel.alphabet == "gaussian"
     return is_gaussian or isinstance(channel, Channel)
 
 
@@ -39,6 +43,31 @@ def check_payload(study: Study) -> None:
             f"2^{bits} codewords; the limit on this channel is {most} bits. Try --set "
             "requirement.bits=8, with gamma_dec lower by 0.69 nats for each bit removed"
         )
+
+
+def check_grid(study: Study, design: Design) -> None:
+    """Refuse a design whose covariance matrices are too large to factor for every batch."""
+    if not isinstance(channel := study.channel, Tdl):
+        return
+    sizes = {
+        "pilots": sum(each.n_p for each in design.schedule) * channel.needs_pilots,
+        "OFDM symbols": sum(each.n for each in design.schedule) // channel.round_unit,
+    }
+    for name, size in sizes.items():
+        if size > _LARGEST_COVARIANCE:
+            raise InputError(
+                f"the design has {size:,} {name} in all, and the simulator takes at most "
+                f"{_LARGEST_COVARIANCE:,}; give fewer, or use evaluate"
+            )
+
+
+def packets_in_memory(study: Study, design: Design) -> int:
+    """The most packets that a batch can hold the gains of."""
+    if not isinstance(channel := study.channel, Tdl):
+        return MAX_PACKETS
+    uses = sum(each.n for each in design.schedule)
+    gains = channel.antennas * (2 * uses + len(channel.taps.delays) * uses // channel.round_unit)
+    return max(_GAINS_A_BATCH // gains, 1)
 
 
 def for_prediction(study: Study, packets: int | None) -> Study:
@@ -56,7 +85,7 @@ def default_packets(study: Study, channel_uses: float) -> int:
     """A round number of packets that take a few seconds, if each takes ``channel_uses``."""
     channel, bits, uses = study.channel, study.requirement.bits, max(channel_uses, 1)
     # Every letter is scored at every antenna.
-    antennas = channel.antennas if isinstance(channel, FadingChannel) else 1
+    antennas = channel.antennas if isinstance(channel, FadingModel) else 1
     scores = antennas << letter_bits(channel)
     if study.code is not None:
         from vlnsf_ray.codes.codec import build_codec

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.custom import Channel
-from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator import symbols
 from vlnsf_ray.simulator.decoder import (
@@ -40,10 +40,10 @@ class RandomBatch:
         for block in self._link.blocks(packets, each):
             if isinstance(channel, Channel):
                 self._send_users(channel, packets, block.uses)
-            elif isinstance(channel, FadingChannel | Awgn) and channel.alphabet == "gaussian":
-                sizes = self.metrics.shape[1], block.uses
+            elif isinstance(channel, FadingModel | Awgn) and channel.alphabet == "gaussian":
+                sizes, s = (self.metrics.shape[1], block.uses), self._s / block.noise
                 self.metrics[packets] += symbols.gaussian_metrics(
-                    self._rng, messages, *sizes, channel.snr, self._s, block.h, block.estimate
+                    self._rng, messages, *sizes, channel.snr, s, block.h, block.estimate
                 )
             else:
                 self._send(packets, block.uses, self._link.scores(block, self._s))

@@ -32,6 +32,8 @@ _TABLES = ("channel", "requirement", "search")
 _KEYS_OF_SOME_CHANNELS = (
     *("snr_db", "feedback_snr_db", "k_factor", "blocks_per_round", "modulation"),
     *("receive_antennas", "feedback_antennas", "diversity_branches"),
+    *("profile", "delay_spread_ns", "delays_ns", "powers_db", "doppler_hz", "estimator"),
+    *("subcarrier_spacing_khz", "resource_blocks", "resource_block_spacing"),
 )
 _REQUIREMENT_KEYS = (*Requirement.model_fields, DEADLINE_IN_MS)
 _HOMES = {
@@ -162,7 +164,7 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
     by_rate: dict[float | None, list[ChannelSpec]] = {}
     for channel in channels:
         by_rate.setdefault(channel.uses_per_ms, []).append(channel)
-    requirements = {rate: expand_requirements(requirement_axes, rate) for rate in by_rate}
+    requirements = {rate: expand_requirements(requirement_axes, by_rate[rate]) for rate in by_rate}
     first = requirements[channels[0].uses_per_ms]
 
     searches = _searches(search_table, kind, {each.bound for each in first})

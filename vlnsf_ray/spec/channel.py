@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
-from vlnsf_ray.spec.fields import Finite, Frozen, Probability, Real, UsesOrNone
+from vlnsf_ray.spec.fields import MAX_LATENCY, Finite, Frozen, Probability, Real, UsesOrNone
+from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.registry import Registry
 
 _BUILT_IN = {
@@ -30,8 +32,10 @@ class ChannelSpec(Frozen):
     kind: ClassVar[str]
     # True when the decoding metric is the channel's own information density.
     matched: ClassVar[bool] = True
-    # True when each block of a round starts with n_p pilots.
+    # True when the channel fades, so that each block of a round may have n_p pilots.
     has_pilots: ClassVar[bool] = False
+    # The longest deadline, in channel uses.
+    most_uses: ClassVar[int] = MAX_LATENCY
     # Keys with the values that they have when left out. Stating one draws the same samples.
     as_if_absent: ClassVar[tuple[tuple[str, object], ...]] = ()
 
@@ -68,6 +72,21 @@ class ChannelSpec(Frozen):
         return 1
 
     @property
+    def round_unit(self) -> int:
+        """A round's forward channel uses are a multiple of this, such as an OFDM symbol."""
+        return 1
+
+    @property
+    def needs_pilots(self) -> bool:
+        """Whether the receiver has to estimate the fading."""
+        return self.has_pilots
+
+    @property
+    def warning(self) -> str | None:
+        """What every result should say, where the parameters strain the model."""
+        return None
+
+    @property
     def idle_uses(self) -> int:
         """The idle channel uses after a feedback slot."""
         return self.feedback_delay or 0
@@ -100,6 +119,20 @@ class ChannelSpec(Frozen):
     def shortest_round(self, n_p: int) -> int:
         """The fewest forward channel uses that leave each block one data symbol."""
         return self.header_length + self.blocks * (n_p + 1)
+
+    def searched_pilots(self, usual: Sequence[int]) -> Sequence[int]:
+        """The n_p worth trying, in rising order, for a search that would try the ``usual`` ones."""
+        return usual if self.has_pilots else (0,)
+
+    def pilot_fault(self, n_p: int) -> str | None:
+        """The cause and the cure, if no round can have ``n_p`` pilots."""
+        return None
+
+    def span_fault(self, uses: int) -> str | None:
+        """The cause and the cure, if no packet may take that many channel uses."""
+        if uses > self.most_uses:
+            return f"{shown(uses)} is too large; give at most {self.most_uses}"
+        return None
 
 
 _Spec = TypeVar("_Spec", bound=type[ChannelSpec])

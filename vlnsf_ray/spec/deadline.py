@@ -1,11 +1,11 @@
 """The ``[requirement]`` table, whose deadline may be in channel uses or in milliseconds."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.fields import MAX_LATENCY
+from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.study import Requirement
 from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
@@ -26,17 +26,26 @@ def read_requirement_axes(table: Mapping[str, Any]) -> dict[str, SweptValues]:
 
 
 def expand_requirements(
-    axes: Mapping[str, SweptValues], uses_per_ms: float | None
+    axes: Mapping[str, SweptValues], channels: Sequence[ChannelSpec]
 ) -> list[Requirement]:
-    """One requirement for each point. Milliseconds are rounded down to whole channel uses."""
+    """One requirement for each point, on channels that have the same ``uses_per_ms``.
+
+    Milliseconds are rounded down to whole channel uses.
+    """
     if DEADLINE_IN_MS in axes:
-        uses = (_in_uses(each, uses_per_ms) for each in axes[DEADLINE_IN_MS].values())
+        uses = (_in_uses(each, channels[0]) for each in axes[DEADLINE_IN_MS].values())
         axes = {**axes, "max_latency": listed(list(dict.fromkeys(uses)))}
+    if "max_latency" in axes:
+        longest = max(axes["max_latency"].values())
+        if fault := next(filter(None, (each.span_fault(longest) for each in channels)), None):
+            field = _FIELD if DEADLINE_IN_MS in axes else "requirement.max_latency"
+            raise InputError(f"{field}: {fault}")
     ordered = {key: axes[key] for key in Requirement.model_fields if key in axes}
     return expand(Requirement, ordered, "requirement")
 
 
-def _in_uses(milliseconds: float, uses_per_ms: float | None) -> int:
+def _in_uses(milliseconds: float, channel: ChannelSpec) -> int:
+    uses_per_ms, most = channel.uses_per_ms, channel.most_uses
     if uses_per_ms is None:
         raise InputError(
             f"{_FIELD} needs the link's symbol rate; add channel.uses_per_ms, or give max_latency "
@@ -44,9 +53,9 @@ def _in_uses(milliseconds: float, uses_per_ms: float | None) -> int:
         )
     # 0.29 ms at 100 uses a millisecond is 29 uses, whatever binary fractions make of it.
     uses = milliseconds * uses_per_ms * (1 + 1e-12)
-    if not 2 <= uses < MAX_LATENCY + 1:
+    if not 2 <= uses < most + 1:
         raise InputError(
             f"{_FIELD}: {shown(milliseconds)} is {uses:.6g} channel uses; give "
-            f"{2 / uses_per_ms:.4g} to {MAX_LATENCY / uses_per_ms:.4g} ms"
+            f"{2 / uses_per_ms:.4g} to {most / uses_per_ms:.4g} ms"
         )
     return math.floor(uses)

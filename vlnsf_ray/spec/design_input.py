@@ -249,15 +249,26 @@ def _round(study: Study, values: dict[str, Any], where: str, *, is_last: bool) -
             "n_f",
             f": {each.n_f} contradicts channel.feedback_n_f = {channel.feedback_n_f}; omit it",
         )
-    if channel.has_pilots and each.n_p == 0:
+    if channel.needs_pilots and each.n_p == 0:
         raise fault("n_p", f": {channel.kind} needs pilots to estimate its fading; give 1 or more")
     if each.n_p and not channel.has_pilots:
         raise fault("n_p", f": {channel.kind} has no pilots; omit it")
-    if each.n < (shortest := channel.shortest_round(each.n_p)):
+    if unfit := channel.pilot_fault(each.n_p):
+        raise fault("n_p", f": {unfit}")
+    if each.n % (unit := channel.round_unit):
+        # Equal rounds are given by n_tot.
+        slot, below = 0 if where else each.n_f, each.n // unit * unit
+        nearest = [n + slot for n in (below, below + unit) if n]
         raise fault(
-            "n",
-            f": {each.n} leaves no room for data after pilots and header; give at least {shortest}",
+            "n" if where else "n_tot",
+            f": {each.n} forward channel uses are not whole OFDM symbols of {unit} resource "
+            f"elements; give {' or '.join(map(str, nearest))}",
         )
+    if each.n < (shortest := channel.shortest_round(each.n_p)):
+        cause = "leaves no room for data after pilots and header"
+        if unit > 1 and each.n > channel.header_length:
+            cause = f"is too short for n_p = {each.n_p}, as a symbol has at most {unit // 2} pilots"
+        raise fault("n", f": {each.n} {cause}; give at least {shortest}")
     if channel.needs_gamma_f and each.gamma_f is None and not is_last:
         raise fault("gamma_f", " is missing; a noisy feedback link needs its ACK/NACK threshold")
     return each

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-MAX_LATENCY = 20_000
+# The longest deadline in channel uses, and the same on an OFDM grid: four slots of a full carrier.
+MAX_LATENCY, MAX_GRID_USES = 20_000, 200_000
 # The lowest and the highest scale s of a decoding metric.
 SCALES = (0.01, 4.0)
 
@@ -25,7 +26,7 @@ Integer = Annotated[int, BeforeValidator(_refuse_booleans)]
 Real = Annotated[float, BeforeValidator(_refuse_booleans)]
 Finite = Annotated[Real, Field(allow_inf_nan=False)]
 Probability = Annotated[Finite, Field(ge=0, le=1)]
-Uses = Annotated[Integer, Field(ge=1, le=MAX_LATENCY)]
-UsesOrNone = Annotated[Integer, Field(ge=0, le=MAX_LATENCY)]
+Uses = Annotated[Integer, Field(ge=1, le=MAX_GRID_USES)]
+UsesOrNone = Annotated[Integer, Field(ge=0, le=MAX_GRID_USES)]
 SnrDb = Annotated[Finite, Field(ge=-20, le=50)]
 MetricScale = Annotated[Finite, Field(ge=SCALES[0], le=SCALES[1])]

@@ -12,7 +12,7 @@ from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.fields import (
-    MAX_LATENCY,
+    MAX_GRID_USES,
     Finite,
     Frozen,
     Integer,
@@ -26,7 +26,7 @@ class Requirement(Frozen):
     """The ``[requirement]`` table: deliver ``bits`` within ``max_latency`` channel uses."""
 
     bits: Annotated[Integer, Field(ge=1, le=4096)]
-    max_latency: Annotated[Integer, Field(ge=2, le=MAX_LATENCY)]
+    max_latency: Annotated[Integer, Field(ge=2, le=MAX_GRID_USES)]
     epsilon: Annotated[Finite, Field(ge=1e-12, lt=1)]
     objective: Literal["service_time", "receiver_latency", "airtime"] = "service_time"
     bound: Literal["theorem1", "tight"] = "theorem1"
@@ -56,6 +56,10 @@ class Search(Frozen):
     precision: Annotated[Finite, Field(ge=1e-4, le=0.1)] = 0.005
     # The most packets of a real code that confirm one design.
     max_packets: Annotated[Integer, Field(ge=256, le=10**12)] | None = None
+
+    def round_unit(self, channel: ChannelSpec) -> int:
+        """``multiple_of``, in whole units of the channel's own."""
+        return math.lcm(self.multiple_of, channel.round_unit)
 
 
 class Study(Frozen):
@@ -131,7 +135,12 @@ class Study(Frozen):
         """A γ_dec for a real code that stays under ``least_log_odds`` when it is rounded."""
         return self.least_log_odds - 3 if self.has_threshold else 0.0
 
+    @property
+    def round_unit(self) -> int:
+        """The forward part of every round is a multiple of this many channel uses."""
+        return self.search.round_unit(self.channel)
+
     def rounds_of(self, n_tot: int) -> int:
         """ℓ_m, the number of equal rounds of ``n_tot`` channel uses that the study allows."""
         fitting = self.requirement.max_latency // (n_tot + self.channel.idle_uses)
-        return min(fitting, self.search.max_rounds or MAX_LATENCY)
+        return min(fitting, self.search.max_rounds or fitting)

@@ -34,7 +34,7 @@ def _alternatives(annotation: Any) -> list[Any]:
 def read_axes(
     model: type[BaseModel], table: Mapping[str, Any], where: str
 ) -> dict[str, SweptValues]:
-    """The values of each key, slowest axis first. Only numbers and choices sweep.
+    """The values of each key, slowest axis first. Only numbers, choices and names sweep.
 
     Feedback keys vary faster than the rest, so neighbouring studies share a forward channel.
     """
@@ -46,6 +46,8 @@ def read_axes(
         allowed = _alternatives(model.model_fields[key].annotation)
         if all(each in (int, float) for each in allowed):
             axes[key] = read_sweep(value, field, whole=float not in allowed)
+        elif allowed == [str] and isinstance(value, list) and value:
+            axes[key] = listed(value)
         elif all(isinstance(each, str) for each in allowed):
             words = value if isinstance(value, list) and value else [value]
             axes[key] = listed(list(dict.fromkeys(choice(w, allowed, field) for w in words)))
@@ -57,7 +59,11 @@ def read_axes(
 def expand(model: type[_Model], axes: Mapping[str, SweptValues], where: str) -> list[_Model]:
     """One validated model for each point of the cross product."""
     points = itertools.product(*(_distinct(axis.values(), key) for key, axis in axes.items()))
-    return [_model_at(model, dict(zip(axes, point, strict=True)), where) for point in points]
+    models = [_model_at(model, dict(zip(axes, point, strict=True)), where) for point in points]
+    if any(_alternatives(model.model_fields[key].annotation) == [str] for key in axes):
+        # Two spellings of a name are one point.
+        return list({repr(each): each for each in models}.values())
+    return models
 
 
 def _distinct(values: list[Any], key: str) -> list[Any]:

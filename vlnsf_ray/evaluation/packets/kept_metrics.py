@@ -1,4 +1,7 @@
-"""The search's packets of a random code. The metric of each block is kept, and designs add them."""
+"""The search's packets of a random code. Metrics are kept, and designs share what they can.
+
+One set of fades serves many designs. It is drawn for typical rounds that stand for them all.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.channels.fades import Fades
-from vlnsf_ray.channels.simd import LANES, Singles
+from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.metric import (
+    NEVER_CROSSED,
     MetricReceiver,
     can_cross,
     failing,
@@ -19,21 +23,26 @@ from vlnsf_ray.evaluation.packets.metric import (
 )
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.searched import SearchPackets
+from vlnsf_ray.evaluation.packets.symbol_walk import after_round
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
+from vlnsf_ray.evaluation.packets.typical import coarsely_timed, typical_blocks, typical_grid
+from vlnsf_ray.evaluation.performance import gamma_range
 from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.spec.study import Study
 
-_SEARCH_PACKETS = 2**15
+# Gains for each symbol cost more, and their mixture needs fewer packets.
+_SEARCH_PACKETS, _SYMBOL_PACKETS = 2**15, 2**13
 # One pass over a block serves this many consecutive lengths.
 _WINDOW = 8
+_DONE_RATIO = 1.5
 
 
 class FadesKey(NamedTuple):
-    """The search's packets have this many blocks, and are aimed at events of this probability."""
+    """The search's packets are drawn for these rounds, and aimed at events of this probability."""
 
-    blocks: int
+    typical: tuple[Shape, ...]
     rarity: float
-    uses: int
+    most_packets: int
 
 
 class KeptMetrics(SearchPackets):
@@ -42,39 +51,45 @@ class KeptMetrics(SearchPackets):
     receiver: MetricReceiver
 
     def __init__(self, source: Source) -> None:
-        self._source, self._channel = source, source.channel
         self.receiver = MetricReceiver(source.channel)
-        self._fades: ByteCache[Fades] = source.new_cache(100e6, lambda it: 2 * it.errors.nbytes)
+        self._source, self._channel = source, self.receiver.channel
+        self._fades: ByteCache[Fades] = source.new_cache(100e6, lambda it: it.nbytes)
         self._metrics: ByteCache[Singles] = source.new_cache(400e6, lambda it: it.nbytes)
 
     def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
         key, fades = self.fades(study, shapes)
-        sent = Transmission(self._channel, shapes, fades)
-        metrics = partial(self._kept_metric, key, sent)
-        return self.receiver.tables(study, sent, metrics, can_cross(study, at.lowest))
+        if self._channel.has_symbol_gains:
+            done = _done_level(study, at)
+            timed = coarsely_timed(self._channel, shapes)
+            kept = partial(self._kept_walk, key, fades, timed, done)
+        else:
+            sent = Transmission(self._channel, shapes, fades)
+            kept = partial(walk, sent, partial(self._kept_block, key, sent))
+        return self.receiver.tables(study, fades.weights, kept, can_cross(study, at.lowest))
 
     def fades(self, study: Study, shapes: Sequence[Shape]) -> tuple[FadesKey, Fades]:
         """The fades of the search's packets, and what they depend on."""
-        # Designs of very many blocks share their packets with those of a few more.
-        blocks = len(shapes) * self._channel.blocks
-        blocks += -blocks % 2 ** max(blocks.bit_length() - 4, 0)
-        key = FadesKey(blocks, study.requirement.epsilon, study.requirement.max_latency)
+        channel, need = self._channel, study.requirement
+        if channel.has_symbol_gains:
+            typical, most = typical_grid(channel, shapes, need.max_latency), _SYMBOL_PACKETS
+        else:
+            typical, blocks = typical_blocks(channel, len(shapes), need.max_latency)
+            most = packets_within(_SEARCH_PACKETS, max(blocks, need.max_latency // 32))
+        key = FadesKey(typical, need.epsilon, most)
         return key, self._fades.get(key, partial(self._new_fades, key))
 
     def _new_fades(self, key: FadesKey) -> Fades:
-        """They serve many designs, and so are aimed at a typical one that fills the deadline."""
-        rounds = -(-key.blocks // self._channel.blocks)
-        length = max(key.uses // key.blocks, 2)
-        typical = Shape(length * self._channel.blocks, max(round(0.7 * math.sqrt(length)), 1))
-        worst = partial(failing, -1e6, key.rarity)
-        process = self.receiver.aimed(self._source, [typical] * rounds, worst)
-        count = packets_within(_SEARCH_PACKETS, max(key.blocks, key.uses // 32))
+        process = self.receiver.aimed(self._source, key.typical, partial(failing, -1e6, key.rarity))
+        count = key.most_packets
+        if self._channel.has_symbol_gains:
+            count = packets_within(count, self._channel.packet_size(key.typical))
         return process.draw(self._source.generator(0), count)
 
-    def _kept_metric(
+    def _kept_block(
         self, key: FadesKey, sent: Transmission, number: int, posterior: bool
     ) -> Singles:
-        size, (n_d, n_p, s, _) = _WINDOW if key.blocks <= 32 else 1, sent.blocks[number]
+        size = _WINDOW if len(key.typical) * self._channel.blocks <= 32 else 1
+        n_d, n_p, s, _ = sent.blocks[number]
         first = (n_d - 1) // size * size + 1
 
         def window() -> Singles:
@@ -82,11 +97,38 @@ class KeptMetrics(SearchPackets):
             generator, lengths = self._source.generator(0, number), range(first, first + size)
             return self.receiver.block_sums(sent, generator, number, posterior, lengths)
 
-        sums = self._metrics.get((key, number, first, n_p, s, posterior), window)
+        sums = self._metrics.get((key, number, first, size, n_p, s, posterior), window)
         return sums[n_d - first]  # type: ignore[no-any-return]
+
+    def _kept_walk(
+        self, key: FadesKey, fades: Fades, shapes: tuple[Shape, ...], done: float, posterior: bool
+    ) -> Singles:
+        """An estimate rests on earlier pilots too, so only designs that begin alike share."""
+        totals, sent = [np.zeros(fades.weights.size, f32)], None
+        for nu, shape in enumerate(shapes):
+            name = key, shapes[: nu + 1], posterior, nu and done
+            if name in self._metrics:
+                totals.append(self._metrics[name])
+            elif nu and totals[-1].min() >= done:
+                totals += totals[-1:] * (len(shapes) - nu)
+                break
+            else:
+                sent = sent or Transmission(self._channel, shapes, fades)
+                self._source.symbols_drawn += shape.n * int(np.count_nonzero(totals[-1] < done))
+                after = after_round(sent, self._channel.alphabet, nu, totals[-1], posterior, done)
+                totals.append(self._metrics.keep(name, after))
+        return np.array(totals[1:])
 
     def mean_metric(self, study: Study, shape: Shape) -> float:
         """The median, as the mean of a long round under one fade says little of most packets."""
         process, generator = fading_process(self._channel, [shape]), self._source.generator
         sent = Transmission.draw(self._channel, [shape], process.natural(), generator(3), 4 * LANES)
-        return float(np.median(walk(sent, self.receiver.new_metrics(sent, generator(4)))))
+        return float(np.median(self.receiver.new_walk(sent, generator(4))(False)))
+
+
+def _done_level(study: Study, at: Thresholds) -> float:
+    """A metric above the thresholds of all rounds but the last. Few values serve a whole search."""
+    level = gamma_range(study, study.requirement.max_latency)[1] + 1
+    while level <= min(at.values()[-1, :-1].max(initial=0) + 1e-3, NEVER_CROSSED):
+        level *= _DONE_RATIO
+    return level if level < NEVER_CROSSED else math.inf

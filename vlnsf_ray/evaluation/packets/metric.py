@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
 from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.base import ChannelModel
-from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.fades import FadingProcess
+from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.evaluation.packets.sampler import (
     Aim,
-    FadingProcess,
     Receiver,
     Transmission,
     fading_process,
 )
+from vlnsf_ray.evaluation.packets.symbol_walk import symbol_walk
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
 from vlnsf_ray.evaluation.performance import shapes_of
 from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Sampling, Shape, Source
@@ -31,6 +33,8 @@ _PILOT_PACKETS = 2**15
 # Packets are fewer at a time where they would hold more blocks than this in all.
 _MOST_BLOCKS = 2**21
 _MOST_SYMBOLS, _SYMBOL_SECONDS = 8e9, 1e-9
+# A symbol with its own gain takes about this many times as long.
+_OWN_GAIN_COST = 4
 _REACH = 4.0
 # In nats. The metric of no packet reaches it.
 NEVER_CROSSED = 1e6
@@ -38,6 +42,15 @@ NEVER_CROSSED = 1e6
 # The metric of the block with this number, for each packet: of the codeword sent, or if the flag
 # is set of one drawn from the decoder's posterior.
 BlockMetrics = Callable[[int, bool], Singles]
+# [round, packet]: the metric so far, in nats. It takes the same flag.
+Walk = Callable[[bool], Singles]
+
+
+class Crossing(NamedTuple):
+    """What ``can_cross`` says of a design, and a metric that is above all of its thresholds."""
+
+    is_possible: bool
+    done: float
 
 
 def packets_within(most: int, blocks: int) -> int:
@@ -62,16 +75,13 @@ def can_cross(study: Study, gammas: Floats) -> bool:
 
 
 class MetricReceiver(Receiver):
-    """Under the tight bound it also follows a codeword drawn from the decoder's posterior.
-
-    Its ``limits`` are the flag of ``can_cross``.
-    """
+    """Under the tight bound it also follows a codeword drawn from the decoder's posterior."""
 
     chunk = 2**13
 
     def __init__(self, channel: ChannelModel) -> None:
-        assert isinstance(channel, FadingChannel)
-        self._channel = channel
+        assert isinstance(channel, FadingModel)
+        self.channel = channel
 
     def block_sums(
         self,
@@ -83,37 +93,40 @@ class MetricReceiver(Receiver):
     ) -> Singles:
         """[length, packet]: the metric of one block, if it had each of ``lengths`` data symbols."""
         gains, s = sent.gains(number), sent.blocks[number].s
-        assert gains is not None
-        return sum_metrics(generator, gains, self._channel.alphabet, s, posterior, lengths)
+        assert isinstance(gains, np.ndarray)
+        return sum_metrics(generator, gains, self.channel.alphabet, s, posterior, lengths)
 
-    def new_metrics(self, sent: Transmission, generator: np.random.Generator) -> BlockMetrics:
-        """The metrics of new symbols and noise."""
+    def new_walk(
+        self, sent: Transmission, generator: np.random.Generator, done: float = math.inf
+    ) -> Walk:
+        """The metrics of new symbols and noise. Those that have reached ``done`` may stay there."""
+        if self.channel.has_symbol_gains:
+            return partial(symbol_walk, sent, self.channel.alphabet, done)
 
         def metrics(number: int, posterior: bool) -> Singles:
             n_d = sent.blocks[number].n_d
             sums = self.block_sums(sent, generator, number, posterior, range(n_d, n_d + 1))
             return np.asarray(sums[0])
 
-        return metrics
+        return partial(walk, sent, metrics)
 
-    def tables(
-        self, study: Study, sent: Transmission, metrics: BlockMetrics, crosses: bool
-    ) -> list[PacketTable]:
-        """As ``receive``, from given ``metrics``."""
-        own, weights = walk(sent, metrics), sent.fades.weights
+    def tables(self, study: Study, weights: Floats, walk: Walk, crosses: bool) -> list[PacketTable]:
+        """As ``receive``, from given metrics."""
+        own = walk(False)
         if study.requirement.bound != "tight":
             return [PacketTable(own, own[:0], weights)]
         rivals = f32(study.requirement.log_rivals)
         tables = [PacketTable(own, union_bounds(own, rivals, f32(0)), weights)]
         if crosses:
-            other = walk(sent, metrics, posterior=True)
+            other = walk(True)
             tables.append(PacketTable(other, union_bounds(other, rivals, f32(80)), weights))
         return tables
 
     def receive(
-        self, study: Study, sent: Transmission, limits: bool, generator: np.random.Generator
+        self, study: Study, sent: Transmission, limits: Crossing, generator: np.random.Generator
     ) -> list[PacketTable]:
-        return self.tables(study, sent, self.new_metrics(sent, generator), limits)
+        new = self.new_walk(sent, generator, limits.done)
+        return self.tables(study, sent.fades.weights, new, limits.is_possible)
 
     def terms_of(
         self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
@@ -134,10 +147,11 @@ class MetricReceiver(Receiver):
         importance: Callable[[Singles, Floats], Floats],
     ) -> FadingProcess:
         """The process for the mean of ``importance(walk, weights)``, found by a pilot run."""
-        process, generator = fading_process(self._channel, shapes), source.generator(2)
-        count = packets_within(_PILOT_PACKETS, len(shapes) * self._channel.blocks)
-        sent = Transmission.draw(self._channel, shapes, process, generator, count)
-        metrics = walk(sent, self.new_metrics(sent, generator))
+        process, generator = fading_process(self.channel, shapes), source.generator(2)
+        most = _PILOT_PACKETS // (_OWN_GAIN_COST if self.channel.has_symbol_gains else 1)
+        count = packets_within(most, self.channel.packet_size(shapes))
+        sent = Transmission.draw(self.channel, shapes, process, generator, count)
+        metrics = self.new_walk(sent, generator)(False)
         return process.aimed_at(sent.fades, importance(metrics, sent.fades.weights))
 
     def aim(self, source: Source, study: Study, design: Design) -> Aim:
@@ -153,10 +167,11 @@ class MetricReceiver(Receiver):
         affordable = int(_MOST_SYMBOLS / (self._symbols(study, shapes) * count))
         highest = max(affordable.bit_length() - 1, 0)
         sampling = Sampling(0, count, highest, precision, TIME_SHARE * precision, None, True)
-        return Aim(self.aimed(source, shapes, importance), crosses, _REACH * crosses, sampling)
+        limits = Crossing(crosses, float(gammas.max()) + _REACH + 1)
+        return Aim(self.aimed(source, shapes, importance), limits, _REACH * crosses, sampling)
 
     def at_a_time(self, shapes: Sequence[Shape]) -> int:
-        return 1 << int(math.log2(packets_within(self.chunk, len(shapes) * self._channel.blocks)))
+        return 1 << int(math.log2(packets_within(self.chunk, self.channel.packet_size(shapes))))
 
     def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
         return _SYMBOL_SECONDS * self._symbols(study, shapes)
@@ -164,7 +179,8 @@ class MetricReceiver(Receiver):
     def _symbols(self, study: Study, shapes: Sequence[Shape]) -> int:
         """The work of a packet, in symbols."""
         walks = 2 if study.requirement.bound == "tight" else 1
-        return walks * sum(each.n for each in shapes) + 10 * len(shapes) * self._channel.blocks + 50
+        walks *= _OWN_GAIN_COST if self.channel.has_symbol_gains else 1
+        return walks * sum(each.n for each in shapes) + 10 * self.channel.packet_size(shapes) + 50
 
 
 def failing(gammas: Floats | float, rarity: float, metrics: Singles, weights: Floats) -> Floats:

@@ -1,43 +1,28 @@
 """The one sampler of whole packets. It joins three parts that know nothing of each other.
 
 A fading process draws each packet's fades, and gives it a weight. A channel estimator turns those
-into the gains of a scalar channel, block by block. A receiver sends symbols over that channel, and
-says after each round how confident it is and whether it is wrong.
+into the gains of a scalar channel, for each block or each symbol. A receiver sends symbols over
+that channel, and says after each round how confident it is and whether it is wrong.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from itertools import accumulate, pairwise, starmap
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.base import ChannelModel
-from vlnsf_ray.channels.fades import Fades
-from vlnsf_ray.channels.fading import FadingChannel
-from vlnsf_ray.channels.simd import Singles, f32
+from vlnsf_ray.channels.fades import Fades, FadingProcess, Gains, Indices
+from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.simd import f32
 from vlnsf_ray.evaluation.packets.table import PacketTable
-from vlnsf_ray.evaluation.source import Block, Sampling, Shape, Source, blocks_of
+from vlnsf_ray.evaluation.source import Sampling, Shape, Source, blocks_of
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
-
-
-class FadingProcess(Protocol):
-    """A way to draw the fades of a design's packets, which may favour the bad ones."""
-
-    def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        """A fair sample of ``count`` packets, a power of two. Their weights average to 1."""
-
-    def natural(self) -> Self:
-        """The same fades without importance sampling, so that every weight is 1."""
-
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The process that estimates the mean of ``importance`` best, judged by a ``pilot`` run."""
-
-    def weights_of(self, fades: Fades) -> Floats:
-        """The weights that ``fades`` would have had, if this process had drawn them."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +30,7 @@ class NoFading:
     """The process of a channel whose gain is always 1."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        nothing = np.empty((0, count), f32)
-        return Fades(nothing, nothing, np.ones(count), nothing)
+        return Fades(np.ones(count), np.empty((0, count), f32))
 
     def natural(self) -> Self:
         return self
@@ -58,29 +42,9 @@ class NoFading:
         return fades.weights
 
 
-# Takes the fades, the blocks of a packet and the number of one. Gives the rows Re t, Im t and b of
-# that block's scalar channel z = t·x + noise, which the receiver takes for z = b·x + noise.
-ChannelEstimator = Callable[[Fades, Sequence[Block], int], Singles | None]
-
-
-def _own_pilots(fades: Fades, blocks: Sequence[Block], number: int) -> Singles:
-    """The maximum-likelihood estimate from the pilots of the block itself."""
-    return fades.block(number, blocks[number].n_p)
-
-
-def _known_gain(fades: Fades, blocks: Sequence[Block], number: int) -> None:
-    """Without fading there is nothing to estimate."""
-
-
 def fading_process(channel: ChannelModel, shapes: Sequence[Shape]) -> FadingProcess:
     """The channel's process for these rounds, before it is aimed at any event."""
-    if isinstance(channel, FadingChannel):
-        return channel.proposal(len(shapes) * channel.blocks)
-    return NoFading()
-
-
-def channel_estimator(channel: ChannelModel) -> ChannelEstimator:
-    return _own_pilots if channel.has_pilots else _known_gain
+    return channel.fading_process(shapes) if isinstance(channel, FadingModel) else NoFading()
 
 
 class Transmission:
@@ -88,11 +52,13 @@ class Transmission:
 
     def __init__(self, channel: ChannelModel, shapes: Sequence[Shape], fades: Fades) -> None:
         self.shapes, self.fades = shapes, fades
-        self.blocks = [block for shape in shapes for block in blocks_of(channel, shape)]
+        by_round = [blocks_of(channel, shape) for shape in shapes]
+        self.blocks = [block for blocks in by_round for block in blocks]
         # The numbers of each round's blocks.
-        size = channel.blocks
-        self.rounds = [range(first, first + size) for first in range(0, len(self.blocks), size)]
-        self._estimator = channel_estimator(channel)
+        self.rounds = list(starmap(range, pairwise(accumulate(map(len, by_round), initial=0))))
+        self._estimator = None
+        if isinstance(channel, FadingModel):
+            self._estimator = channel.channel_estimator(shapes, fades)
 
     @classmethod
     def draw(
@@ -106,9 +72,9 @@ class Transmission:
         """``count`` packets under new fades."""
         return cls(channel, shapes, process.draw(generator, count))
 
-    def gains(self, number: int) -> Singles | None:
-        """[row, packet] for the block with this number, as a ``ChannelEstimator`` gives them."""
-        return self._estimator(self.fades, self.blocks, number)
+    def gains(self, number: int, packets: Indices | None = None) -> Gains | None:
+        """Those of the block with this number, for these packets or all. None without fading."""
+        return self._estimator(number, packets) if self._estimator else None
 
 
 class Aim(NamedTuple):

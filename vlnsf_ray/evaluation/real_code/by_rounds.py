@@ -66,7 +66,7 @@ class DecodedByRounds(DecodedPackets):
         super().__init__(receiver, random, source)
         self._codec, self._random_code = receiver.codec, KeptMetrics(source)
         self._samples: ByteCache[_Sample] = source.new_cache(
-            50e6, lambda sample: 2 * sample.fades.errors.nbytes + sample.messages.nbytes
+            50e6, lambda sample: sample.fades.nbytes + sample.messages.nbytes
         )
         self._noises: ByteCache[Singles] = source.new_cache(300e6, lambda noise: noise.nbytes)
         self._rounds: ByteCache[tuple[Singles, Flags]] = source.new_cache(

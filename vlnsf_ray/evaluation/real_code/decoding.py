@@ -91,7 +91,9 @@ class DecodingReceiver(Receiver):
         """[round, packet]: roughly the chance of a wrong decision, by the decoder's own odds."""
         if not self.code.gives_posterior:
             return np.zeros_like(confidence)
-        return np.asarray(special.expit(-tempered(confidence, shapes, self._channel.blocks)))
+        if not self._channel.has_symbol_gains:
+            confidence = tempered(confidence, shapes, self._channel.blocks)
+        return np.asarray(special.expit(-confidence))
 
     def receive(
         self, study: Study, sent: Transmission, limits: list[Limits], generator: np.random.Generator

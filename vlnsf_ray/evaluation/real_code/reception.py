@@ -62,8 +62,7 @@ def decode_rounds(
         before += counts[nu]
         for number in sent.rounds[nu]:
             own, places = np.split(places, [width * sent.blocks[number].n_d])
-            gains = sent.gains(number)
-            gains = None if gains is None else gains[:, alive]
+            gains = sent.gains(number, alive)
             llrs = carrier.llrs(codewords.take(own, axis=1), partial(noise, number, alive), gains)
             _add_llrs(llrs, own, soft)
         if limit is None:

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.fades import Fades, FadingProcess
 from vlnsf_ray.channels.simd import Singles
 from vlnsf_ray.evaluation.error_bars import UNSEEN
-from vlnsf_ray.evaluation.packets.sampler import FadingProcess
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.real_code.reception import Flags

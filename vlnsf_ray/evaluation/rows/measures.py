@@ -59,7 +59,7 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
 
 def error_columns(study: Study, estimate: Estimate) -> Row:
     """ε, its upper limit, and a warning where they deserve less trust than was asked for."""
-    warnings, q = [], estimate.design.q
+    warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
     if estimate.shortfall > _TOLERATED_SHORTFALL:
         warnings.append(_too_few_samples(study, estimate))
     if estimate.on_spike:

@@ -1,0 +1,66 @@
+"""What every channel that fades provides, whether in blocks or over a grid."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from vlnsf_ray.channels._modulation import Modulation, capacity_bound
+from vlnsf_ray.channels.base import GaussianChannel
+from vlnsf_ray.channels.fades import ChannelEstimator, Fades, FadingProcess, RoundLayout
+from vlnsf_ray.channels.feedback import FixedLink, Link, OnOffLink
+
+
+class FadingModel(GaussianChannel):
+    """y = h·x + CN(0, 1) at each antenna, with E|h|² = 1, and on-off feedback."""
+
+    matched = False
+    has_pilots = True
+    draws_posterior = True
+
+    # Each kind declares these keys itself, since their order is that of its sweeps.
+    if TYPE_CHECKING:
+        receive_antennas: int | None = None
+        feedback_antennas: int | None = None
+        modulation: Modulation | None = None
+
+    @property
+    def antennas(self) -> int:
+        """R, the receiver's antennas."""
+        return self.receive_antennas or 1
+
+    @property
+    def alphabet(self) -> Modulation:
+        """The modulation, QPSK unless stated."""
+        return self.modulation or "qpsk"
+
+    @property
+    def line_of_sight(self) -> float:
+        """The Rician K factor: the power of the mean of h over that of the rest."""
+        return 0.0
+
+    @property
+    def coherence_uses(self) -> float:
+        """The channel uses in one cycle of the Doppler shift; inf where time does not matter."""
+        return math.inf
+
+    def fading_process(self, rounds: Sequence[RoundLayout]) -> FadingProcess:
+        """How to draw the fades of these rounds, before it is aimed at any event."""
+        raise NotImplementedError
+
+    def channel_estimator(self, rounds: Sequence[RoundLayout], fades: Fades) -> ChannelEstimator:
+        """The receiver's estimator, for ``fades`` that cover these rounds."""
+        raise NotImplementedError
+
+    def packet_size(self, rounds: Sequence[RoundLayout]) -> int:
+        """The memory that a packet's fades take, in units of a fading block's four floats."""
+        raise NotImplementedError
+
+    def capacity_bound(self) -> float:
+        """That of a Gaussian input without fading, by Jensen's inequality, or of the alphabet."""
+        return capacity_bound(self.alphabet, self.snr * self.antennas)
+
+    def _own_link(self) -> Link:
+        if math.isinf(self.feedback_snr):
+            return FixedLink()
+        antennas = self.feedback_antennas or 1
+        return OnOffLink(self.feedback_snr, self.line_of_sight, antennas, self.fades_last)

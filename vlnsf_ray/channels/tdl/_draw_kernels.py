@@ -1,0 +1,113 @@
+"""The compiled loops that tilt ``LANES`` packets, and measure their energies.
+
+x is as in ``GridFades``. Where its parts and antennas are treated alike, they are one axis.
+Energies are summed in float64, since that of a deep fade is a small difference of large terms.
+"""
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.channels.fades import Indices
+from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.channels.tdl.modes import Complexes
+from vlnsf_ray.jit import inline, kernel
+
+
+@inline
+def _look_up(table: Singles, places: Indices, out: Singles) -> None:
+    for lane in range(LANES):
+        out[lane] = table[np.uint64(places[lane])]
+
+
+@inline
+def _copy(source: Singles, target: Singles) -> None:
+    for k in range(source.size):
+        target[k] = source[k]
+
+
+@kernel
+def colour(roots: Singles, parts: Indices, x: Singles) -> None:
+    """Multiply the entries of each mode in frequency by the matrix of the lane's part."""
+    across, size, copies, _ = x.shape
+    mixed, factor = np.empty((size, copies, LANES), f32), np.empty(LANES, f32)
+    for mode in range(across):
+        mixed[:] = 0
+        for row, column in np.ndindex(size, size):
+            _look_up(roots[mode, row, column], parts, factor)
+            for copy in range(copies):
+                source, target = x[mode, column, copy], mixed[row, copy]
+                for lane in range(LANES):
+                    target[lane] += factor[lane] * source[lane]
+        _copy(mixed.reshape(-1), x[mode].reshape(-1))
+
+
+@kernel
+def rotate(rotations: Singles, forms: Indices, along: int, inverse: bool, x: Singles) -> None:
+    """Multiply g, the first ``along`` entries, by the lane's rotation or by its inverse."""
+    across, antennas, sign = x.shape[0], x.shape[3], f32(-1 if inverse else 1)
+    mixed = np.zeros((across, along, 2, antennas, LANES), f32)
+    real, imaginary = np.empty(LANES, f32), np.empty(LANES, f32)
+    for row, column in np.ndindex(across, across):
+        entry = rotations[column, row] if inverse else rotations[row, column]
+        _look_up(entry[0], forms, real)
+        _look_up(entry[1], forms, imaginary)
+        for mode, antenna in np.ndindex(along, antennas):
+            x_i, x_q = x[column, mode, 0, antenna], x[column, mode, 1, antenna]
+            y_i, y_q = mixed[row, mode, 0, antenna], mixed[row, mode, 1, antenna]
+            for lane in range(LANES):
+                a, b, i, q = real[lane], sign * imaginary[lane], x_i[lane], x_q[lane]
+                y_i[lane] += a * i - b * q
+                y_q[lane] += a * q + b * i
+    for row in range(across):
+        _copy(mixed[row].reshape(-1), x[row].reshape(-1))
+
+
+@inline
+def _add_products(first: Singles, second: Singles, factor: float, total: Floats) -> None:
+    for lane in range(LANES):
+        total[lane] += factor * (np.float64(first[lane]) * np.float64(second[lane]))
+
+
+@inline
+def _add_multiple(products: Floats, factor: float, total: Floats) -> None:
+    for lane in range(LANES if factor else 0):
+        total[lane] += factor * products[lane]
+
+
+@kernel
+def time_energies(forms: Floats, x: Singles) -> Floats:
+    """[form, lane]: xᴴQx over all antennas, for forms that keep the modes in frequency apart."""
+    across, size, copies, _ = x.shape
+    energies, products = np.zeros((forms.shape[3], LANES)), np.empty(LANES)
+    for mode, row in np.ndindex(across, size):
+        for column in range(row + 1):
+            products[:] = 0
+            for copy in range(copies):
+                _add_products(x[mode, row, copy], x[mode, column, copy], 1.0, products)
+            for form in range(len(energies)):
+                factor = forms[mode, row, column, form] * (1 if row == column else 2)
+                _add_multiple(products, factor, energies[form])
+    return energies
+
+
+@kernel
+def band_energies(forms: Complexes, time_powers: Floats, x: Singles) -> Floats:
+    """[form, lane]: Σ_i ``time_powers``[i]·g[:, i]ᴴ·Q·g[:, i] over all antennas."""
+    energies, real, imaginary = np.zeros((forms.shape[2], LANES)), np.empty(LANES), np.empty(LANES)
+    for row in range(x.shape[0] if len(energies) else 0):
+        for column in range(row + 1):
+            real[:], imaginary[:] = 0, 0
+            for mode, antenna in np.ndindex(time_powers.size, x.shape[3]):
+                left_i, left_q = x[row, mode, 0, antenna], x[row, mode, 1, antenna]
+                right_i, right_q = x[column, mode, 0, antenna], x[column, mode, 1, antenna]
+                power = time_powers[mode]
+                for lane in range(LANES):
+                    a, b = np.float64(left_i[lane]), np.float64(left_q[lane])
+                    c, d = np.float64(right_i[lane]), np.float64(right_q[lane])
+                    real[lane] += power * (a * c + b * d)
+                    imaginary[lane] += power * (a * d - b * c)
+            for form in range(len(energies)):
+                factor = forms[row, column, form] * (1 if row == column else 2)
+                _add_multiple(real, factor.real, energies[form])
+                _add_multiple(imaginary, -factor.imag, energies[form])
+    return energies

@@ -1,0 +1,173 @@
+"""The channel estimators of a tapped delay line: LMMSE, and perfect.
+
+The LMMSE estimate of H from the pilots so far is U·V·ĝ, with ĝ that of the modes. A Kalman filter
+finds it round by round, so its cost does not grow with the number of pilots.
+"""
+
+from functools import lru_cache
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vlnsf_ray.channels import simd
+from vlnsf_ray.channels.fades import Indices, SymbolGains
+from vlnsf_ray.channels.simd import LANES, Singles, f32
+from vlnsf_ray.channels.tdl._gain_kernels import TILE, add_product, combine, scratch_rows
+from vlnsf_ray.channels.tdl.grid import Placed
+from vlnsf_ray.channels.tdl.modes import Modes
+from vlnsf_ray.channels.tdl.process import GridFades
+from vlnsf_ray.threads import one_numpy_thread
+
+# A round's gains come in blocks of this many data symbols, which fit in a processor's cache.
+_BLOCK = 96
+
+
+def block_lengths(data_symbols: int) -> list[int]:
+    """The data symbols in each block of a round."""
+    return [min(data_symbols - first, _BLOCK) for first in range(0, data_symbols, _BLOCK)]
+
+
+class _Round(NamedTuple):
+    """What is the same for all packets in a round. The last three are [data symbol]."""
+
+    # The pilots observe ``pilots``·g, and the estimate moves by ``gain`` times their innovation.
+    pilots: NDArray[np.complex64]
+    gain: NDArray[np.complex64]
+    time: Singles
+    symbols: Indices
+    subcarriers: Indices
+    trust: Singles
+
+
+class _Filter:
+    """The rounds of one design. Each is worked out when a packet first reaches it."""
+
+    def __init__(self, modes: Modes, rounds: tuple[Placed, ...]) -> None:
+        self._modes, self._rounds, self._known = modes, rounds, list[_Round]()
+        across, along = modes.shape
+        self._covariance = np.eye(across * along, dtype=np.complex128)
+        even = np.pad(modes.frequency, ((0, 0), (0, across % 2)))
+        self.frequency = np.array(even, np.complex64, order="C").view(f32)
+        lengths = [len(block_lengths(e.symbols * modes.grid.width - e.n_p)) for e in rounds]
+        self.first_blocks = np.array([0, *accumulate(lengths)])
+
+    def __getitem__(self, number: int) -> _Round:
+        while len(self._known) <= number:
+            with one_numpy_thread():
+                self._known.append(self._next(self._rounds[len(self._known)]))
+        return self._known[number]
+
+    def _next(self, each: Placed) -> _Round:
+        modes, (across, along) = self._modes, self._modes.shape
+        time, (symbols, subcarriers) = modes.at(each.times), modes.grid.data(each)
+        pilots: NDArray[Any] = np.zeros((0, 0))
+        gain = pilots
+        noise = np.ones(symbols.size)
+        if modes.grid.is_estimated:
+            pilots = np.kron(*modes.observation(each))
+            heard = pilots @ self._covariance
+            gain = np.linalg.solve(heard @ pilots.conj().T + np.eye(len(pilots)), heard).conj().T
+            self._covariance = self._covariance - gain @ heard
+            by_modes = self._covariance.reshape(across, along, across, along)
+            by_symbol = np.einsum("jikt,ti->tjk", by_modes @ time.T, time)
+            errors = ((modes.frequency @ by_symbol) * modes.frequency.conj()).real.sum(axis=2)
+            noise += errors[symbols, subcarriers].clip(0)
+        observed, moved = (np.array(part, np.complex64, order="C") for part in (pilots, gain))
+        trust = (1 / noise).astype(f32)
+        return _Round(observed, moved, time.astype(f32), symbols, subcarriers, trust)
+
+
+_filter_of = lru_cache(maxsize=16)(_Filter)
+
+
+class _Tile(NamedTuple):
+    """g and ĝ of some packets in a round, with spare lanes up to a multiple of ``TILE``."""
+
+    round: int
+    packets: Indices
+    truth: Singles
+    estimate: Singles
+
+
+class PerfectEstimator:
+    """Ĥ = H. Pilots, if there are any, only take room."""
+
+    def __init__(self, rounds: tuple[Placed, ...], fades: GridFades) -> None:
+        self._fades, self._filter = fades, _filter_of(fades.tilts.modes, rounds)
+        self._along = fades.tilts.modes.shape[1]
+        self._tile: _Tile | None = None
+        self._scratch = simd.aligned_empty((scratch_rows(self._filter.frequency) * TILE,))
+        self._scratch[:] = 0
+
+    def __call__(self, number: int, packets: Indices | None) -> SymbolGains:
+        """The gains of the block with this number. A round's blocks are quickest in turn."""
+        packets = np.arange(self._fades.weights.size) if packets is None else packets
+        nu = int(np.searchsorted(self._filter.first_blocks, number, side="right")) - 1
+        tile = self._tile
+        if tile is None or tile.round != nu or not np.array_equal(tile.packets, packets):
+            lanes = np.append(packets, np.full(-packets.size % TILE, packets[-1]))
+            entries = self._fades.entries.take(lanes, axis=-1)
+            truth = np.ascontiguousarray(entries[:, : self._along])
+            estimate = self._estimate(nu, lanes, truth, entries[:, self._along :])
+            tile = self._tile = _Tile(nu, packets, truth, estimate)
+        each, first = self._filter[nu], _BLOCK * (number - int(self._filter.first_blocks[nu]))
+        block = slice(first, first + _BLOCK)
+        rows = simd.aligned_empty((each.trust[block].size, 3, tile.truth.shape[-1]))
+        combine(
+            tile.truth,
+            tile.estimate,
+            tile.estimate is tile.truth,
+            each.time,
+            self._filter.frequency,
+            each.symbols[block],
+            each.subcarriers[block],
+            self._scratch,
+            rows,
+        )
+        return SymbolGains(rows, each.trust[block])
+
+    def _estimate(self, nu: int, packets: Indices, truth: Singles, noise: Singles) -> Singles:
+        """ĝ of these packets in round ``nu``, given g and the tilted noise of their pilots."""
+        return truth
+
+
+class LmmseEstimator(PerfectEstimator):
+    """From the pilots of the round and of earlier ones, with the true covariance."""
+
+    def __init__(self, rounds: tuple[Placed, ...], fades: GridFades) -> None:
+        super().__init__(rounds, fades)
+        # g − ĝ of each packet, after the pilots of that many rounds.
+        self._errors = np.empty(fades.entries[:, : self._along].shape, f32)
+        self._rounds_heard = np.zeros(fades.weights.size, np.int64)
+
+    def _estimate(self, nu: int, packets: Indices, truth: Singles, noise: Singles) -> Singles:
+        heard = self._rounds_heard[packets]
+        first = int(heard[0]) if (heard == heard[0]).all() and heard[0] <= nu + 1 else 0
+        error = self._errors.take(packets, axis=-1) if first else truth.copy()
+        for number in range(first, nu + 1):
+            pilots, gain = self._filter[number][:2]
+            flat = error.reshape(pilots.shape[1], 2, -1)
+            innovation = self._noise(number, packets, noise).reshape(len(pilots), 2, -1)
+            add_product(pilots, flat, innovation)
+            add_product(-gain, innovation, flat)
+        if nu + 2 < self._filter.first_blocks.size:
+            self._errors[..., packets], self._rounds_heard[packets] = error, nu + 1
+        return np.asarray(truth - error)
+
+    def _noise(self, nu: int, packets: Indices, tilted: Singles) -> Singles:
+        """The noise on the round's pilots. What the process has not drawn is natural."""
+        across, _, _, antennas, _ = tilted.shape
+        count, places = len(self._filter[nu].pilots) // across, self._fades.tilts.noise_places
+        drawn = tilted[:, places[nu] : places[nu + 1]] if nu + 1 < len(places) else tilted[:, :0]
+        noise = np.empty((across, count, 2, antennas, packets.size), f32)
+        if drawn.shape[1] < count:
+            natural = np.empty((*noise.shape[:-1], LANES), f32)
+            for first in range(0, packets.size, LANES):
+                own = packets[first : first + LANES]
+                state = simd.packet_streams(self._fades.seeds[:, own], -1 - nu)
+                simd.fill_normals(state, natural.reshape(-1, LANES))
+                noise[..., first : first + LANES] = natural[..., : own.size]
+        noise[:, : drawn.shape[1]] = drawn[:, :count]
+        return noise

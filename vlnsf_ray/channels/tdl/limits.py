@@ -1,0 +1,78 @@
+"""What the tapped delay line refuses or warns of, in words for the user."""
+
+import math
+
+import numpy as np
+
+from vlnsf_ray.channels.tdl.grid import Grid, pilot_symbols
+
+# The Doppler cycles in a packet, and its independent gains at one antenna and at all.
+MOST_CYCLES, _MOST_MODES, _MOST_GAINS = 16, 640, 8192
+# A stretch of time or frequency has at most about this many modes beyond those that it resolves.
+_SPARE_MODES = 6
+# The cyclic prefix, in units of 1/Δf.
+_PREFIX = 1 / 14
+# Interference of this share of the noise power costs 0.4 dB.
+_TOLERATED = 0.1
+
+
+def pilot_fault(n_p: int, width: int) -> str | None:
+    """The cause and the cure, if the pilots cannot be shared equally among their OFDM symbols."""
+
+    def fits(count: int) -> bool:
+        return count % max(pilot_symbols(count, width), 1) == 0
+
+    if fits(n_p):
+        return None
+    fewer, more = (next(filter(fits, range(n_p, n_p + side * width, side))) for side in (-1, 1))
+    symbols = pilot_symbols(n_p, width)
+    return (
+        f"{n_p} pilots take {symbols} OFDM symbols, at up to {width // 2} each, and cannot be "
+        f"shared equally among them; give {fewer} or {more}"
+    )
+
+
+def size_fault(grid: Grid, uses: int) -> str | None:
+    """The cause and the cure, if a packet of that span has too many independent gains to hold."""
+    cycles = grid.doppler * uses / grid.width
+    if cycles > MOST_CYCLES:
+        return (
+            f"{uses} channel uses span {cycles:.3g} cycles of the Doppler shift, and the limit is "
+            f"{MOST_CYCLES}; lower it or doppler_hz, or use the rayleigh channel"
+        )
+    resolved = math.ceil(float(grid.frequencies[-1]) * max(grid.delays))
+    across = min(len(grid.delays), grid.width, resolved + _SPARE_MODES)
+    modes = across * (math.ceil(2 * cycles) + _SPARE_MODES if cycles else 1)
+    most = min(_MOST_MODES, _MOST_GAINS // grid.antennas)
+    if modes > most:
+        return (
+            f"{uses} channel uses hold about {modes} independent gains at each antenna, and the "
+            f"limit is {most}; lower it, doppler_hz, resource_blocks or receive_antennas"
+        )
+    return None
+
+
+def interference_warning(grid: Grid) -> str | None:
+    """The model has no interference between subcarriers or symbols. Says where a real link would.
+
+    Doppler moves the share (π·f_D/Δf)²/6 of the power to other subcarriers. A tap that comes the
+    share x of a symbol after the cyclic prefix leaks 1 − (1 − x)² of its own.
+    """
+    late = np.clip(np.array(grid.delays) - _PREFIX, 0, 1)
+    leaks = {
+        "The Doppler shift is large for this subcarrier spacing": (
+            min((math.pi * grid.doppler / (1 + _PREFIX)) ** 2 / 6, 1.0),
+            "Raise",
+        ),
+        "Some taps come after the cyclic prefix": (
+            float(np.dot(grid.powers, 1 - (1 - late) ** 2)),
+            "Lower",
+        ),
+    }
+    sentences = [
+        f"{cause}: a real link would have interference {10 * math.log10(1 / leak):.0f} dB under "
+        f"its signal, which the model leaves out. {cure} subcarrier_spacing_khz."
+        for cause, (leak, cure) in leaks.items()
+        if leak * (1 + grid.snr) > _TOLERATED
+    ]
+    return " ".join(sentences) or None
