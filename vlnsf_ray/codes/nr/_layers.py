@@ -3,6 +3,7 @@
 Arrays hold a vector of lanes for each bit, edge or check. A word has a bit for each lane.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from numba import types
@@ -91,7 +92,24 @@ def _decision(relation: str) -> Any:
     return intrinsic(define)
 
 
+def _setting(belief_of: Callable[[Rule], float]) -> Any:
+    def define(_: Any, beliefs: Any, first: Any, last: Any, word: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            memory, first, last, word = arguments(context, builder, signature, values)
+            with cgutils.for_range(builder, last, first) as loop:
+                old = memory.load(at := builder.mul(loop.index, first.type(memory.lanes)))
+                new = old.filled(belief_of(_rule_of(beliefs)))
+                memory.store(at, old.flags(word).choose(new, old))
+
+        return types.void(beliefs, *[types.intp] * 3), emit
+
+    return intrinsic(define)
+
+
 update_checks = intrinsic(_update_checks)
+# These set the beliefs of the bits ``first`` up to ``last``, in the lanes of a word.
+make_undecided = _setting(lambda rule: rule.undecided)
+make_certain = _setting(lambda rule: rule.certain_belief)
 # The word of the lanes in which a bit is more likely 1, and that in which nothing is known of it.
 lanes_with_one = _decision("<")
 lanes_undecided = _decision("==")

@@ -18,9 +18,9 @@ from vlnsf_ray.channels.simd import Singles, exp, f32, greater, lesser, truncate
 from vlnsf_ray.codes.nr._lanes import Lanes
 from vlnsf_ray.jit import inline
 
-# Sum-product: the largest likelihood ratio of a belief, 49.9 nats. Products with the factors
-# 1 ± tanh below then stay within single precision's normal range.
-_MOST_RATIO = 2.0**72
+# Sum-product: the largest likelihood ratio of a belief, 70 nats. A belief times a message
+# then stays within single precision's normal range.
+_MOST_RATIO = 2.0**101
 _MOST_NATS = math.log(_MOST_RATIO)
 # The largest tanh(L/2) of a message, 16.6 nats. Single precision has one number between it and 1.
 _MOST_TANH = 1 - 2.0**-23
@@ -59,7 +59,7 @@ def sum_product(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Upda
     one = own.filled(1)
     odds = [(r * (one - t), one + t) for r, t in zip(beliefs, messages, strict=True)]
     sent, to_own = _all_but_each(Lanes.__mul__, [(a - b) / (a + b) for a, b in odds], own)
-    ratios = [a * (one + t) / (b * (one - t)) for (a, b), t in zip(odds, sent, strict=True)]
+    ratios = [a * ((one + t) / (b * (one - t))) for (a, b), t in zip(odds, sent, strict=True)]
     clipped = [ratio.clip(1 / _MOST_RATIO, _MOST_RATIO) for ratio in ratios]
     return Update(clipped, sent, (own + to_own).compare("<", 0))
 
@@ -102,7 +102,7 @@ RULES = {
 @inline
 def from_llrs(llrs: Singles, are_own: bool, values: NDArray[Any]) -> None:
     """LLRs as beliefs, or as ``own``, in the form of the rule whose type ``values`` has."""
-    if values.itemsize == 2:
+    if isinstance(values[0], np.int16):
         most = f32(_MOST_CHANNEL_STEPS)
         for i in range(len(llrs)):
             values[i] = truncate(np.rint(lesser(greater(llrs[i] * f32(_STEPS_A_NAT), -most), most)))
