@@ -1,6 +1,6 @@
 """Run every benchmark, or those named: `make bench ONLY="samplers frame"`."""
 
-from benchmarks import campaigns, cloud, decoder, heavy, kernels, studies, vector_width
+from benchmarks import campaigns, cloud, decoder, heavy, kernels, nr_decoder, studies, vector_width
 from benchmarks.measure import run_sections
 
 run_sections(
@@ -11,6 +11,8 @@ run_sections(
         "frame": kernels.frame,
         "decoder": decoder.against_itpp,
         "confidences": decoder.in_a_study,
+        "nr": nr_decoder.against_peers,
+        "nr-sizes": nr_decoder.sizes,
         "study": studies.whole_study,
         "links": studies.real_links,
         "growth": studies.growth,

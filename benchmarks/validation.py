@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import validate_coded_studies, validate_codes, validate_links, validate_search
+from benchmarks import (
+    validate_coded_studies,
+    validate_codes,
+    validate_links,
+    validate_nr,
+    validate_search,
+)
 from benchmarks.measure import Figure, run_sections
 from tests.oracles import reference
 from tests.oracles.quadrature import fading_waiting
@@ -98,4 +104,5 @@ if __name__ == "__main__":
     checks |= {"grid": validate_search.against_grid, "schedules": validate_search.schedules}
     checks |= {"codes": validate_codes.frame_error_rates, "generators": validate_codes.chosen}
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
+    checks |= validate_nr.SECTIONS
     sys.exit(run_sections(checks) > 0)

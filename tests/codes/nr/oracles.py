@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.special import logsumexp
 
 from vlnsf_ray.codes.nr import graph as graph_module
 from vlnsf_ray.simulator.coded import gray_constellation
@@ -101,11 +100,16 @@ def channel_llrs(coded, snr_db, width, rng):
         return np.float32(2 * snr) * (1 - 2 * coded.astype(np.float32) + noise / snr**0.5)
     points = gray_constellation(width, snr)
     sent = points[coded.reshape(len(coded), -1, width) @ 2 ** np.arange(width)]
-    received = sent + rng.standard_normal((*sent.shape, 2)) @ [1, 1j] / 2**0.5
-    scores = -(abs(received[..., None] - points) ** 2)
-    zeros = [np.arange(2**width) >> i & 1 == 0 for i in range(width)]
-    llrs = [logsumexp(scores[..., z], axis=2) - logsumexp(scores[..., ~z], axis=2) for z in zeros]
-    return np.stack(llrs, axis=2).reshape(coded.shape)
+    llrs = np.empty((*sent.shape, width))
+    # The even bits of a symbol choose its real part, and the odd bits its imaginary part.
+    for axis, part in enumerate((np.real, np.imag)):
+        levels, letters = np.unique(part(points), return_index=True)
+        received = part(sent) + rng.standard_normal(sent.shape) / 2**0.5
+        likelihoods = np.exp(-((received[..., None] - levels) ** 2))
+        for i in range(axis, width, 2):
+            ones = letters >> i & 1
+            llrs[..., i] = np.log(likelihoods @ (1 - ones) / (likelihoods @ ones))
+    return llrs.reshape(coded.shape)
 
 
 def soft_buffers(codec, snr_db, count, packets, seed=0, rv=0):
@@ -116,6 +120,22 @@ def soft_buffers(codec, snr_db, count, packets, seed=0, rv=0):
     soft[:, codec.places(count, rv=rv)] = channel_llrs(
         codec.encode(messages, count, rv), snr_db, 1, rng
     )
+    return messages, soft
+
+
+def faded_buffers(codec, snr_db, count, packets, blocks=4, seed=0):
+    """The same on QPSK under known Rayleigh fades, of which 40% are forced below −2 dB of SNR.
+
+    A packet then has huge LLRs beside weak ones, which is where saturation could matter.
+    """
+    rng, shape = np.random.default_rng(seed), (packets, blocks)
+    messages = rng.integers(2, size=(packets, codec.bits), dtype=np.uint8)
+    snrs = rng.exponential(10 ** (snr_db / 10), shape)
+    snrs = np.where(rng.random(shape) < 0.4, rng.uniform(0, 0.6, shape), snrs)
+    snrs = snrs.repeat(count // blocks, axis=1)
+    signs, soft = 1 - 2.0 * codec.encode(messages, count, 0, 2), np.zeros((packets, codec.size))
+    noise = rng.standard_normal(signs.shape)
+    soft[:, codec.places(count, 0, 0, 2)] = 2 * snrs * signs + 2 * snrs**0.5 * noise
     return messages, soft
 
 

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from tests.codes.nr.oracles import LINKS, count_failures, nr_of, plain_decoder, soft_buffers
+from tests.codes.nr.oracles import (
+    LINKS,
+    count_failures,
+    faded_buffers,
+    nr_of,
+    plain_decoder,
+    soft_buffers,
+)
+from vlnsf_ray.codes.nr._workload import find_workload
 from vlnsf_ray.codes.nr.encoder import Encoder
 from vlnsf_ray.codes.nr.graph import CORE_ROWS
 
@@ -13,7 +21,7 @@ RULES = ["sum-product", "min-sum"]
 @pytest.mark.parametrize("link", LINKS)
 def test_the_reference_error_rates(link):
     """To 15% and three standard errors. `make validate` has the packets to do without those."""
-    expected = 200 if link[1] > 1 else 1000
+    expected = 200 if link[1] > 1 else 500
     refused, wrong = count_failures(link, round(expected / link[-1]))
     assert refused == pytest.approx(expected, abs=0.15 * expected + 3 * expected**0.5)
     assert wrong == 0
@@ -33,14 +41,11 @@ def test_sum_product_does_what_float64_does_packet_by_packet(base_graph, bits, c
     assert (ours.blocks[ours.accepted, :bits] == messages[ours.accepted]).all()
 
 
-def test_saturation_loses_no_packet_where_llrs_are_large():
-    """A third of the bits arrive at 16 dB, with LLRs of 80 ± 18, and the rest in a deep fade."""
-    codec = nr_of(100)
-    _, strong = soft_buffers(codec, 16, 400, 400)
-    _, weak = soft_buffers(codec, -15, 400, 400)
-    soft = np.where(np.random.default_rng(1).random(weak.shape) < 0.35, strong, weak)
+def test_saturation_on_block_fading_at_a_high_snr():
+    codec = nr_of(256)
+    _, soft = faded_buffers(codec, 20, 480, 400)
     theirs, ours = plain_decoder(codec, soft)[1] > 0, codec.decoder.decode(soft).accepted
-    assert 0.3 < theirs.mean() < 0.9
+    assert 0.3 < theirs.mean() < 0.9 and abs(soft).max() > 500
     assert (theirs != ours).sum() <= 2
 
 
@@ -70,7 +75,7 @@ def test_a_packet_does_not_depend_on_its_neighbours(rule):
 
 def test_rows_that_were_never_sent_are_skipped():
     codec = nr_of(256)
-    spans = codec.decoder.spans(soft_buffers(codec, 0, 400, 2)[1])
+    spans = find_workload(codec.graph, soft_buffers(codec, 0, 400, 2)[1]).spans
     assert np.diff(spans).ravel().tolist() == [36] * (CORE_ROWS + 1) + [20] + [0] * 36
 
 

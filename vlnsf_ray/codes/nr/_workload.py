@@ -44,7 +44,7 @@ def _find(
             sent[check] |= llrs[check] != 0
     count = 0
     for row in range(-1, len(spans)):
-        # Row −1 stands for the block.
+        # Row −1 stands for the block. The last row overwrites its span.
         first, last = row * size if row >= 0 else -parity, (row + 1) * size
         while row >= CORE_ROWS and first < last and not sent[first]:
             first += 1

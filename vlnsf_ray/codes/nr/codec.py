@@ -52,7 +52,7 @@ class NrCodec(Codec):
     def __init__(self, settings: Settings, graph: LiftedGraph) -> None:
         super().__init__(graph.bits, np.arange(graph.buffer_size), graph.buffer_size)
         self._settings, self.graph = settings, graph
-        # Half of the rows, for half of the iterations.
+        # About half of the rows are used, for half of the iterations, at 0.4 ns an edge.
         edges = sum(map(len, graph.rows)) * graph.lifting_size
         self.seconds = 1e-6 + 1e-10 * edges * settings.iterations
 
@@ -76,6 +76,7 @@ class NrCodec(Codec):
         } | ({"redundancy_versions": list(versions)} if versions else {})
 
     def for_first_round(self, count: int) -> "NrCodec":
+        _check_count(count)
         number = self._settings.base_graph or choose_base_graph(self.bits, count)
         return nr_codec(self._settings, LiftedGraph(number, self.bits))
 
@@ -147,8 +148,7 @@ class NrCodec(Codec):
         )
 
     def _checked_places(self, count: int, rv: int, width: int, name: str = "count") -> Indices:
-        if not _is_whole(count) or count < 0:
-            raise InputError(f"{name}: {count!r} is not a number of coded bits; give 0 or more")
+        _check_count(count)
         if not _is_whole(rv) or rv not in VERSIONS:
             raise InputError(f"rv: {rv!r} is not a redundancy version; give 0, 1, 2 or 3")
         if not _is_whole(width) or width not in _BITS_PER_SYMBOL:
@@ -164,6 +164,11 @@ class NrCodec(Codec):
 
 def _is_whole(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def _check_count(count: int) -> None:
+    if not _is_whole(count) or count < 0:
+        raise InputError(f"count: {count!r} is not a number of coded bits; give 0 or more")
 
 
 @lru_cache(maxsize=32)

@@ -13,7 +13,13 @@ from vlnsf_ray.channels.simd import Singles
 from vlnsf_ray.codes._trellis import Bits, Indices
 from vlnsf_ray.codes.nr._circulants import OVERRUN, Offsets, add_columns, plan_sums, store_twice
 from vlnsf_ray.codes.nr._lanes import VECTOR_BYTES
-from vlnsf_ray.codes.nr._layers import make_certain, make_undecided, lanes_undecided, lanes_with_one, update_checks
+from vlnsf_ray.codes.nr._layers import (
+    lanes_undecided,
+    lanes_with_one,
+    make_certain,
+    make_undecided,
+    update_checks,
+)
 from vlnsf_ray.codes.nr._workload import PIECE, Workload, find_workload
 from vlnsf_ray.codes.nr.check_nodes import RULES, from_llrs
 from vlnsf_ray.codes.nr.crc import Remainders, bit_remainders, remainder
@@ -106,7 +112,9 @@ class Decoder:
         beliefs, own = spare[: bits * lanes], spare[bits * lanes : (bits + checks) * lanes]
         beliefs[:], own[:] = rule.certain_belief, 0
         own[: CORE_ROWS * size * lanes] = rule.certain_own
-        vectors = _Vectors(beliefs, own, spare[(bits + checks) * lanes :], np.empty(PIECE, rule.dtype))
+        vectors = _Vectors(
+            beliefs, own, spare[(bits + checks) * lanes :], np.empty(PIECE, rule.dtype)
+        )
         return vectors, _Words(*np.zeros((5, max(2 * bits, checks) + OVERRUN), np.uint32))
 
 

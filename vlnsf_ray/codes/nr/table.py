@@ -1,7 +1,8 @@
 """The ``[code]`` table of 5G's code."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -62,6 +63,15 @@ class Nr(CodeModel):
                 "lifting_size, or add base_graph"
             )
         return self
+
+    @classmethod
+    def cures_for_keys(cls, table: Mapping[str, Any]) -> dict[str, str]:
+        versions = (
+            "write redundancy_versions = [0, 2, 3, 1], or give rv in the rounds of a schedule"
+        )
+        return dict.fromkeys(("rv", "rvs"), versions) | {
+            "rotate_repeats": "the standard fixes the order of this code's bits; remove it"
+        }
 
     def version_of(self, round_number: int) -> int | None:
         versions = self.redundancy_versions
