@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import CHANNELS, PAPER, Figure
+from tests.oracles import more_freedom
 from tests.oracles.studies import best_row, make_study
 from tests.oracles.two_rounds import best_two_rounds
 
 _SEEDS = 20
+_RANDOM_LINKS = 12
 # Each runs from the worst link to the best, and starts beyond the edge of feasibility.
 _SWEEPS: dict[str, list[Any]] = {
     "snr_db": [tenths / 10 for tenths in range(-42, -14)],
@@ -74,3 +76,19 @@ def schedules() -> Iterator[Figure]:
         yield Figure(f"{key}: worst rise, per cent", 100 * rise, detail, at_most=0.1)
         detail = f"at {values[int(np.argmax(excess))]}"
         yield Figure(f"{key}: over two rounds, per cent", 100 * max(excess), detail, at_most=0.3)
+
+
+def freedom() -> Iterator[Figure]:
+    """Random links with a longer deadline, more rounds, a better channel or a larger target."""
+    for kind in more_freedom.KINDS:
+        rises = {
+            f"seed {seed}, {name}": rise
+            for seed in range(_RANDOM_LINKS)
+            for name, rise in more_freedom.rises(
+                more_freedom.random_link(kind, seed, wide=True)
+            ).items()
+        }
+        worst = max(rises, key=rises.__getitem__)
+        title = f"{kind}: worst rise beyond the error bars, per cent"
+        detail = f"of {len(rises)} pairs, at {worst}"
+        yield Figure(title, 100 * rises[worst], detail, at_most=100 * more_freedom.RESOLUTION)

@@ -102,6 +102,7 @@ def coverage() -> Iterator[Figure]:
 if __name__ == "__main__":
     checks = {"references": references, "tails": deep_tails, "coverage": coverage}
     checks |= {"grid": validate_search.against_grid, "schedules": validate_search.schedules}
+    checks |= {"freedom": validate_search.freedom}
     checks |= {"codes": validate_codes.frame_error_rates, "generators": validate_codes.chosen}
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS

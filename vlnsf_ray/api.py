@@ -15,6 +15,7 @@ from vlnsf_ray.spec.values import plain
 from vlnsf_ray.store import MemoryStore, Store
 from vlnsf_ray.store.folder import Location
 from vlnsf_ray.views import notebook, output
+from vlnsf_ray.wording.verdict import mention_outdated
 
 if TYPE_CHECKING:
     import optuna
@@ -189,6 +190,8 @@ def load_results(
     table = store.trials() if trials else store.results()
     report_damage(store, "run the study file again to recompute it")
     store.mention_others("all_runs=True gives them too")
+    if not trials:
+        mention_outdated(store.label, [table])
     return table
 
 
@@ -237,6 +240,7 @@ def resume(out: Location, campaign: Campaign) -> Store:
     """Open or create the store of ``campaign``, and name what is damaged in it."""
     store = Store.open_for_writing(out, campaign)
     report_damage(store, "what it held will be recomputed")
+    mention_outdated(store.label, store.iter_results())
     return store
 
 

@@ -13,6 +13,7 @@ from vlnsf_ray.store import Store
 from vlnsf_ray.store.schema import TRIALS, VIEW, conform
 from vlnsf_ray.views import notebook, output
 from vlnsf_ray.views.campaign_view import print_results
+from vlnsf_ray.wording.verdict import mention_outdated
 
 # Every table of result rows has these, whichever release wrote it.
 _ESSENTIAL = VIEW.names[: VIEW.names.index("study") + 1]
@@ -34,6 +35,7 @@ def show(results: Any, /, *, figures: bool = True, rows: int | None = 50) -> Non
         table, read_trials = store.results(), store.trials
         report_damage(store, "run the study file again to recompute it")
         store.mention_others("show(load_results(location, all_runs=True)) has them too")
+        mention_outdated(store.label, [table])
     else:
         table, read_trials = _result_rows(results), lambda _: TRIALS.empty_table()
     with output.as_text() as text:

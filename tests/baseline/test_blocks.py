@@ -137,16 +137,16 @@ def test_extreme_links_give_probabilities(snr_db, bits, blocklength):
     assert 0.99 * repeats <= row["epsilon"] <= row["epsilon_upper"] <= 1
 
 
-def test_a_users_channel_gets_rcus_at_s_1():
-    def exact(n):
+def test_a_users_channel_gets_rcus_at_its_best_s():
+    def exact(n, s):
         flips = np.arange(n + 1)
-        metric = flips * math.log(0.2) + (n - flips) * math.log(1.8)
+        metric = n * math.log(2 / (1 + 9**-s)) - s * flips * math.log(9)
         return stats.binom.pmf(flips, n, 0.1) @ np.minimum(1, 255 * np.exp(-metric))
 
     row = row_of({"kind": "flips", "chance": 0.1}, bits=8, epsilon=1e-2)
     n = row["blocklength"]
-    assert row["epsilon"] == pytest.approx(exact(n), rel=0.05)
-    assert exact(n) <= 1e-2 < exact(n - 2)
+    assert row["epsilon"] == pytest.approx(exact(n, row["s"]), rel=0.05)
+    assert exact(n, row["s"]) <= 1e-2 < min(exact(n - 2, s) for s in np.linspace(0.2, 1.5, 27))
     assert row["epsilon_converse"] is row["n_tot"] is None
 
 

@@ -45,10 +45,10 @@ def test_the_bound_is_that_of_whole_codewords_drawn_literally(link, antennas, mo
     assert row["epsilon"] == pytest.approx(bounds.mean(), abs=4 * bounds.std() / math.sqrt(count))
 
 
-def test_awgn_has_the_rcus_bound_of_its_information_density():
+def test_awgn_has_the_rcus_bound_at_its_best_s():
     row = baseline({"kind": "awgn", "snr_db": 3, "modulation": "16qam"}, blocklength=10)
     known = np.ones((20_000, 1))
-    total = links.block_metrics(np.random.default_rng(2), known, 10**0.3, "16qam", 10)
+    total = links.block_metrics(np.random.default_rng(2), known, 10**0.3, "16qam", 10, s=row["s"])
     bounds = np.minimum(1, (2**12 - 1) * np.exp(-total))
     assert row["epsilon"] == pytest.approx(bounds.mean(), abs=4 * bounds.std() / math.sqrt(20_000))
 

@@ -77,6 +77,7 @@ def test_a_winner_within_the_error_of_the_approximation_has_a_warning(time, winn
     # By importance sampling, the bound itself first meets the target at 132.
     assert rival.time_range[0] <= rival.shortest == 131 < 132 <= rival.time_range[1]
     row = {"objective": "service_time", "feasible": True, "service_time": time, "warning": None}
+    row["max_rounds"] = 3
     columns = winner_columns(row, rival)
     assert (columns["winner"], "too close" in columns.get("warning", "")) == (winner, warned)
 

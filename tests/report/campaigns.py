@@ -38,6 +38,7 @@ def made_up_row(study):
     fixed = math.ceil((row["bits"] + 3 * math.sqrt(row["bits"] * surprise)) / capacity)
     time = (row["bits"] + 4.5 * surprise) / capacity + 7 * surprise * noise + 1
     row["fixed_blocklength"] = fixed if fixed <= row["max_latency"] else None
+    row["fixed_method"] = "saddlepoint RCU" if row["channel"] == "biawgn" else "RCUs"
     if time > 0.8 * row["max_latency"]:
         winner = "fixed-length" if row["fixed_blocklength"] else None
         reason = "no design meets the target"

@@ -50,7 +50,8 @@ def test_one_study_gives_its_answer_and_its_downloads(visit, tmp_path):
     page = visit(tmp_path / "s")
     assert page.inner_text(".verdict") == (
         "The best design has an average service time of 141.0 channel uses. "
-        "A fixed-length code needs about 134, and wins."
+        "Without feedback, a code of about 134 channel uses meets the target. "
+        "The fixed-length code wins: with feedback the service time is 5.2% more."
     )
     assert page.locator("img").count() == 3
     assert page.locator(".rounds tr").last.inner_text().split() == ["3", "60", "0", "0", "27", "–"]

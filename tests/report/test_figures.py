@@ -171,7 +171,7 @@ def test_a_baseline_that_drops_packets_is_what_a_design_is_set_against(drawn):
     assert list(dotted.get_xdata()) == numbers(figures["time"].rows, "fixed_time") == times
     (point,) = read_points(results_table(rows[:1], "link"))
     assert point.saving == pytest.approx(100 * (1 - rows[0]["service_time"] / times[0]))
-    assert verdict([point]).endswith(f"drops packets too averages {times[0]:.1f}, and wins.")
+    assert f"averages {times[0]:.2f}. The fixed-length code wins" in verdict([point])
 
 
 def test_unequal_rounds_lie_end_to_end_with_pilots_in_each_block(drawn):

@@ -5,6 +5,7 @@ maximum likelihood, and the tight bound of that design is the RCUs bound.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import NamedTuple, Protocol
@@ -12,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from vlnsf_ray.baseline.rcus import BlockCodes
+from vlnsf_ray.baseline.scaled_metric import scalable_source
 from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
@@ -20,6 +22,7 @@ from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import COARSE, FINE, Recursion
 from vlnsf_ray.evaluation.source import Allowances, Forward, FreshSamples, Sampling, Shape, Source
 from vlnsf_ray.evaluation.sources import random_code_source
+from vlnsf_ray.evaluation.work import helped_by
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 
@@ -77,7 +80,11 @@ class BlockBounds:
         if (channel := source.channel).blocks > 1:
             one_block = channel.model_copy(update={"blocks_per_round": 1})
             source = random_code_source(one_block, source.seed)
-        self.source, self._log_rivals = source, study.requirement.log_rivals
+        scalable = scalable_source(source)
+        # Whether a block's metric heeds its s.
+        self.has_scale = scalable is not None or channel.has_pilots
+        self._is_local = scalable is not None
+        self.source, self._log_rivals = scalable or source, study.requirement.log_rivals
         need = study.requirement.model_copy(update={"bound": "tight"})
         self.study = study.changed(requirement=need)
 
@@ -95,7 +102,9 @@ class BlockBounds:
             fresh: Fresh = partial(self._fresh_blocks, self.source, layout)
         else:
             fresh = random_code_source(model_of(study), study.seed).fresh
-        return confirm(study, design, fresh, shortfall=shortfall, highest=_HIGHEST_LEVEL)
+        # Other workers hold the user's channel, and would drop its samples for the scaled one.
+        with helped_by(None) if self._is_local else nullcontext():
+            return confirm(study, design, fresh, shortfall=shortfall, highest=_HIGHEST_LEVEL)
 
     def _fresh_blocks(
         self, source: Recursion, layout: BlockLayout, study: Study, design: Design, level: int

@@ -171,7 +171,7 @@ class BlockSearch:
 
     def _trust(self, n_p: int) -> float:
         """Roughly how the best s follows the quality of the channel estimate."""
-        return max(n_p, 1) / (max(n_p, 1) + 1 + 1 / self._snr)
+        return n_p / (n_p + 1 + 1 / self._snr) if n_p else 1.0
 
     def _first_guess(self) -> BlockLayout:
         """A rule of thumb: weaker links need more pilots, and longer codes afford longer blocks."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from vlnsf_ray.baseline import binary
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
+from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
@@ -12,11 +13,18 @@ from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.study import Study
 
 
+def binary_rails(channel: ChannelSpec) -> int:
+    """The uses of bi-AWGN at the same SNR that make one of ``channel``: 2 for QPSK, 0 if none."""
+    if isinstance(channel, Awgn):
+        return 2 if channel.alphabet == "qpsk" else 0
+    return int(isinstance(channel, BiAwgn))
+
+
 @lru_cache(maxsize=4096)
-def log_converse(channel: BiAwgn | Bsc | Bec, bits: int, n: int) -> float:
-    """No code of ``n`` channel uses has a lower log ε."""
-    if isinstance(channel, BiAwgn):
-        return BiAwgnCodes(channel.snr_db).log_converse(n, bits)
+def log_converse(channel: Awgn | BiAwgn | Bsc | Bec, bits: int, n: int) -> float:
+    """No code of ``n`` channel uses has a lower log ε. On ``Awgn`` the inputs must be QPSK."""
+    if isinstance(channel, Awgn | BiAwgn):
+        return BiAwgnCodes(channel.snr_db).log_converse(binary_rails(channel) * n, bits)
     if isinstance(channel, Bsc):
         return binary.bsc_log_converse(channel.crossover, n, bits)
     return binary.bec_log_converse(channel.erasure, n, bits)
@@ -34,7 +42,9 @@ def shortest_allowed(channel: ChannelSpec, bits: int, epsilon: float, most: int)
 
     It is a secant search on log ε, which is nearly straight in the length, kept in a bracket.
     """
-    if not isinstance(channel, BiAwgn | Bsc | Bec):
+    if not isinstance(channel, Awgn | BiAwgn | Bsc | Bec):
+        return None
+    if isinstance(channel, Awgn) and not binary_rails(channel):
         return None
     too_short, long_enough = 0, most
     guess = 0.93 * most

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import Estimate
+from vlnsf_ray.evaluation.rows.rivals import RCUS, UNSCALED_RCUS
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
@@ -53,7 +54,7 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
     """The blocks that a code of up to ``uses`` channel uses may have: those of a study's rounds."""
     channel, search, latency = study.channel, study.search, study.requirement.max_latency
     if not channel.has_pilots:
-        return Choices((1,), (0,), (1.0,))
+        return Choices((1,), (0,), _SCALES)
     rounds: Sequence[int]
     if pins.n_tot is not None:
         rounds = (pins.n_tot,)
@@ -88,6 +89,7 @@ class SampledBaseline:
         self._study, self._pins = study, pins
         self._log_rivals, self._target = study.requirement.log_rivals, study.requirement.epsilon
         self._bounds = BlockBounds(study, source)
+        self.method = RCUS if self._bounds.has_scale else UNSCALED_RCUS
         self._unit = study.search.multiple_of
         self._limit = study.requirement.max_latency // self._unit * self._unit
 
@@ -95,9 +97,13 @@ class SampledBaseline:
         """The channel uses that ``code`` takes, in whole multiples of ``search.multiple_of``."""
         return code.blocklength + -code.blocklength % self._unit
 
+    def _choices(self, uses: int) -> Choices:
+        choices = choices_of(self._study, self._pins, uses)
+        return choices if self._bounds.has_scale else replace(choices, scales=(1.0,))
+
     @cached_property
     def _search(self) -> BlockSearch:
-        choices = choices_of(self._study, self._pins, self._study.requirement.max_latency)
+        choices = self._choices(self._study.requirement.max_latency)
         return BlockSearch(self._bounds, choices, self._log_rivals, negligible=1e-8 * self._target)
 
     def shortest(self, *, precise: bool) -> Measured | None:
@@ -147,9 +153,7 @@ class SampledBaseline:
 
     def layout(self, uses: int) -> BlockLayout | None:
         """The blocks of that code, unconfirmed; None if no block fits."""
-        choices = choices_of(
-            self._study, self._pins, max(uses, self._study.requirement.max_latency)
-        )
+        choices = self._choices(max(uses, self._study.requirement.max_latency))
         return BlockSearch(self._bounds, choices, self._log_rivals).best_within(uses)
 
     def _confirm(self, code: BlockLayout, *, precise: bool) -> Measured:

@@ -1,32 +1,20 @@
 """The fixed-length, no-feedback code that a variable-length design is compared with."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
 from typing import NamedTuple
 
-from vlnsf_ray.baseline import binary
-from vlnsf_ray.baseline.biawgn import BiAwgnCodes
 from vlnsf_ray.baseline.block_bounds import BlockLayout
-from vlnsf_ray.baseline.converse import log_converse
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
+from vlnsf_ray.baseline.formulas import Bound, Formulas, formulas_of
 from vlnsf_ray.baseline.integer_search import first_true
 from vlnsf_ray.baseline.sampled import Measured, Pins, SampledBaseline
 from vlnsf_ray.baseline.tilted_sums import probability
-from vlnsf_ray.channels.bec import Bec
-from vlnsf_ray.channels.biawgn import BiAwgn
-from vlnsf_ray.channels.bsc import Bsc
 from vlnsf_ray.evaluation.performance import outage_advice
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
-# log ε at a blocklength.
-_Bound = Callable[[int], float]
-# In log ε. The saddlepoint approximation was measured at 0.69 to 1.41 times the bound itself.
-_SADDLEPOINT_ERROR = math.log(1.5)
 _LONG_CODE = 256
 
 
@@ -37,46 +25,11 @@ class Rival(NamedTuple):
     quickest: Dropping | None = None
     # Where the quickest time may lie, given the error of an approximation. Without a code, inf.
     time_range: tuple[float, float] = (math.inf, math.inf)
+    # The bound of a random code.
+    method: str | None = None
 
 
-@dataclass(frozen=True)
-class _Formulas:
-    """The bounds of a channel that needs no sampling. ``quick`` is close to ``achievable``.
-
-    ``error`` is how far ``achievable`` may lie from the bound that it stands for, in log ε.
-    """
-
-    method: str
-    achievable: _Bound
-    converse: _Bound
-    proven: _Bound
-    quick: _Bound
-    error: float = 0.0
-
-
-def _formulas(study: Study) -> _Formulas | None:
-    channel, bits, rivals = study.channel, study.requirement.bits, study.requirement.log_rivals
-    if isinstance(channel, BiAwgn):
-        codes = BiAwgnCodes(channel.snr_db)
-        return _Formulas(
-            "saddlepoint RCU",
-            achievable=cache(partial(codes.log_achievable, log_rivals=rivals)),
-            converse=partial(log_converse, channel, bits),
-            proven=cache(partial(codes.log_rigorous, log_rivals=rivals)),
-            quick=cache(partial(codes.log_saddlepoint, log_rivals=rivals)),
-            error=_SADDLEPOINT_ERROR,
-        )
-    if isinstance(channel, Bsc):
-        rcu = cache(partial(binary.bsc_log_rcu, channel.crossover, log_rivals=rivals))
-    elif isinstance(channel, Bec):
-        rcu = cache(partial(binary.bec_log_rcu, channel.erasure, log_rivals=rivals))
-    else:
-        return None
-    converse = partial(log_converse, channel, bits)
-    return _Formulas("RCU", achievable=rcu, converse=converse, proven=rcu, quick=rcu)
-
-
-def _shortest_by_formula(study: Study, bound: _Bound, quick: _Bound) -> int | None:
+def _shortest_by_formula(study: Study, bound: Bound, quick: Bound) -> int | None:
     requirement, unit = study.requirement, study.search.multiple_of
     # The margin lets a bound that equals the target, such as 2^−n, meet it despite rounding.
     goal, limit = math.log(requirement.epsilon) + 1e-12, requirement.max_latency // unit
@@ -85,7 +38,7 @@ def _shortest_by_formula(study: Study, bound: _Bound, quick: _Bound) -> int | No
     return units and units * unit
 
 
-def _rival_by_formula(study: Study, formulas: _Formulas, share_sent: ShareSent) -> Rival:
+def _rival_by_formula(study: Study, formulas: Formulas, share_sent: ShareSent) -> Rival:
     target, limit = study.requirement.epsilon, study.requirement.max_latency
 
     def ranking(n: int) -> float:
@@ -101,10 +54,10 @@ def _rival_by_formula(study: Study, formulas: _Formulas, share_sent: ShareSent) 
     def at_worst(n: int) -> float:
         return min(formulas.achievable(n) + formulas.error, formulas.proven(n))
 
-    def code(bound: _Bound, n: int) -> Dropping:
+    def code(bound: Bound, n: int) -> Dropping:
         return Dropping(n, share_sent(math.exp(bound(n)), target))
 
-    def time(bound: _Bound, known: int | None) -> float:
+    def time(bound: Bound, known: int | None) -> float:
         """Of the ``known`` length if it drops packets under ``bound``, or else the shortest."""
         if known and (dropping := code(bound, known)).q < 1 and known != shortest:
             return dropping.time
@@ -115,18 +68,18 @@ def _rival_by_formula(study: Study, formulas: _Formulas, share_sent: ShareSent) 
     unit = study.search.multiple_of
     n = shortest and quickest_length(ranking, shortest, limit, target, share_sent, unit).blocklength
     quickest = code(formulas.achievable, n) if n else None
-    return Rival(shortest, quickest, (time(at_best, n), time(at_worst, n)))
+    return Rival(shortest, quickest, (time(at_best, n), time(at_worst, n)), formulas.method)
 
 
 def fixed_length_rival(study: Study, source: Source, share_sent: ShareSent) -> Rival:
     """The shortest fixed-length code, and the quickest that drops packets by ``share_sent``."""
-    if formulas := _formulas(study):
+    if formulas := formulas_of(study):
         return _rival_by_formula(study, formulas, share_sent)
     baseline = SampledBaseline(study, source, Pins())
     if (found := baseline.shortest(precise=False)) is None:
-        return Rival()
+        return Rival(method=baseline.method)
     quickest = baseline.quickest(found, share_sent)
-    return Rival(baseline.occupied(found.layout), quickest, (quickest.time, quickest.time))
+    return Rival(baseline.occupied(found.layout), quickest, (quickest.time,) * 2, baseline.method)
 
 
 def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pins) -> Row:
@@ -135,7 +88,7 @@ def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pi
     Where no code does, the row has no blocklength and gives the bounds at max_latency.
     """
     limit = study.requirement.max_latency
-    if formulas := _formulas(study):
+    if formulas := formulas_of(study):
         n = blocklength or _shortest_by_formula(study, formulas.achievable, formulas.quick)
         row = _formula_columns(formulas, n or limit)
         # The margin lets a bound that equals the target meet it despite rounding.
@@ -170,15 +123,15 @@ def verdict_columns(study: Study, n: int | None, lower: float, upper: float) -> 
     return {"feasible": reason is None, "reason": reason, "blocklength": n}
 
 
-def _formula_columns(formulas: _Formulas, n: int) -> Row:
+def _formula_columns(formulas: Formulas, n: int) -> Row:
     epsilon = probability(formulas.achievable(n))
-    return {
-        "method": formulas.method,
-        "epsilon": epsilon,
-        "epsilon_proven": probability(formulas.proven(n)),
+    row: Row = {"method": formulas.method, "epsilon": epsilon}
+    if formulas.best_scale is not None:
+        row |= {"epsilon_upper": epsilon, "s": formulas.best_scale(n), "samples": 0}
+    if formulas.converse is not None:
         # The two can meet, and rounding must not then put them out of order.
-        "epsilon_converse": min(probability(formulas.converse(n)), epsilon),
-    }
+        row["epsilon_converse"] = min(probability(formulas.converse(n)), epsilon)
+    return row | {"epsilon_proven": probability(formulas.proven(n))}
 
 
 def _sampled_columns(study: Study, found: Measured, blocklength: int | None) -> Row:

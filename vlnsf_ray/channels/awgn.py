@@ -33,9 +33,18 @@ class Awgn(GaussianChannel):
         """The modulation, QPSK unless stated."""
         return self.modulation or "qpsk"
 
+    @property
+    def levels(self) -> int:
+        """The amplitudes on each rail. Gaussian inputs have none."""
+        return LEVELS[self.alphabet]
+
+    @property
+    def gap(self) -> float:
+        """The distance between neighbouring amplitudes, in deviations of a rail's noise."""
+        return spacing(self.levels) * math.sqrt(2 * self.snr) if self.levels else 0.0
+
     def exact_law(self) -> Law:
-        levels = LEVELS[self.alphabet]
-        return _qam_law(self.snr, levels) if levels else _gaussian_law(self.snr)
+        return _qam_law(self.gap, self.levels) if self.levels else _gaussian_law(self.snr)
 
     def capacity_bound(self) -> float:
         return capacity_bound(self.alphabet, self.snr)
@@ -48,10 +57,10 @@ class Awgn(GaussianChannel):
 
 
 @lru_cache(maxsize=8)
-def _qam_law(snr: float, levels: int) -> Law:
+def _qam_law(gap: float, levels: int) -> Law:
     """Two independent rails, each log m − log Σ_k exp((w² − (w + x − x_k)²)/2) for w ~ N(0, 1)."""
     noise = np.linspace(-_REACH, _REACH, _POINTS)
-    gaps = spacing(levels) * math.sqrt(2 * snr) * np.arange(levels)
+    gaps = gap * np.arange(levels)
     # The amplitudes of the upper half mirror those of the lower.
     offsets = (sent - gaps[:, None] for sent in gaps[: levels // 2])
     doubts = [special.logsumexp(-each * (noise + each / 2), axis=0) for each in offsets]

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from vlnsf_ray.cli import options
-from vlnsf_ray.evaluation.rows.verdicts import has_approximate_baseline, is_too_close
+from vlnsf_ray.evaluation.rows.rivals import has_approximate_baseline
+from vlnsf_ray.evaluation.rows.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, print_question, print_sweep
 from vlnsf_ray.wording.numbers import number
@@ -60,11 +61,12 @@ def fixed_length(
                 beside = "random_coding_epsilon epsilon_converse"
             columns = f"blocklength feasible epsilon epsilon_upper {beside} n_tot n_p"
         print_sweep(rows, {key: cell(key) for key in columns.split()})
-        if has_approximate_baseline(rows[0]):
+        if any(map(has_approximate_baseline, rows)):
             subject = "blocklength, feasible and epsilon"
             if rows[0]["code"]:
                 subject = "The random code's values"
-            output.note(f"{subject} rest on a saddlepoint approximation.")
+            where = "" if all(map(has_approximate_baseline, rows)) else " with QPSK"
+            output.note(f"{subject}{where} rest on a saddlepoint approximation.")
 
 
 def _meanings_with_a_code(row: Row) -> dict[str, str]:
@@ -104,6 +106,7 @@ def _print_baseline(row: Row) -> None:
     elif is_saddlepoint:
         meanings["epsilon"] = "achievable, by a bound above RCU"
     unused = {"epsilon_proven": row["epsilon"], "s": None if row["n_p"] else 1}
+    unused |= {} if row["samples"] else {"epsilon_upper": row["epsilon"]}
     shown = [key for key in meanings if row[key] not in (None, unused.get(key))]
     output.print_columns([(k, number(row[k]), meanings[k]) for k in shown], align="<<<", indent=2)
     output.say()

@@ -149,6 +149,7 @@ def results(
     from vlnsf_ray.api import report_damage
     from vlnsf_ray.store import Store, export, schema
     from vlnsf_ray.views.campaign_view import print_results, print_trials
+    from vlnsf_ray.wording.verdict import mention_outdated
 
     store = Store.open(folder, all_runs=all_runs)
     rows = store.results()
@@ -164,5 +165,6 @@ def results(
         print_results(rows)
     report_damage(store, "run the study file again to recompute it")
     store.mention_others("--all shows them too")
+    mention_outdated(store.label, [rows])
     if len(rows) < store.total:
         output.note(f"Finished so far: {len(rows):,} of {_studies(store.total)}.")

@@ -81,7 +81,7 @@ class RoundLaws:
     def _blocks(self, shape: Shape) -> list[tuple[Block, int]]:
         """The kinds of block in a round, and how many there are of each."""
         if not self.channel.has_pilots:
-            return [(Block(), shape.n)]
+            return [(Block(s=shape.s), shape.n)]
         return sorted(Counter(blocks_of(self.channel, shape)).items())
 
     def _round_law(self, shape: Shape, view: _View, resolution: float) -> Law:

@@ -12,13 +12,15 @@ from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
 from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
-from vlnsf_ray.report.points import ERROR_PARTS, Point, code_caption
+from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption
 from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep, spread
 
 _BARS = {
     "service_time": ("average service time", COLOURS[1]),
     "receiver_latency": ("average receiver latency", "#EDAE83"),
     "airtime": ("average airtime", "#8A3B00"),
+    "code_blocklength": ("the same code sent once", COLOURS[2]),
+    "code_time": ("sent once, dropping packets", "#9AD8C4"),
     "random_coding_time": ("best design for a random code", "#A9D0EA"),
     "fixed_blocklength": ("fixed-length code", BASELINE),
     "converse_blocklength": ("converse on its length", "#c4c4c4"),
@@ -30,11 +32,12 @@ def comparison_chart(sweep: Sweep) -> Chart:
     points = spread(sweep.points, MOST_COMPARED)
     converse = converse_blocklengths(points)
     rows = [_values_of(point, converse.get(point)) for point in points]
-    height = 0.75 if any(point.row["code"] for point in points) else 0.6
+    height = 0.9 if any(point.row["code"] for point in points) else 0.6
     figure = chart.new_figure(0.65 + height * (len(points) + 1))
     times, budget = figure.subplots(1, 2, width_ratios=(3, 2), sharey=True)
-    wanted = [*times_shown(p.row for p in points), "random_coding_time"]
-    wanted += ["fixed_blocklength", "converse_blocklength"]
+    wanted = [*times_shown(p.row for p in points), "code_blocklength"]
+    wanted += ["code_time"] * any(point.code_drops for point in points)
+    wanted += ["random_coding_time", "fixed_blocklength", "converse_blocklength"]
     wanted += ["fixed_time"] * any(point.baseline_drops for point in points)
     keys = _draw_times(times, rows, wanted)
     _draw_budget(budget, points)
@@ -70,7 +73,7 @@ def _values_of(point: Point, converse: int | None) -> dict[str, Any]:
         "converse_blocklength": converse,
         "feasible": point.row["feasible"],
         **{key: point.designed(key) for key in ("airtime", "airtime_stderr", "rate", "ebn0_db")},
-        "random_coding_time": point.row["random_coding_time"],
+        **{key: point.row[key] for key in WITH_A_CODE},
     }
 
 
@@ -92,7 +95,10 @@ def _draw_times(axes: Axes, rows: list[dict[str, Any]], wanted: list[str]) -> li
         labels = [f"{value:.1f}" if isinstance(value, float) else str(value) for value in values]
         axes.bar_label(bars, labels, padding=3, fontsize=7)
     axes.set(title="(a) Time", xlabel="channel uses", xlim=(0, 1.14 * max(axes.dataLim.x1, 1)))
-    return [Patch(color=_BARS[column][1], label=_BARS[column][0]) for column in present]
+    names = {column: _BARS[column][0] for column in present}
+    if any(row["code_blocklength"] or row["random_coding_time"] for row in rows):
+        names |= {column: f"random {names[column]}" for column in names if "fixed_" in column}
+    return [Patch(color=_BARS[column][1], label=name) for column, name in names.items()]
 
 
 def _draw_budget(axes: Axes, points: list[Point]) -> None:

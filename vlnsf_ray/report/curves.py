@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from vlnsf_ray.report.chart import COLOURS, MARKERS, Values, floats, literal
 from vlnsf_ray.report.columns import Columns, suffixes
 from vlnsf_ray.report.converse import converse_blocklengths
-from vlnsf_ray.report.points import Point
+from vlnsf_ray.report.points import WITH_A_CODE, Point
 from vlnsf_ray.report.sweep import Axis, Sweep
 from vlnsf_ray.wording.settings import axis_label, describe, time_label
 
@@ -122,7 +122,7 @@ class Curves:
         columns: Columns = {self.x.name: list(self.x.numbers)}
         for curve in self.each:
             rows = [self._values_of(point) if point else {} for point in curve.points]
-            for name in (*_DESIGN_COLUMNS, *_BASELINE_COLUMNS, "feasible", "random_coding_time"):
+            for name in (*_DESIGN_COLUMNS, *_BASELINE_COLUMNS, "feasible", *WITH_A_CODE):
                 columns[name + curve.suffix] = [row.get(name) for row in rows]
             if curve.limit is not None:
                 columns[f"time_at_inf{curve.suffix}"] = [curve.limit] * len(rows)
@@ -134,5 +134,5 @@ class Curves:
             "fixed_time": point.fixed_time,
             "converse_blocklength": self.converse.get(point),
             "feasible": point.row["feasible"],
-            "random_coding_time": point.row["random_coding_time"],
+            **{key: point.row[key] for key in WITH_A_CODE},
         }

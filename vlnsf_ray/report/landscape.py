@@ -107,7 +107,7 @@ def _draw_times(axes: Axes, point: Point, trials: Sequence[Mapping[str, Any]]) -
     n_tot = point.designed("n_tot")
     if n_tot is not None and point.time is not None:
         _dots(axes, "chosen design", [n_tot], [point.time], zorder=4)
-    fixed = point.fixed_time
+    fixed = point.rival_time
     if fixed and fixed <= _CEILING * best:
         axes.axhline(fixed, label="fixed-length code", **_STYLES["fixed-length code"])
     axes.margins(y=0.09)

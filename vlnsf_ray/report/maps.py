@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatter
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, Chart, line_key, literal
 from vlnsf_ray.report.columns import Columns, from_rows
-from vlnsf_ray.report.points import Point
+from vlnsf_ray.report.points import Point, code_caption
 from vlnsf_ray.report.sweep import Axis, Sweep, spread
 from vlnsf_ray.wording.settings import axis_label, time_label, value_of
 
@@ -45,7 +45,7 @@ def map_charts(sweep: Sweep) -> list[Chart]:
         caption = (
             "Blue where the variable-length code takes less time on average than the shortest "
             "fixed-length code, red where it takes more. Grey where either has no design."
-        )
+        ) + code_caption(sweep.points)
         charts.append(
             _map_chart(
                 sweep,
@@ -131,6 +131,8 @@ def _columns(sweep: Sweep) -> Columns:
                 "saving_percent": point.saving,
                 "feasible": point.row["feasible"],
                 "fixed_time": point.fixed_time,
+                "code_blocklength": point.row["code_blocklength"],
+                "code_time": point.row["code_time"],
             }
             for point in sweep.points
         ]

@@ -16,6 +16,7 @@ from vlnsf_ray.report.points import ERROR_PARTS
 from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.report.table import build_table
 from vlnsf_ray.store import Store
+from vlnsf_ray.wording.verdict import caveats, outdated_notice
 
 # Marks a page as ours, and so as one that a later report may replace.
 SIGNATURE = '<meta name="generator" content="vlnsf-ray report">'
@@ -31,6 +32,7 @@ def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv
     environment.filters.update(embedded=_embedded, link=_link, symbols=_symbols)
     script = _asset("page.js")
     manifest = store.manifest
+    rows = [point.row for point in sweep.points]
     return environment.from_string(_asset("page.html")).render(
         signature=Markup(SIGNATURE),
         style=Markup(_asset("page.css")),
@@ -41,11 +43,14 @@ def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv
         total=store.total,
         damaged=store.damaged,
         verdict=summary.verdict(sweep.points),
+        caveats=caveats(rows),
+        outdated=outdated_notice(rows),
         tiles=summary.tiles(sweep.points),
         question=summary.question(sweep),
         attention=summary.attention(sweep),
         charts=charts,
-        has_code=any(point.row["code"] for point in sweep.points),
+        has_code=any(row["code"] for row in rows),
+        has_threshold=any(point.has_threshold for point in sweep.points if point.row["code"]),
         table=build_table(sweep),
         results_csv=results_csv,
         parts=ERROR_PARTS,

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
+from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows import times as row_times
-from vlnsf_ray.evaluation.rows import verdicts
 from vlnsf_ray.evaluation.rows.code_names import accepts_anything, code_labels
 from vlnsf_ray.wording.settings import Setting, settings_of
 
@@ -18,6 +18,8 @@ ERROR_PARTS = {
     "epsilon_timeout": "timeout",
     "epsilon_dropped": "dropped",
 }
+# The columns that only a study with a real code has.
+WITH_A_CODE = ("random_coding_time", "code_blocklength", "code_time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +49,32 @@ class Point:
 
     @property
     def fixed_time(self) -> float | None:
-        """The average time of the best fixed-length code, which may drop packets too."""
-        return verdicts.fixed_time(self.row)
+        """The average time of the best random code of fixed length, which may drop packets too."""
+        return rivals.fixed_time(self.row)
+
+    @property
+    def rival_time(self) -> float | None:
+        """That time, or with a real code that of the same code sent once."""
+        return rivals.rival_time(self.row)
+
+    @property
+    def code_drops(self) -> bool:
+        """As ``baseline_drops``, for the real code sent once."""
+        return rivals.is_shortened(self.row["code_time"], self.row["code_blocklength"])
 
     @property
     def baseline_drops(self) -> bool:
         """Whether dropping packets shortens the fixed-length time enough to show."""
-        return bool(self.fixed_time and self.fixed_time < self.row["fixed_blocklength"] - 0.05)
+        return rivals.is_shortened(self.fixed_time, self.row["fixed_blocklength"])
 
     @property
     def saving(self) -> float | None:
-        """Per cent of the fixed-length time that the design saves; negative where it loses."""
-        fixed = self.fixed_time
-        return None if self.time is None or not fixed else 100 * (1 - self.time / fixed)
+        """Per cent of the rival's time that feedback saves; negative where it loses."""
+        rival = self.rival_time
+        if self.time is None or not rival or rivals.has_outdated_verdict(self.row):
+            return None
+        saving = 100 * (1 - self.time / rival)
+        return min(saving, 0.0) if rivals.uses_no_feedback(self.row) else saving
 
     @property
     def schedule(self) -> list[dict[str, Any]]:
@@ -85,6 +100,19 @@ class Point:
     @property
     def has_unequal_rounds(self) -> bool:
         return self.status == "feasible" and self.row["n_tot"] is None
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether there is a design whose receiver has a γ_dec."""
+        return self._first_round("gamma_dec") is not None
+
+    @property
+    def has_versions(self) -> bool:
+        return self._first_round("rv") is not None
+
+    def _first_round(self, key: str) -> Any:
+        has_rounds = self._schedule.is_valid and len(self._schedule)
+        return self._schedule[0].as_py()[key] if has_rounds else None
 
     @property
     def ends_by_accepting(self) -> bool:
@@ -141,7 +169,7 @@ def code_caption(points: list[Point]) -> str:
     """What a figure's caption adds where the designs are for a real code."""
     if not any(point.row["code"] for point in points):
         return ""
-    return " The design is for a real code, and the fixed-length code is a random one."
+    return " A real code competes with the same code sent once. Random codes are only a yardstick."
 
 
 def _settings(row: dict[str, Any]) -> dict[str, Setting]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -21,6 +22,9 @@ _PHASES = {
     "feedback": "#0B4A73",
     "idle": "#e4e4e4",
 }
+# The share of the time line that a round needs to hold its redundancy version.
+_NARROWEST_LABELLED = 0.035
+_VERSION_LABEL: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 6.5}
 _THRESHOLDS = {
     "gamma_dec": ("Decoding threshold", r"$\gamma_\mathrm{dec}$ [nats]"),
     "gamma_f": ("Feedback threshold", r"$\gamma_\mathrm{f}$"),
@@ -56,11 +60,16 @@ def schedule_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
     caption = "Every round that a packet may use before its latency limit."
     if any(point.ends_by_accepting for point in unequal):
         caption += " A last round without a decoding threshold accepts whatever it has."
+    if any(point.has_versions for point in points):
+        caption += " RV is a round's redundancy version, and the CSV has those of short rounds."
     if len(points) < len(sweep.points):
         caption += f" Shown: {len(points)} of {len(sweep.points):,} studies."
     columns = from_rows(
         [
-            {"place": place} | sweep.swept_settings(point) | {"round": number, **each, "end": end}
+            {"place": place}
+            | sweep.swept_settings(point)
+            | {"round": number, **{k: v for k, v in each.items() if k != "rv"}, "end": end}
+            | ({"rv": each["rv"]} if point.has_versions else {})
             for place, point in enumerate(points, start=1)
             for number, (each, end) in enumerate(
                 zip(point.schedule, point.round_ends, strict=True), start=1
@@ -90,16 +99,25 @@ def _spans(point: Point) -> dict[str, list[tuple[int, int]]]:
     return {phase: drawn for phase in spans if (drawn := [s for s in spans[phase] if s[1]])}
 
 
+def _label_versions(axes: Axes, place: int, point: Point, narrowest: float) -> None:
+    for (start, n), each in zip(_spans(point)["data"], point.schedule, strict=True):
+        if n >= narrowest:
+            label = f"RV{each['rv']}"
+            axes.text(start + n / 2, place + 0.22, label, **_VERSION_LABEL)
+
+
 def _draw_time_lines(axes: Axes, sweep: Sweep, points: Sequence[Point]) -> list[Artist]:
     drawn: set[str] = set()
+    limit = max(point.row["max_latency"] for point in points)
     for place, point in enumerate(points):
         for phase, spans in _spans(point).items():
             order = 1 if phase == "data" else 2
             axes.broken_barh(spans, (place, 0.42), color=_PHASES[phase], lw=0, zorder=order)
             drawn.add(phase)
+        if point.has_versions:
+            _label_versions(axes, place, point, _NARROWEST_LABELLED * limit)
         axes.text(0, place - 0.08, literal(sweep.label(point)), va="baseline")
         axes.plot(point.row["service_time"], place + 0.53, "^", color=COLOURS[1], markersize=5)
-    limit = max(point.row["max_latency"] for point in points)
     top = -0.4 if sweep.axes else -0.1
     axes.set(xlabel="channel uses", xlim=(0, limit), ylim=(len(points) - 0.3, top), yticks=[])
     axes.spines["left"].set_visible(False)

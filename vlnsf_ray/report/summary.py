@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.evaluation.rows.verdicts import has_approximate_baseline, is_too_close
+from vlnsf_ray.evaluation.rows.verdicts import is_too_close
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
 from vlnsf_ray.wording.numbers import duration, number, plural
 from vlnsf_ray.wording.settings import name_of, time_label, value_of
+from vlnsf_ray.wording.verdict import verdict as against_rival
 
 _MOST_VALUES_LISTED = 6
 _MOST_NOTES = 20
@@ -68,39 +70,50 @@ def verdict(points: Sequence[Point]) -> str:
         return "No study has finished yet."
     if len(points) == 1:
         return _verdict_of(points[0])
-    wins = Counter(point.row["winner"] for point in points)
+    rows = [point.row for point in points]
+    wins = Counter(map(rivals.winner_of, rows))
     variable, fixed = wins["variable-length"], wins["fixed-length"]
-    total = f"{len(points):,} studies"
+    outdated = sum(map(rivals.has_outdated_verdict, rows))
     if not variable and not fixed:
+        if outdated:
+            return "No winner is named, since the stored comparisons are out of date."
         return "No study found a code that meets its target."
     if len(points) in (variable, fixed):
-        return f"The {'variable' if variable else 'fixed'}-length code wins in every study."
-    won, lost = (f"{amount:,}" if amount else "none" for amount in (variable, fixed))
-    return f"The variable-length code wins in {won} of {total}, the fixed-length code in {lost}."
+        answer = f"The {'variable' if variable else 'fixed'}-length code wins in every study."
+    else:
+        won, lost = (f"{amount:,}" if amount else "none" for amount in (variable, fixed))
+        answer = (
+            f"The variable-length code wins in {won} of {len(points):,} studies, the fixed-length "
+            f"code in {lost}."
+        )
+    counts = {
+        "it is too close to call": sum(map(rivals.is_close_call, rows)),
+        "the best design has one round, and so uses no feedback": sum(
+            map(rivals.uses_no_feedback, rows)
+        ),
+        "feedback saves airtime, but the receiver waits longer": sum(map(_waits_longer, points)),
+        "the stored comparison is out of date": outdated,
+    }
+    remarks = (f" In {count:,} {text}." for text, count in counts.items() if count)
+    return answer + "".join(remarks)
+
+
+def _waits_longer(point: Point) -> bool:
+    saves_airtime = point.objective == "airtime" and (point.saving or 0) > 0
+    return saves_airtime and point.row["receiver_latency"] > point.rival_time
 
 
 def _verdict_of(point: Point) -> str:
     if point.status == "failed":
         return "The study failed. Running the campaign again retries it."
-    about = "about " if has_approximate_baseline(point.row) else ""
-    fixed = f"{about}{point.row['fixed_blocklength'] or 0:,}"
     if is_too_close(point.row):
         return "The packet limit came before the design was shown to meet the target."
-    if point.time is None:
-        other = f"A fixed-length code of {fixed} channel uses does." if point.fixed_time else ""
-        return f"No variable-length design was found that meets the target. {other}".strip()
-    objective = value_of("objective", point.objective)
-    time = f"{point.time:,.1f} channel uses{_in_ms(point, point.objective)}"
-    design = f"The best design has an average {objective} of {time}."
-    if point.saving is None:
-        return f"{design} No fixed-length code was found within the latency limit."
-    rival = f"fixed-length code needs {fixed}"
-    if point.baseline_drops:
-        rival = f"fixed-length code that drops packets too averages {about}{point.fixed_time:,.1f}"
-    rival = f"random {rival}" if point.row["code"] else rival
-    if point.row["winner"] == "fixed-length":
-        return f"{design} A {rival}, and wins."
-    return f"{design} A {rival}, so feedback saves {point.saving:.1f}%."
+    design = "No variable-length design was found that meets the target."
+    if point.time is not None:
+        time = f"{point.time:,.1f} channel uses{_in_ms(point, point.objective)}"
+        design = f"The best design has an {time_label([point.objective])} of {time}."
+    is_compared = point.row["winner"] or point.row["fixed_method"]
+    return " ".join([design, *(against_rival(point.row) if is_compared else [])])
 
 
 def _in_ms(point: Point, time: str) -> str:
@@ -137,7 +150,9 @@ def _span(values: Sequence[float], pattern: str) -> str:
 def _tiles_of(point: Point) -> list[Tile]:
     row = point.row
     most = plural(row["max_rounds"], "round", "rounds")
-    if point.has_unequal_rounds:
+    if row["max_rounds"] == 1:
+        rounds = Tile(most, "without feedback")
+    elif point.has_unequal_rounds:
         rounds = Tile(most, "at most, of unequal length")
     else:
         rounds = Tile(most, f"at most, of {row['n_tot']} channel uses")
@@ -152,6 +167,8 @@ def _tiles_of(point: Point) -> list[Tile]:
         Tile(number(row["epsilon"], 3), f"ε, with 99% limit {number(row['epsilon_upper'], 3)}"),
         rounds,
     ]
+    if row["code_blocklength"]:
+        shown.append(Tile(f"{row['code_blocklength']:,}", "the same code sent once"))
     if row["random_coding_time"]:
         label = f"{time_label([point.objective])} with a random code"
         shown.append(Tile(f"{row['random_coding_time']:,.1f}", label))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.code_names import name_code
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.report.points import ERROR_PARTS, Point
@@ -44,6 +45,7 @@ class Line:
     design: Sequence[Cell]
     # (part, its name and value, its share in per cent)
     budget: Sequence[tuple[str, str, float]]
+    round_headings: Sequence[Heading]
     rounds: Sequence[Sequence[str]]
     rounds_left_out: int
 
@@ -65,8 +67,12 @@ _brief = partial(number, digits=3)
 _TIMES = {
     "service_time": Heading("service time", hint="average, in channel uses"),
     "receiver_latency": Heading("receiver latency", hint="average, in channel uses"),
-    "airtime": Heading("airtime", hint="average channel uses occupied, without idle ones"),
-    "fixed_blocklength": Heading("fixed length", hint="the shortest code that meets the target"),
+    "airtime": Heading("airtime", hint="average channel uses occupied, feedback included"),
+    "fixed_blocklength": Heading(
+        "fixed length", hint="the shortest random code that meets the target"
+    ),
+    "code_blocklength": Heading("sent once", hint="the shortest length of the same code"),
+    "code_time": Heading("sent once, time", hint="its least average if it drops packets too"),
     "fixed_time": Heading("fixed time", hint="the least average if it drops packets too"),
     "random_coding_time": Heading("random code", hint="the best design's time with a random code"),
     "converse_blocklength": Heading("converse", hint="no fixed-length code is shorter"),
@@ -89,6 +95,14 @@ _DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
     "epsilon": (Heading("ε", hint="the estimate; without a design, the lowest reached"), _brief),
     "epsilon_upper": (Heading("ε", "99%", "one-sided 99% confidence limit"), _brief),
 }
+_ROUND = {
+    "n": Heading("n"),
+    "n_f": Heading("n", "f"),
+    "n_p": Heading("n", "p"),
+    "rv": Heading("RV"),
+    "gamma_dec": Heading("γ", "dec"),
+    "gamma_f": Heading("γ", "f"),
+}
 # A column in which every study has this value says nothing.
 _NEUTRAL = {"n_p": 0, "q": 1, "s": 1, "p_sc": 0, "p_cs": 0}
 
@@ -101,7 +115,10 @@ def build_table(sweep: Sweep) -> Table:
         for column in _DESIGN
         if any(point.row[column] not in (None, _NEUTRAL.get(column)) for point in points)
     ]
-    times = [*times_shown(p.row for p in points), "fixed_blocklength", *["fixed_time"] * drops]
+    times = times_shown(point.row for point in points)
+    times += ["code_blocklength"] * any(point.row["code_blocklength"] for point in points)
+    times += ["code_time"] * any(point.code_drops for point in points)
+    times += ["fixed_blocklength", *["fixed_time"] * drops]
     times += [column for column in _BOUNDS if any(point.row[column] for point in points)]
     return Table(
         [Heading(axis_label(name)) for name in sweep.swept],
@@ -115,19 +132,29 @@ def _time_cell(point: Point, column: str) -> Cell:
     if column.endswith("_blocklength"):
         return _cell(number(point.row[column]), point.row[column])
     time = point.fixed_time if column == "fixed_time" else point.designed(column)
-    time = point.row[column] if column in _BOUNDS else time
+    time = point.row[column] if column in (*_BOUNDS, "code_time") else time
     return _cell(duration(time, point.row.get(f"{column}_stderr")), time)
+
+
+def _outcome(point: Point) -> str:
+    if not (point.time and point.row["winner"]):
+        return point.status
+    if rivals.uses_no_feedback(point.row):
+        return "one round, no feedback"
+    winner = rivals.winner_of(point.row)
+    return f"{winner} wins" if winner else "verdict out of date"
 
 
 def _line(
     point: Point, settings: Mapping[str, Setting], times: Sequence[str], design: Sequence[str]
 ) -> Line:
     row = point.row
-    schedule = point.schedule if point.has_unequal_rounds else []
+    schedule = point.schedule if point.has_unequal_rounds or point.has_versions else []
+    stated = [name for name in _ROUND if any(each[name] is not None for each in schedule)]
     code = name_code(row["code"]).full if row["code"] else ""
     return Line(
         status=point.status,
-        outcome=f"{row['winner']} wins" if point.time and row["winner"] else point.status,
+        outcome=_outcome(point),
         note="; ".join(filter(None, (row["reason"], row["warning"]))),
         code=code if code != point.settings.get("code") else "",
         settings=[
@@ -142,11 +169,9 @@ def _line(
             (part, f"{ERROR_PARTS[part]} {_brief(row[part])}", share)
             for part, share in point.error_shares().items()
         ],
+        round_headings=[_ROUND[name] for name in stated],
         rounds=[
-            [
-                _cell(number(each[name]), each[name]).text
-                for name in ("n", "n_f", "n_p", "gamma_dec", "gamma_f")
-            ]
+            [_cell(number(each[name]), each[name]).text for name in stated]
             for each in schedule[:_MOST_ROUNDS]
         ],
         rounds_left_out=max(len(schedule) - _MOST_ROUNDS, 0),

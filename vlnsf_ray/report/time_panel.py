@@ -35,7 +35,7 @@ class TimePanel:
     def draw(self) -> list[Artist]:
         """Draw the panel and return the keys of its legend."""
         keys = self._draw_times() + self._draw_limits()
-        keys += self._draw_random_codes() + self._draw_baselines()
+        keys += self._draw_codes_sent_once() + self._draw_random_codes() + self._draw_baselines()
         label = f"{self._curves.time_label} [channel uses]"
         if self.is_sideways:
             scale = "log" if self._curves.x.is_logarithmic else "linear"
@@ -87,6 +87,17 @@ class TimePanel:
         colour = lines[0].get_color() if len(lines) == 1 else BASELINE
         return [line_key(literal(describe({name: math.inf}, [name])), c=colour, **style)]
 
+    def _draw_codes_sent_once(self) -> list[Artist]:
+        if not any(point.row["code_time"] for point in self._curves.points):
+            return []
+        style: dict[str, Any] = {"linestyle": (0, (5, 1.5)), "linewidth": 1.4, "ms": 2.5}
+        style["marker"] = "" if self._curves.each[0].is_dense else "s"
+        for curve in self._curves.each:
+            times = curve.read(lambda point: point.row["code_time"])
+            self._axes.plot(*self._oriented(times), color=curve.colour, **style)
+        colour = curve.colour if len(self._curves.each) == 1 else BASELINE
+        return [line_key("the same code sent once", color=colour, **style)]
+
     def _draw_random_codes(self) -> list[Artist]:
         if not any(point.row["random_coding_time"] for point in self._curves.points):
             return []
@@ -107,13 +118,14 @@ class TimePanel:
         # A dot shows a length that has no neighbour, but many dots would fill in the dashes.
         marker = "" if self._curves.each[0].is_dense else "."
         style: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": marker, "ms": 1.5}
+        kind = "random " if any(point.row["code"] for point in self._curves.points) else ""
         shared = np.fmax.reduce(lengths)
         if not np.array_equal(shared, np.fmin.reduce(lengths), equal_nan=True):
             for curve, own in zip(each, times, strict=True):
                 self._axes.plot(*self._oriented(own), color=curve.colour, **style)
-            return [line_key("fixed-length code, by colour", color=BASELINE, **style)]
+            return [line_key(f"{kind}fixed-length code, by colour", color=BASELINE, **style)]
         self._axes.plot(*self._oriented(shared), color=BASELINE, **style)
-        keys: list[Artist] = [line_key("fixed-length code", color=BASELINE, **style)]
+        keys: list[Artist] = [line_key(f"{kind}fixed-length code", color=BASELINE, **style)]
         converse = np.fmin.reduce([curve.read(self._curves.converse.get) for curve in each])
         if not np.isnan(converse).all():
             band: dict[str, Any] = {"color": BASELINE, "alpha": 0.18, "linewidth": 0}
@@ -123,7 +135,7 @@ class TimePanel:
         if any(point.baseline_drops for point in self._curves.points):
             style["linestyle"] = ":"
             self._axes.plot(*self._oriented(np.fmin.reduce(times)), color=BASELINE, **style)
-            keys.append(line_key("fixed-length, dropping packets", color=BASELINE, **style))
+            keys.append(line_key(f"{kind}fixed-length, dropping packets", color=BASELINE, **style))
         return keys
 
     def _mark_missing(self) -> list[Artist]:

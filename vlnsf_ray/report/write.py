@@ -10,6 +10,7 @@ from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.store import Store
 from vlnsf_ray.store.export import to_csv
 from vlnsf_ray.store.folder import Location
+from vlnsf_ray.wording.verdict import mention_outdated
 
 _RESULTS = "results.csv"
 _FORMATS = ("png", "pdf", "csv")
@@ -30,6 +31,7 @@ def write_report(
     store = Store.open(location, all_runs=all_runs)
     store.mention_others("--all (in Python, all_runs=True) reports them too")
     results = store.results()
+    mention_outdated(store.label, [results])
     sweep = Sweep(read_points(results))
     charts = draw_charts(sweep, store.trials)
     files = {_RESULTS: to_csv(results).encode()} | {

@@ -75,7 +75,7 @@ def trial_columns(
         "n_f": [each.frame.n_f for each in trials] + blank,
         "n_p": [each.frame.n_p for each in trials] + blank,
         "gamma_f": [each.gamma_f for each in trials] + blank,
-        "gamma_dec": [each.gamma_dec for each in trials] + blank,
+        "gamma_dec": [each.gamma_dec if study.has_threshold else None for each in trials] + blank,
         "q": shares,
         "s": [each.frame.s for each in trials] + [design.s for design in designs],
         "max_rounds": [each.rounds for each in trials]

@@ -68,6 +68,7 @@ RESULTS = pa.schema(
         ("converse_blocklength", INT),
         ("code_blocklength", INT),
         ("code_time", REAL),
+        ("fixed_method", TEXT),
     ]
 )
 

@@ -5,24 +5,20 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.code_names import code_labels
 from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.evaluation.rows.verdicts import (
-    TOO_CLOSE,
-    fixed_time,
-    has_approximate_baseline,
-    is_too_close,
-)
+from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, is_too_close
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views.output import print_columns, print_json, say, say_wrapped, worded
 from vlnsf_ray.views.result_view import print_result
 from vlnsf_ray.wording.numbers import duration, number, plural
 from vlnsf_ray.wording.settings import Row, question, settings_of
+from vlnsf_ray.wording.verdict import CAVEAT_COLUMNS, caveats
 
 _REMARKS_SHOWN = 3
 _DESIGN = ("n_tot", "n_f", "n_p", "max_rounds")
 _OUTCOME = ("epsilon_upper", "winner", "feasible", "reason", "warning")
-_BASELINE = ("channel", "fixed_blocklength", "fixed_time", "fixed_q")
 _BOUNDS = ("random_coding_time", "converse_blocklength")
 _COSTS = (*TIMES, *(f"{time}_ms" for time in TIMES), "rate")
 _WINNERS = {"variable-length": "feedback", "fixed-length": "fixed"}
@@ -41,8 +37,8 @@ def print_results(table: pa.Table, *, as_json: bool = False, limit: int | None =
 def print_campaign(table: pa.Table, limit: int | None) -> None:
     """What all rows share, then a line a row with what was swept, then what needs attention."""
     # Only the columns shown, since 100,000 whole rows take hundreds of megabytes in Python.
-    wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *_BASELINE, *_BOUNDS]
-    rows = table.select(wanted).to_pylist()
+    wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *CAVEAT_COLUMNS, *_BOUNDS]
+    rows = table.select(list(dict.fromkeys(wanted))).to_pylist()
     batches = table.drop_columns(["schedule", "delivered"]).to_batches(max_chunksize=1024)
     settings = [settings_of(row) for batch in batches for row in batch.to_pylist()]
     if labels := code_labels(table["code"].unique().to_pylist()):
@@ -58,6 +54,11 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     compared = any(row["winner"] for row in rows)
     drops = any((row["fixed_q"] or 1) < 1 for row in rows)
     baseline = ["fixed_blocklength"] * compared + ["fixed_time"] * drops
+    sent_once = [row for row in rows if row["code_blocklength"]]
+    code_drops = any(
+        rivals.is_shortened(row["code_time"], row["code_blocklength"]) for row in sent_once
+    )
+    baseline += ["code_blocklength"] * bool(sent_once) + ["code_time"] * code_drops
     minimised = dict.fromkeys(f"{row['objective']}_ms" for row in rows)
     in_ms = [key for key in minimised if any(row[key] for row in rows)]
     # Rates tell little beside the times, unless the payloads differ.
@@ -80,18 +81,33 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
         say(f"... and {len(rows) - len(lines):,} more")
     say()
     say(f"Times are averages in channel uses{', or in ms where marked' if in_ms else ''}.")
-    if "random_coding_time" in bounds:
-        say("The random time is that of the best design for a random code.")
-    if "converse_blocklength" in bounds:
-        say("No fixed-length code is shorter than the converse length.")
-    if compared:
-        kind = "random code" if labels else "code"
-        say(f"The fixed length is that of the shortest {kind} that needs no feedback.")
-    if drops:
-        say("The fixed time is the least of such a code if it drops packets, as a design may.")
-    if compared and any(map(has_approximate_baseline, rows)):
-        say("On biawgn the fixed lengths rest on a saddlepoint approximation.")
+    _print_footnotes(rows, columns)
     _print_remarks(rows, settings, swept)
+
+
+def _print_footnotes(rows: Sequence[Row], columns: Sequence[str]) -> None:
+    kind = "random code" if any(row["code"] for row in rows) else "code"
+    meanings = {
+        "random_coding_time": "The random time is that of the best design for a random code.",
+        "converse_blocklength": "No fixed-length code is shorter than the converse length.",
+        "fixed_blocklength": f"The fixed length is that of the shortest {kind} that needs no "
+        "feedback.",
+        "fixed_time": "The fixed time is the least of such a code if it drops packets, as a "
+        "design may.",
+        "code_blocklength": "The code length is that of the same code sent once. The winner goes "
+        "by it.",
+        "code_time": "The code time is its least if it drops packets, as a design may.",
+    }
+    lines = [meanings[key] for key in columns if key in meanings]
+    if "fixed_blocklength" in columns:
+        if any(map(rivals.uses_no_feedback, rows)):
+            lines.append("A design of one round uses no feedback: it is a fixed-length code.")
+        if any(row["objective"] == "airtime" for row in rows):
+            lines.append(
+                "Less airtime can cost receiver latency. Without feedback the two are equal."
+            )
+    for line in (*lines, *caveats(rows)):
+        say_wrapped(line, indent=0)
 
 
 def _heading(key: str) -> tuple[str, str]:
@@ -108,8 +124,9 @@ def _heading(key: str) -> tuple[str, str]:
 
 def _cell(row: Row, key: str) -> str:
     if key == "fixed_time":
-        return duration(fixed_time(row))
-    return duration(row[key]) if key in (*TIMES, "random_coding_time") else number(row[key], 3)
+        return duration(rivals.fixed_time(row))
+    is_time = key in (*TIMES, "random_coding_time", "code_time")
+    return duration(row[key]) if is_time else number(row[key], 3)
 
 
 def _outcome(row: Row) -> str:
@@ -117,6 +134,10 @@ def _outcome(row: Row) -> str:
         return "failed"
     unmet = "too close" if is_too_close(row) else "infeasible"
     outcome = _WINNERS.get(row["winner"], "" if row["feasible"] else unmet)
+    if row["winner"] and rivals.uses_no_feedback(row):
+        outcome = "fixed (one round)"
+    elif row["winner"] and rivals.has_outdated_verdict(row):
+        outcome = "out of date"
     return f"{outcome} (!)".strip() if row["warning"] else outcome
 
 

@@ -53,10 +53,19 @@ def say(text: str = "", *, bold: bool = False) -> None:
     typer.echo(typer.style(_printable(text), bold=True) if styled else _printable(text))
 
 
-def say_wrapped(text: str) -> None:
+def say_wrapped(text: str, indent: int = 2) -> None:
     """A paragraph, indented below its heading."""
     width = min(shutil.get_terminal_size().columns, 100)
-    say(textwrap.fill(text, max(width, 20), initial_indent="  ", subsequent_indent="  "))
+    margin = " " * indent
+    say(
+        textwrap.fill(
+            text,
+            max(width, 20),
+            initial_indent=margin,
+            subsequent_indent=margin,
+            break_on_hyphens=False,
+        )
+    )
 
 
 def note(text: str) -> None:

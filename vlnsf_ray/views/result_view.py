@@ -8,7 +8,7 @@ from vlnsf_ray.evaluation.rows.verdicts import (
     TOO_CLOSE,
     is_too_close,
 )
-from vlnsf_ray.views.output import print_columns, say, say_wrapped
+from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
 from vlnsf_ray.wording.numbers import duration, milliseconds, number
@@ -16,10 +16,11 @@ from vlnsf_ray.wording.settings import Row, question, settings_of
 
 _SCHEDULE_LINES = 24
 _DELIVERY_LINES = 8
+_VERSIONS_LISTED = 12
 _TIME_MEANINGS = {
     "service_time": "channel uses until the sender stops",
     "receiver_latency": "channel uses until the receiver stops",
-    "airtime": "channel uses occupied, without idle ones",
+    "airtime": "channel uses occupied, feedback included",
 }
 _ERROR_PARTS = {
     "epsilon_undetected": "wrong codeword accepted",
@@ -68,21 +69,38 @@ def _print_design(row: Row) -> None:
         "s": "scale of the decoding metric",
     }
     unused = {"n_p": 0, "s": 1}
-    print_lines(
-        [
-            (key, _parameter(row, key, row[key]), meaning)
-            for key, meaning in meanings.items()
-            if row[key] not in (None, unused.get(key))
-        ]
-    )
+    lines = [
+        (key, _parameter(row, key, row[key]), meaning)
+        for key, meaning in meanings.items()
+        if row[key] not in (None, unused.get(key))
+    ]
+    versions = [str(each["rv"]) for each in row["schedule"] if each["rv"] is not None]
+    if versions and row["n_tot"] is not None:
+        listed = " ".join(versions[:_VERSIONS_LISTED]) + " ..." * (len(versions) > _VERSIONS_LISTED)
+        lines.append(("rv", listed, "the redundancy version of each round"))
+    print_lines(lines)
     if row["n_tot"] is None:
         say()
         _print_schedule(row)
+    elif row["trials"]:
+        _print_spare_rounds(row)
     if row["code"]:
         say_wrapped(_stopping_rule(row))
 
 
+def _print_spare_rounds(row: Row) -> None:
+    """A frame alone stands for as many rounds as fit, so copying it would give another design."""
+    rounds, delay = row["max_rounds"], settings_of(row).get("feedback_delay", 0)
+    if (fitting := row["max_latency"] // (row["n_tot"] + delay)) > rounds:
+        how = worded(
+            shell=f"--set search.max_rounds={rounds}", python=f'search={{"max_rounds": {rounds}}}'
+        )
+        say_wrapped(f"{fitting:,} rounds would fit. To evaluate or simulate this frame, add {how}")
+
+
 def _stopping_rule(row: Row) -> str:
+    if row["schedule"][0]["gamma_dec"] is None:
+        return "The receiver accepts once the code's own checks hold, and has no threshold."
     if not name_code(row["code"]).is_convolutional:
         return "The receiver accepts once the decoder's confidence reaches gamma_dec."
     rule = (
@@ -104,8 +122,8 @@ def _parameter(row: Row, key: str, value: float | None) -> str:
 
 def _print_schedule(row: Row) -> None:
     schedule = row["schedule"]
-    keys = ["n", "n_f", "n_p", "gamma_dec", "gamma_f"]
-    unused = {"n_p": 0, "gamma_f": None}
+    keys = ["n", "n_f", "n_p", "rv", "gamma_dec", "gamma_f"]
+    unused = {"n_p": 0, "rv": None, "gamma_dec": None, "gamma_f": None}
     keys = [k for k in keys if k not in unused or any(r[k] != unused[k] for r in schedule)]
     lines = [
         [str(position), *(_parameter(row, key, each[key]) for key in keys), str(end)]
@@ -116,11 +134,12 @@ def _print_schedule(row: Row) -> None:
     if len(lines) > _SCHEDULE_LINES:
         lines[_SCHEDULE_LINES - 2 : -1] = [["..."] + [""] * (len(keys) + 1)]
     print_columns([["round", *keys, "ends at"], *lines], header=True, indent=2)
-    say("  n, n_f and the end are in channel uses; gamma_dec is in nats.")
+    units = {"rv": "; rv is the redundancy version", "gamma_dec": "; gamma_dec is in nats"}
+    say(f"  n, n_f and the end are in channel uses{''.join(units.get(key, '') for key in keys)}.")
     settings = settings_of(row)
     if header := settings.get("header_uses"):
         say(f"  Each n includes a header of {header}.")
-    if delay := settings.get("feedback_delay"):
+    if (delay := settings.get("feedback_delay")) and len(schedule) > 1:
         say(f"  A round with feedback ends after a delay of {delay}.")
 
 

@@ -1,4 +1,4 @@
-"""What a result row says of its target and its baseline, read the same way by every view."""
+"""What a result row says of its target, read the same way by every view."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +10,6 @@ TOO_CLOSE = "Too close to tell"
 def is_too_close(row: Mapping[str, Any]) -> bool:
     """Whether ``feasible`` is false only for want of samples."""
     return str(row["reason"]).startswith(TOO_CLOSE)
-
-
-def fixed_time(row: Mapping[str, Any]) -> float | None:
-    """The baseline's average time. Rows stored by release 0.1.0 have only its length."""
-    time: float | None = row["fixed_time"] or row["fixed_blocklength"]
-    return time
-
-
-def has_approximate_baseline(row: Mapping[str, Any]) -> bool:
-    """Whether the fixed-length figures rest on the saddlepoint approximation."""
-    return bool(row["channel"] == "biawgn")
 
 
 def told_apart(target: float, *values: float) -> list[str]:

@@ -1,0 +1,127 @@
+"""Whether feedback pays, in whole sentences, and what a reader must know to quote that."""
+
+import logging
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+
+from vlnsf_ray.evaluation.rows import rivals
+from vlnsf_ray.wording.numbers import plural
+from vlnsf_ray.wording.settings import Row, value_of
+
+# All that ``caveats`` reads.
+CAVEAT_COLUMNS = (*rivals.RIVAL_COLUMNS, "objective", "bound", "s")
+
+_log = logging.getLogger("vlnsf_ray")
+
+
+def verdict(row: Row) -> list[str]:
+    """What a fixed length achieves, who wins, and at what price."""
+    return list(filter(None, [*_rival(row), _outcome(row), _price(row)]))
+
+
+def _rival(row: Row) -> list[str]:
+    limit, time = row["max_latency"], rivals.rival_time(row)
+    if row["code"] and rivals.has_outdated_verdict(row):
+        return []
+    if time is None:
+        subject = "fixed length of this code" if row["code"] else "fixed-length code"
+        return [f"No {subject} was found that meets the target within {limit:,} channel uses."]
+    length = row["code_blocklength" if row["code"] else "fixed_blocklength"]
+    uses = plural(length, "channel use", "channel uses")
+    if row["code"]:
+        lines = [f"Sent once without feedback, the same code meets the target in {uses}."]
+        drops = f"If it drops packets, as a design may, it averages {time:.2f}."
+        return lines + [drops] * rivals.is_shortened(time, length)
+    about = "about " if rivals.has_approximate_baseline(row) else ""
+    lines = [f"Without feedback, a code of {about}{uses} meets the target."]
+    if rivals.is_shortened(time, length):
+        q = row["fixed_q"]
+        lines.append(
+            f"A code of {round(time / q):,} that drops {100 * (1 - q):.3g}% of the packets, as a "
+            f"design may, averages {about}{time:.2f}."
+        )
+    return lines
+
+
+def _outcome(row: Row) -> str:
+    if rivals.uses_no_feedback(row):
+        return "The best design has one round, so it uses no feedback: it is a fixed-length code."
+    if rivals.has_outdated_verdict(row):
+        return "No winner is named, since this stored comparison is out of date."
+    if row["winner"] is None or (rival := rivals.rival_time(row)) is None:
+        return ""
+    if not row["feasible"]:
+        return "The fixed-length code wins."
+    measure, change = value_of("objective", row["objective"]), row[row["objective"]] / rival - 1
+    amount = f"{abs(change):.1%} {'less' if change < 0 else 'more'}"
+    if rivals.is_close_call(row):
+        return f"It is too close to call: with feedback the average {measure} is {amount}."
+    if row["winner"] == "variable-length":
+        return f"Feedback wins: its average {measure} is {amount}."
+    return f"The fixed-length code wins: with feedback the {measure} is {amount}."
+
+
+def _price(row: Row) -> str:
+    """Airtime leaves out the idle channel uses, which a receiver still has to wait for."""
+    rival, waits = rivals.rival_time(row), row["receiver_latency"]
+    if row["objective"] != "airtime" or not (row["feasible"] and rival) or row["max_rounds"] == 1:
+        return ""
+    is_price = rivals.winner_of(row) == "variable-length" and waits > rival
+    return (
+        f"{'The price is time: the' if is_price else 'The'} receiver waits {waits:,.1f} channel "
+        f"uses on average, against {rival:,.1f} without feedback."
+    )
+
+
+def caveats(rows: Sequence[Row]) -> list[str]:
+    """What holds for the comparison in any of ``rows``, each said once."""
+    return list(dict.fromkeys(line for row in rows for line in _caveats_of(row)))
+
+
+def _caveats_of(row: Row) -> list[str]:
+    lines, method = [], row["fixed_method"]
+    if row["objective"] == "airtime":
+        lines.append("Airtime includes the feedback slots, but not the wait for feedback.")
+    if not row["fixed_blocklength"]:
+        return lines
+    if rivals.has_approximate_baseline(row):
+        subject = "The random code's fixed length" if row["code"] else "The fixed length"
+        lines.append(f"{subject} rests on a saddlepoint approximation of its bound.")
+    if row["code"] or method is None:
+        return lines
+    if method == rivals.UNSCALED_RCUS:
+        lines.append(
+            "The fixed length rests on RCUs at s = 1, as this channel has too many inputs to "
+            "search s. That bound is loose, so a shorter code may well exist."
+        )
+    # The tight bound ends in RCUs, and searches its s where the metric rests on pilots.
+    has_same_scale = method == rivals.UNSCALED_RCUS or (row["s"] or 1) != 1
+    if row["feasible"] and not (row["bound"] == "tight" and has_same_scale):
+        ours = "Theorem 1" if row["bound"] == "theorem1" else "The tight bound at s = 1"
+        theirs = "RCU" if method in (rivals.SADDLEPOINT, rivals.RCU) else "RCUs"
+        lines.append(
+            f"The two sides rest on bounds of different strength. {ours} is looser than the "
+            f"fixed-length code's {theirs} bound, which counts against feedback."
+        )
+    return lines
+
+
+def outdated_notice(rows: Iterable[Row]) -> str:
+    """What to tell the owner of stored ``rows``; nothing if no verdict has been corrected."""
+    if not (count := sum(map(rivals.has_outdated_verdict, rows))):
+        return ""
+    return (
+        f"{plural(count, 'study has', 'studies have')} a verdict from an earlier release that has "
+        "since been corrected. The design's times and epsilon still hold, but its fixed-length "
+        "rival and winner may not. To compute them again, run the study file into a new folder, "
+        "with --out (in Python, out=)."
+    )
+
+
+def mention_outdated(place: str, tables: Iterable[pa.Table]) -> None:
+    """Warn once of all such rows in the store at ``place``."""
+    early = (table.filter(table["fixed_method"].is_null()) for table in tables)
+    rows = (row for table in early for row in table.select(rivals.RIVAL_COLUMNS).to_pylist())
+    if notice := outdated_notice(rows):
+        _log.warning("In %s, %s", place, notice)
