@@ -1,18 +1,17 @@
 """What every channel must do. A new built-in channel fails here until it has an entry."""
 
 import pickle
-import pkgutil
 
 import numpy as np
 import pytest
 
-import vlnsf_ray.channels
 from tests.channels.custom import example_channel
 from tests.oracles.studies import design_of, make_study
 from vlnsf_ray.channels.feedback import ThresholdLink
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.spec import channel as channel_spec
 
 CHANNELS = {
     "biawgn": {"snr_db": 2},
@@ -37,8 +36,8 @@ def study_of(kind, **more):
 
 
 def test_every_built_in_channel_is_listed():
-    modules = {module.name for module in pkgutil.iter_modules(vlnsf_ray.channels.__path__)}
-    assert {name for name in modules if not name.startswith("_")} <= CHANNELS.keys()
+    """The tapped delay line has no law of a block, and has tests of its own."""
+    assert channel_spec.CHANNELS.built_in.keys() - CHANNELS.keys() == {"tdl"}
 
 
 def test_laws_are_probability_laws_that_the_seed_fixes(kind):

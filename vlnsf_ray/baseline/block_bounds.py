@@ -16,6 +16,7 @@ from vlnsf_ray.baseline.rcus import BlockCodes
 from vlnsf_ray.baseline.scaled_metric import scalable_source
 from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
 from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
 from vlnsf_ray.evaluation.packets.metric import NEVER_CROSSED
 from vlnsf_ray.evaluation.performance import model_of
@@ -51,7 +52,7 @@ class BlockLayout(NamedTuple):
     def as_one_round(self, study: Study, gamma_dec: float) -> tuple[Study, Design]:
         """The study of this code, sent once with no header, and its design."""
         changes: dict[str, object] = {"header_uses": None}
-        if study.channel.has_pilots:
+        if isinstance(study.channel, FadingChannel):
             changes["blocks_per_round"] = self.blocks
         # A baseline's length is not held to the limits of a study's rounds.
         only = Round.model_construct(n=self.blocklength, n_f=0, n_p=self.n_p, gamma_dec=gamma_dec)
@@ -117,8 +118,11 @@ class BlockBounds:
 class _LastingFamily:
     def __init__(self, study: Study, source: Source, block: Shape) -> None:
         self._study, self._source, self._block = study, source, block
-        self.mean = source.mean_metric(study, block)
         self.epsilon = cache(self._epsilon)
+
+    @cached_property
+    def mean(self) -> float:
+        return self._source.mean_metric(self._study, self._block)
 
     def _epsilon(self, blocks: int) -> float:
         terms = self._source.forward(self._study, [self._block] * blocks).terms(NEVER_CROSSED)

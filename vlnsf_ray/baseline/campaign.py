@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.baseline.sampled import Pins, choices_of
+from vlnsf_ray.baseline.sampled import Pins, check_blocklength, choices_of
 from vlnsf_ray.baseline.shortest import baseline_row
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.campaign import OnProgress
@@ -15,7 +15,7 @@ from vlnsf_ray.evaluation.rows.question import question_columns
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.interrupts import plain_interrupts
 from vlnsf_ray.spec.campaign import Campaign
-from vlnsf_ray.spec.fields import MAX_LATENCY, SCALES
+from vlnsf_ray.spec.fields import SCALES
 from vlnsf_ray.spec.values import within
 from vlnsf_ray.store.schema import INT, QUESTION, REAL, TEXT, as_in_results, with_name
 
@@ -41,11 +41,11 @@ def fixed_length_campaign(
     campaign: Campaign, given: Mapping[str, Any], on_progress: OnProgress | None = None
 ) -> pa.Table:
     """The baseline of every point, once all points have accepted the arguments ``given``."""
+    channel = campaign.studies[0].channel
     blocklength, n_tot, n_p = (
-        within(given[name], name, 1, MAX_LATENCY) for name in ("blocklength", "n_tot", "n_p")
+        within(given[name], name, 1, channel.most_uses) for name in ("blocklength", "n_tot", "n_p")
     )
     s = within(given["s"], "s", *SCALES)
-    channel = campaign.studies[0].channel
     for name in ("n_tot", "n_p", "s"):
         if given[name] is not None and not channel.has_pilots:
             raise InputError(
@@ -62,8 +62,17 @@ def fixed_length_campaign(
         row_of = coded_row
 
     pins = Pins(n_tot, n_p, s)
+    if blocklength:
+        for study in campaign.studies:
+            check_blocklength(study, blocklength)
     for study in {
-        (e.channel.blocks, e.requirement.max_latency): e for e in campaign.studies
+        (
+            e.channel.blocks,
+            e.channel.round_unit,
+            e.channel.needs_pilots,
+            e.requirement.max_latency,
+        ): e
+        for e in campaign.studies
     }.values():
         choices_of(study, pins, blocklength or study.requirement.max_latency)
 

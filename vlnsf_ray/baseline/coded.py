@@ -69,7 +69,8 @@ class _CodedBaseline:
         """The layouts by rising n_p, and the place of the random code's among them."""
         if (usual := self._random_layout(uses)) is None:
             return [], 0
-        counts = [n for n in choices_of(self._study, self._pins, uses).pilots if n < usual.length]
+        most = self._study.channel.most_pilots(usual.length)
+        counts = [n for n in choices_of(self._study, self._pins, uses).pilots if n <= most]
         return [usual._replace(n_p=n_p, s=1.0) for n_p in counts], counts.index(usual.n_p)
 
     def tune_pilots(self, uses: int) -> bool:
@@ -84,7 +85,7 @@ class _CodedBaseline:
 
     def shortest(self, guess: int, stride: int, *, precise: bool) -> Measured | None:
         """The shortest code found that meets the target, among lengths ``stride`` apart."""
-        unit = self._study.search.multiple_of
+        unit = self._study.round_unit
         longest = self._study.requirement.max_latency // unit * unit
         limit = -(-longest // stride)
 
@@ -153,7 +154,7 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
     if study.code and not study.code.has_true_odds(study.channel):
         most = min(search.max_packets or enough, enough)
         study = study.changed(search=search.model_copy(update={"max_packets": most}))
-    baseline, unit = _CodedBaseline(study, random, Pins()), search.multiple_of
+    baseline, unit = _CodedBaseline(study, random, Pins()), study.round_unit
     guess = guess or need.max_latency
     stride = unit * max(guess // unit // STRIDES_IN_A_LENGTH, 1)
     found = baseline.shortest(guess, stride, precise=need.epsilon >= _DROPPING_MATTERS)
@@ -190,7 +191,7 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
         row["random_coding_blocklength"] = bound
         row["converse_blocklength"] = converse_blocklength(study, bound)
         if not why_hopeless(study):
-            found = baseline.shortest(bound or limit, study.search.multiple_of, precise=True)
+            found = baseline.shortest(bound or limit, study.round_unit, precise=True)
         n = None if found is None else baseline.occupied(found)
     else:
         baseline.tune_pilots(blocklength)

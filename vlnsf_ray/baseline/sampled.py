@@ -10,12 +10,15 @@ from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockLayout
 from vlnsf_ray.baseline.block_search import BlockSearch, Choices
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
-from vlnsf_ray.bounds.law import SMALLEST
+from vlnsf_ray.baseline.round_search import RoundSearch
+from vlnsf_ray.bounds.law import NEGLIGIBLE, SMALLEST
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import Estimate
+from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.rows.rivals import RCUS, UNSCALED_RCUS
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.spec.search_space import pilot_counts
 from vlnsf_ray.spec.study import Study
 
 # Each length tried is a search of its own, so a long code that drops packets grows in strides.
@@ -55,6 +58,8 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
     channel, search, latency = study.channel, study.search, study.requirement.max_latency
     if not channel.has_pilots:
         return Choices((1,), (0,), _SCALES)
+    if model_of(study).has_symbol_gains:
+        return _round_choices(study, pins, uses)
     rounds: Sequence[int]
     if pins.n_tot is not None:
         rounds = (pins.n_tot,)
@@ -82,6 +87,39 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
     return Choices(lengths, pilots, _SCALES if pins.s is None else (pins.s,), branches or math.inf)
 
 
+def _round_choices(study: Study, pins: Pins, uses: int) -> Choices:
+    """On a grid a codeword is one round, of any number of OFDM symbols."""
+    channel, unit, search = study.channel, study.round_unit, study.search
+    longest = max(study.requirement.max_latency, uses)
+    if pins.n_tot is not None:
+        raise InputError(f"n_tot: on {channel.kind} a codeword is one round; give blocklength")
+    if pins.n_p is not None and (fault := channel.pilot_fault(pins.n_p)):
+        raise InputError(f"n_p: {fault}")
+    pilots = pilot_counts(search, channel, longest) if pins.n_p is None else (pins.n_p,)
+    shortest = channel.shortest_round(pilots[0]) - channel.header_length
+    shortest += -shortest % unit
+    if shortest > uses:
+        raise InputError(
+            f"blocklength: a round with n_p = {pilots[0]} takes at least {shortest} channel uses, "
+            f"and {uses} are allowed; allow more, or lower n_p"
+        )
+    scales = _SCALES if pins.s is None else (pins.s,)
+    return Choices(range(shortest, longest + 1, unit), pilots, scales, 1)
+
+
+def check_blocklength(study: Study, blocklength: int) -> None:
+    """Refuse a length that the channel does not allow."""
+    channel, unit = study.channel, study.channel.round_unit
+    if fault := channel.span_fault(blocklength):
+        raise InputError(f"blocklength: {fault}")
+    if blocklength % unit:
+        below = blocklength // unit * unit
+        raise InputError(
+            f"blocklength: {blocklength} is not whole OFDM symbols of {unit} resource elements; "
+            f"give {' or '.join(str(n) for n in (below, below + unit) if n)}"
+        )
+
+
 class SampledBaseline:
     """The RCUs baseline of one study."""
 
@@ -90,11 +128,11 @@ class SampledBaseline:
         self._log_rivals, self._target = study.requirement.log_rivals, study.requirement.epsilon
         self._bounds = BlockBounds(study, source)
         self.method = RCUS if self._bounds.has_scale else UNSCALED_RCUS
-        self._unit = study.search.multiple_of
+        self._unit = study.round_unit
         self._limit = study.requirement.max_latency // self._unit * self._unit
 
     def occupied(self, code: BlockLayout) -> int:
-        """The channel uses that ``code`` takes, in whole multiples of ``search.multiple_of``."""
+        """The channel uses that ``code`` takes, in whole multiples of ``Study.round_unit``."""
         return code.blocklength + -code.blocklength % self._unit
 
     def _choices(self, uses: int) -> Choices:
@@ -102,9 +140,14 @@ class SampledBaseline:
         return choices if self._bounds.has_scale else replace(choices, scales=(1.0,))
 
     @cached_property
-    def _search(self) -> BlockSearch:
+    def _search(self) -> BlockSearch | RoundSearch:
         choices = self._choices(self._study.requirement.max_latency)
-        return BlockSearch(self._bounds, choices, self._log_rivals, negligible=1e-8 * self._target)
+        return self._new_search(choices, 1e-8 * self._target)
+
+    def _new_search(self, choices: Choices, negligible: float) -> BlockSearch | RoundSearch:
+        if model_of(self._study).has_symbol_gains:
+            return RoundSearch(self._bounds, choices, self._log_rivals)
+        return BlockSearch(self._bounds, choices, self._log_rivals, negligible)
 
     def shortest(self, *, precise: bool) -> Measured | None:
         """The shortest code found whose upper limit meets the target within max_latency.
@@ -154,7 +197,7 @@ class SampledBaseline:
     def layout(self, uses: int) -> BlockLayout | None:
         """The blocks of that code, unconfirmed; None if no block fits."""
         choices = self._choices(max(uses, self._study.requirement.max_latency))
-        return BlockSearch(self._bounds, choices, self._log_rivals).best_within(uses)
+        return self._new_search(choices, NEGLIGIBLE).best_within(uses)
 
     def _confirm(self, code: BlockLayout, *, precise: bool) -> Measured:
         def shortfall(found: Estimate) -> float:

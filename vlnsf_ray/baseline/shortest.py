@@ -150,7 +150,7 @@ def _sampled_columns(study: Study, found: Measured, blocklength: int | None) -> 
 def layout_columns(study: Study, code: BlockLayout, blocklength: int | None, margin: float) -> Row:
     """The blocks of a sampled code and its warnings. ``margin`` is ε's upper limit over ε."""
     row: Row = {}
-    warnings = []
+    warnings = list(filter(None, [study.channel.warning]))
     if study.channel.has_pilots:
         row |= {"n_tot": code.length * study.channel.blocks, "n_p": code.n_p, "blocks": code.blocks}
     if blocklength and code.blocklength < blocklength:

@@ -166,15 +166,25 @@ def aligned_empty(shape: tuple[int, ...]) -> Singles:
 
 
 @kernel
-def fill_normals(state: Words, out: Singles) -> None:
-    """Fill an even number of rows with the real or imaginary parts of CN(0, 1) draws."""
+def fill_normals(state: Words, spread: np.float32, out: Singles) -> None:
+    """Fill an even number of rows with normal draws of the standard deviation ``spread``."""
     pair = np.empty(2 * LANES, f32)
     for row in range(0, len(out), 2):
         for lane in range(LANES):
-            pair[lane], pair[LANES + lane] = complex_normal(state, lane)
+            pair[lane], pair[LANES + lane] = gaussians(
+                next_word(state, lane), next_word(state, lane)
+            )
         target = out[row : row + 2].reshape(-1)
         for place in range(2 * LANES):
-            target[place] = pair[place]
+            target[place] = spread * pair[place]
+
+
+def normals(state: Words, shape: tuple[int, int]) -> Singles:
+    """N(0, 1) draws, several times as quick as NumPy's."""
+    size = math.prod(shape)
+    out = np.empty((2 * -(-size // (2 * LANES)), LANES), f32)
+    fill_normals(state, f32(1), out)
+    return out.reshape(-1)[:size].reshape(shape)
 
 
 def packet_streams(seeds: Words, label: int) -> Words:

@@ -40,7 +40,7 @@ def needs_posterior_walk(study: Study) -> bool:
 
 def shapes_of(study: Study, design: Design) -> list[Shape]:
     """The forward part of each round."""
-    header, pauses = study.channel.header_length, pauses_of(study, design.schedule)
+    header, pauses = study.channel.header_length, pauses_of(model_of(study), design.schedule)
     rounds = zip(design.schedule, study.versions_of(design), pauses, strict=True)
     return [Shape(r.n - header, r.n_p, design.s, rv=rv, pause=pause) for r, rv, pause in rounds]
 
@@ -50,9 +50,9 @@ class _Answered(Protocol):
     def n_f(self) -> int: ...
 
 
-def pauses_of(study: Study, rounds: Sequence[_Answered]) -> list[int]:
+def pauses_of(channel: ChannelModel, rounds: Sequence[_Answered]) -> list[int]:
     """``Shape.pause`` for each of the rounds, from the feedback slot before it."""
-    return [0, *(model_of(study).pause(each.n_f) for each in rounds[:-1])]
+    return [0, *(channel.pause(each.n_f) for each in rounds[:-1])]
 
 
 def gamma_range(study: Study, rounds: int) -> tuple[float, float]:

@@ -51,7 +51,7 @@ class FrameSpace:
     def __init__(self, study: Study) -> None:
         search, latency = study.search, study.requirement.max_latency
         self._channel = channel = model_of(study)
-        self._unit, self._rounds_of = search.multiple_of, study.rounds_of
+        self._unit, self._rounds_of = study.round_unit, study.rounds_of
         self.lone_round_skips_feedback = lone_round_skips_feedback(search, channel)
         # With whole OFDM symbols and a free n_tot, n and n_f are the coordinates to move in.
         self._moves_by_symbol = self._unit > 1 and search.n_tot == "any"
@@ -64,7 +64,8 @@ class FrameSpace:
 
     def shape(self, frame: Frame) -> Shape:
         """The forward part of ``frame``."""
-        return Shape(frame.n_tot - frame.n_f - self._channel.header_length, frame.n_p, frame.s)
+        n = frame.n_tot - frame.n_f - self._channel.header_length
+        return Shape(n, frame.n_p, frame.s, pause=self._channel.pause(frame.n_f))
 
     def most_rounds(self, frame: Frame) -> int:
         """How often ``frame`` fits the deadline. Where its slot or delay does not, it goes once."""
@@ -85,7 +86,8 @@ class FrameSpace:
 
     def pilot_counts(self, n: int) -> Sequence[int]:
         """The n_p that fit in ``n`` forward channel uses."""
-        return up_to(self.n_p, (n - self._channel.header_length) // self._channel.blocks - 1)
+        length = (n - self._channel.header_length) // self._channel.blocks
+        return up_to(self.n_p, self._channel.most_pilots(length))
 
     def fit(self, n_tot: int, like: Frame | None = None) -> Frame:
         """A frame of about ``n_tot`` uses, scaled from ``like`` or else by rule of thumb."""

@@ -24,9 +24,10 @@ def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> 
     code, need, channel = study.code, study.requirement, study.channel
     carrier = bit_channel(channel)
     assert isinstance(code, Convolutional) and carrier is not None
-    n_p = 4 * channel.has_pilots
-    probe = Shape(channel.blocks * (n_p + 16), n_p)
-    nats = source_of(study.changed(code=None)).mean_metric(study, probe) / (16 * channel.blocks)
+    n_p, unit = 4 * channel.needs_pilots, channel.round_unit
+    probe = Shape(-(-channel.blocks * (n_p + 16) // unit) * unit, n_p)
+    nats = source_of(study.changed(code=None)).mean_metric(study, probe)
+    nats /= probe.n - n_p * channel.blocks
     gamma_dec = -math.log(need.epsilon)
     typical = (need.log_rivals + gamma_dec) / max(nats, need.log_rivals / need.max_latency)
     ends = sorted({min(math.ceil(share * typical), need.max_latency) for share in _ENDS})
@@ -38,6 +39,7 @@ def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> 
 
     data = np.maximum(np.diff(ends, prepend=0), channel.blocks)
     overhead = channel.header_length + n_p * channel.blocks
+    data += -(data + overhead) % unit
     rounds = (Round(n=n + overhead, n_f=1, n_p=n_p, gamma_dec=gamma_dec - 1) for n in data.tolist())
     design = Design(schedule=tuple(rounds))
 

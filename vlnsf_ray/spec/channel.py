@@ -14,7 +14,7 @@ from vlnsf_ray.spec.registry import Registry
 _BUILT_IN = {
     kind: f"vlnsf_ray.channels.{kind}"
     for kind in ("awgn", "bec", "biawgn", "bsc", "rayleigh", "rician")
-}
+} | {"tdl": "vlnsf_ray.channels.tdl.channel"}
 
 
 def _check_feedback_snr(snr_db: float) -> float:
@@ -119,6 +119,10 @@ class ChannelSpec(Frozen):
     def shortest_round(self, n_p: int) -> int:
         """The fewest forward channel uses that leave each block one data symbol."""
         return self.header_length + self.blocks * (n_p + 1)
+
+    def most_pilots(self, length: int) -> int:
+        """The most pilots that fit in a block of ``length`` channel uses."""
+        return length - 1
 
     def searched_pilots(self, usual: Sequence[int]) -> Sequence[int]:
         """The n_p worth trying, in rising order, for a search that would try the ``usual`` ones."""

@@ -19,7 +19,15 @@ def check_search_space(
 ) -> None:
     """Refuse a space that leaves some study no frame, or too many for a grid."""
     shapes = {
-        (c.blocks, c.header_length, c.idle_uses, c.feedback_n_f, c.needs_gamma_f): c
+        (
+            c.blocks,
+            c.header_length,
+            c.idle_uses,
+            c.feedback_n_f,
+            c.needs_gamma_f,
+            c.round_unit,
+            c.needs_pilots,
+        ): c
         for c in channels
     }
     for channel in shapes.values():
@@ -64,9 +72,12 @@ def feedback_lengths(search: Search, channel: ChannelSpec, longest: int) -> Sequ
 
 def pilot_counts(search: Search, channel: ChannelSpec, longest: int) -> Sequence[int]:
     """The n_p that a study allows, in rising order."""
-    if not channel.has_pilots:
-        return (0,)
-    return range(1, longest + 1) if search.n_p == "any" else search.n_p
+    if search.n_p == "any" or not channel.has_pilots:
+        return channel.searched_pilots(range(1, longest + 1))
+    # A range may pass over counts that the channel has no pattern for.
+    if not (usable := tuple(n_p for n_p in search.n_p if not channel.pilot_fault(n_p))):
+        raise InputError(f"search.n_p: {channel.pilot_fault(search.n_p[0])}")
+    return usable
 
 
 def lone_round_skips_feedback(search: Search, channel: ChannelSpec) -> bool:
@@ -106,12 +117,16 @@ def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) ->
             f"search.n_tot: {longest} leaves no room for data, as "
             f"{frame_needs(channel, n_f, n_p)}; raise n_tot, or lower the others"
         )
-    if search.multiple_of > 1 and not round_lengths(search, channel, latency):
-        raise InputError(
-            f"search.multiple_of: no round that fits max_latency = {latency}{with_delay(channel)} "
-            f"has a multiple of {search.multiple_of} forward channel uses; lower it, or allow "
-            "other n_tot and n_f"
+    if (unit := search.round_unit(channel)) > 1 and not round_lengths(search, channel, latency):
+        cause = (
+            f"no round that fits max_latency = {latency}{with_delay(channel)} has a multiple of "
+            f"{unit} forward channel uses"
         )
+        if unit == channel.round_unit:
+            raise InputError(
+                f"search.n_tot: {cause}, which are whole OFDM symbols; allow other n_tot and n_f"
+            )
+        raise InputError(f"search.multiple_of: {cause}; lower it, or allow other n_tot and n_f")
 
 
 def with_delay(channel: ChannelSpec) -> str:
@@ -122,7 +137,7 @@ def with_delay(channel: ChannelSpec) -> str:
 def frame_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
     """Says how long a round must be to hold its feedback, its pilots and some data."""
     parts = f"n_f = {n_f}"
-    if channel.has_pilots:
+    if n_p:
         parts += f" with n_p = {n_p}"
     if channel.blocks > 1:
         parts += f" in each of {channel.blocks} blocks"
@@ -138,7 +153,8 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
     """
     slots = feedback_lengths(search, channel, latency)
     forward = channel.shortest_round(pilot_counts(search, channel, latency)[0])
-    forward += -forward % search.multiple_of
+    unit = search.round_unit(channel)
+    forward += -forward % unit
     beyond = slots[0] if lone_round_skips_feedback(search, channel) else -channel.idle_uses
     lengths: Sequence[int] = range(slots[0] + forward, latency + beyond + 1)
     if search.n_tot == "divisors":
@@ -147,10 +163,10 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
         lengths = [n - channel.idle_uses for n in divisors if n - channel.idle_uses in lengths]
     elif search.n_tot != "any":
         lengths = [n for n in search.n_tot if n in lengths]
-    if search.multiple_of == 1:
+    if unit == 1:
         return lengths
-    shortest_slot = {n_f % search.multiple_of: n_f for n_f in reversed(slots)}
-    return [n for n in lengths if shortest_slot.get(n % search.multiple_of, n) + forward <= n]
+    shortest_slot = {n_f % unit: n_f for n_f in reversed(slots)}
+    return [n for n in lengths if shortest_slot.get(n % unit, n) + forward <= n]
 
 
 def _check_grid(search: Search, channel: ChannelSpec, latencies: Collection[int]) -> None:
@@ -163,7 +179,7 @@ def _check_grid(search: Search, channel: ChannelSpec, latencies: Collection[int]
         for n_tot in reversed(round_lengths(search, channel, latency)):
             room = n_tot - forward[: np.searchsorted(forward, n_tot)]
             frames += int(np.searchsorted(n_f, room, side="right").sum())
-            if frames > search.multiple_of * MAX_GRID_FRAMES:
+            if frames > search.round_unit(channel) * MAX_GRID_FRAMES:
                 raise InputError(
                     f'search.strategy: "grid" would try more than {MAX_GRID_FRAMES:,} frames at '
                     f'max_latency = {latency}; use "nested", or narrow n_tot, n_f or n_p'

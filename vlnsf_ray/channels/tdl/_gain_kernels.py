@@ -8,50 +8,83 @@ from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.jit import inline, kernel
 
 # Packets are taken this many at a time, so that one antenna's modes stay in the fastest cache.
-TILE = 128
-# The places in the scratch array of the two parts of â and of a, and of the modes in frequency.
-_SEEN_I, _SEEN_Q, _TRUE_I, _TRUE_Q, _MODES = (TILE * row for row in range(5))
+TILE, _LANES_IN_CACHE = 64, 256
+# The shapes in frequency that one pass adds up.
+GROUP = 4
+# The rows of one shape's coefficients, or of a sum: the two parts of â, and those of a.
+_SEEN_I, _SEEN_Q, _TRUE_I, _TRUE_Q, _FIELDS = (TILE * row for row in range(5))
+_Group = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 @kernel
 def add_product(matrix: NDArray[np.complex64], x: Singles, out: Singles) -> None:
-    """``out`` += ``matrix``·``x``, for vectors that are [entry, real or imaginary, lane]."""
-    for row, column in np.ndindex(matrix.shape):
-        a, b = matrix[row, column].real, matrix[row, column].imag
-        x_i, x_q, y_i, y_q = x[column, 0], x[column, 1], out[row, 0], out[row, 1]
-        for lane in range(x_i.size):
-            i, q = x_i[lane], x_q[lane]
-            y_i[lane] += a * i - b * q
-            y_q[lane] += a * q + b * i
+    """``out`` += ``matrix``·``x``, for vectors that are [entry, copy, real or imaginary, lane]."""
+    lanes = x.shape[3]
+    for copy in range(x.shape[1]):
+        for first in range(0, lanes, _LANES_IN_CACHE):
+            for row, column in np.ndindex(matrix.shape):
+                a, b = matrix[row, column].real, matrix[row, column].imag
+                x_i, x_q = x[column, copy, 0, first:], x[column, copy, 1, first:]
+                y_i, y_q = out[row, copy, 0, first:], out[row, copy, 1, first:]
+                for lane in range(min(lanes - first, _LANES_IN_CACHE)):
+                    i, q = x_i[lane], x_q[lane]
+                    y_i[lane] += a * i - b * q
+                    y_q[lane] += a * q + b * i
 
 
 @inline
-def _at_time(g: Singles, time: Singles, antenna: int, first: int, out: Singles) -> None:
-    """Sum the modes in time. ``out`` is [mode in frequency, real or imaginary, lane], flattened."""
-    for mode in range(g.shape[0]):
-        for part in range(2):
-            target = out[(2 * mode + part) * TILE :]
-            for lane in range(TILE):
-                target[lane] = f32(0)
-            for k in range(time.size):
-                source, factor = g[mode, k, part, antenna, first:], time[k]
-                for lane in range(TILE):
-                    target[lane] += factor * source[lane]
-
-
-@inline
-def _at_frequency(modes: Singles, u: Singles, out: Singles) -> None:
-    """Sum an even number of modes in frequency, two in each pass. ``u`` has their two parts."""
-    for lane in range(2 * TILE):
-        out[lane] = f32(0)
-    for pair in range(u.size // 4):
-        a, b, c, d = u[4 * pair], u[4 * pair + 1], u[4 * pair + 2], u[4 * pair + 3]
-        x = modes[4 * TILE * pair :]
+def _at_time(g: Singles, time: Singles, antenna: int, first: int, row: int, out: Singles) -> None:
+    """Sum the modes in time, into two rows from ``row`` on of each shape's coefficients."""
+    for shape, part in np.ndindex(g.shape[0], 2):
+        target = out[_FIELDS * shape + row + part * TILE :]
         for lane in range(TILE):
-            i, q, next_i, next_q = x[lane], x[TILE + lane], x[2 * TILE + lane], x[3 * TILE + lane]
-            real = out[lane] + a * i - b * q + c * next_i - d * next_q
-            imaginary = out[TILE + lane] + a * q + b * i + c * next_q + d * next_i
-            out[lane], out[TILE + lane] = real, imaginary
+            target[lane] = f32(0)
+        for k in range(time.size):
+            source, factor = g[shape, k, part, antenna, first:], time[k]
+            for lane in range(TILE):
+                target[lane] += factor * source[lane]
+
+
+@inline
+def _sum(x: Singles, place: int, u: _Group, start: np.float32) -> np.float32:
+    """``start``, and what a group of shapes adds to it at this place of their rows."""
+    early = start + u[0] * x[place] + u[1] * x[_FIELDS + place]
+    return f32(early + u[2] * x[2 * _FIELDS + place] + u[3] * x[3 * _FIELDS + place])
+
+
+@inline
+def _add_antenna(
+    x: Singles, shapes: Singles, is_perfect: bool, sums: Singles, out: Singles
+) -> None:
+    """Add one element's Re âᴴa, Im âᴴa and ‖â‖² to the rows of ``out``.
+
+    The last group of shapes is added in the same pass. ``sums`` holds the others, or zeros.
+    """
+    last, fields = shapes.size - GROUP, _TRUE_I if is_perfect else _FIELDS
+    for k in range(0, last, GROUP):
+        u, group = (shapes[k], shapes[k + 1], shapes[k + 2], shapes[k + 3]), x[_FIELDS * k :]
+        if k:
+            for place in range(fields):
+                sums[place] = _sum(group, place, u, sums[place])
+        else:
+            for place in range(fields):
+                sums[place] = _sum(group, place, u, f32(0))
+    u = shapes[last], shapes[last + 1], shapes[last + 2], shapes[last + 3]
+    group = x[_FIELDS * last :]
+    if is_perfect:
+        for lane in range(TILE):
+            a = _sum(group, _SEEN_I + lane, u, sums[_SEEN_I + lane])
+            b = _sum(group, _SEEN_Q + lane, u, sums[_SEEN_Q + lane])
+            out[2 * TILE + lane] += a * a + b * b
+    else:
+        for lane in range(TILE):
+            a = _sum(group, _SEEN_I + lane, u, sums[_SEEN_I + lane])
+            b = _sum(group, _SEEN_Q + lane, u, sums[_SEEN_Q + lane])
+            c = _sum(group, _TRUE_I + lane, u, sums[_TRUE_I + lane])
+            d = _sum(group, _TRUE_Q + lane, u, sums[_TRUE_Q + lane])
+            out[lane] += a * c + b * d
+            out[TILE + lane] += a * d - b * c
+            out[2 * TILE + lane] += a * a + b * b
 
 
 @kernel
@@ -60,7 +93,7 @@ def combine(
     estimate: Singles,
     is_perfect: bool,
     time: Singles,
-    frequency: Singles,
+    shapes: Singles,
     symbols: Indices,
     subcarriers: Indices,
     scratch: Singles,
@@ -68,45 +101,32 @@ def combine(
 ) -> None:
     """Fill ``out[element, row, packet]`` with the rows Re t, Im t and b.
 
-    ``truth`` and ``estimate`` are g and ĝ, as [mode in frequency, mode in time, real or imaginary,
-    antenna, packet]. ``time`` is V[symbol]. ``frequency`` is U[subcarrier], as pairs of floats,
-    with a mode of zeros where that makes their number even. ``scratch`` starts as zeros.
+    ``truth`` and ``estimate`` are the coefficients [shape in frequency, mode in time, real or
+    imaginary, antenna, packet] of a and â. ``time`` is V[symbol]. ``shapes[subcarrier]`` has zeros
+    up to a multiple of ``GROUP``. ``scratch`` has ``scratch_size`` floats, which start as zeros.
     """
-    seen_modes, true_modes = scratch[_MODES:], scratch[_MODES + frequency.shape[1] * TILE :]
+    sums, x = scratch[:_FIELDS], scratch[_FIELDS : _FIELDS * (1 + shapes.shape[1])]
+    products = scratch[_FIELDS + x.size :][: 3 * TILE * symbols.size]
     for first in range(0, out.shape[2], TILE):
+        for place in range(products.size):
+            products[place] = f32(0)
         for antenna in range(truth.shape[3]):
             for k in range(symbols.size):
                 if k == 0 or symbols[k] != symbols[k - 1]:
-                    _at_time(estimate, time[symbols[k]], antenna, first, seen_modes)
+                    _at_time(estimate, time[symbols[k]], antenna, first, _SEEN_I, x)
                     if not is_perfect:
-                        _at_time(truth, time[symbols[k]], antenna, first, true_modes)
-                along, across, power = out[k, 0, first:], out[k, 1, first:], out[k, 2, first:]
-                if antenna == 0:
-                    for lane in range(TILE):
-                        along[lane], across[lane], power[lane] = f32(0), f32(0), f32(1e-20)
-                _at_frequency(seen_modes, frequency[subcarriers[k]], scratch[_SEEN_I:])
-                if not is_perfect:
-                    _at_frequency(true_modes, frequency[subcarriers[k]], scratch[_TRUE_I:])
-                    for lane in range(TILE):
-                        a, b = scratch[_SEEN_I + lane], scratch[_SEEN_Q + lane]
-                        c, d = scratch[_TRUE_I + lane], scratch[_TRUE_Q + lane]
-                        along[lane] += a * c + b * d
-                        across[lane] += a * d - b * c
-                for lane in range(TILE):
-                    a, b = scratch[_SEEN_I + lane], scratch[_SEEN_Q + lane]
-                    power[lane] += a * a + b * b
+                        _at_time(truth, time[symbols[k]], antenna, first, _TRUE_I, x)
+                _add_antenna(x, shapes[subcarriers[k]], is_perfect, sums, products[3 * TILE * k :])
         for k in range(symbols.size):
-            along, across, power = out[k, 0, first:], out[k, 1, first:], out[k, 2, first:]
+            true_i, true_q, seen = out[k, 0, first:], out[k, 1, first:], out[k, 2, first:]
+            own = products[3 * TILE * k :]
             for lane in range(TILE):
-                seen = np.sqrt(power[lane])
-                real, imaginary = along[lane] / seen, across[lane] / seen
-                along[lane], across[lane], power[lane] = (
-                    seen if is_perfect else real,
-                    imaginary,
-                    seen,
-                )
+                norm = np.sqrt(own[2 * TILE + lane] + f32(1e-20))
+                inverse = f32(1) / norm
+                along, across = own[lane] * inverse, own[TILE + lane] * inverse
+                true_i[lane], true_q[lane], seen[lane] = norm if is_perfect else along, across, norm
 
 
-def scratch_rows(frequency: Singles) -> int:
-    """The rows of ``TILE`` floats that ``combine`` needs as scratch."""
-    return _MODES // TILE + 2 * int(frequency.shape[1])
+def scratch_size(shapes: int, elements: int) -> int:
+    """The floats that ``combine`` needs, for that many shapes and at most that many elements."""
+    return _FIELDS * (1 + shapes) + 3 * TILE * elements

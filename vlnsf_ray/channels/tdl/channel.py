@@ -14,6 +14,7 @@ from vlnsf_ray.channels.tdl import limits, profiles
 from vlnsf_ray.channels.tdl.estimators import LmmseEstimator, PerfectEstimator, block_lengths
 from vlnsf_ray.channels.tdl.grid import SUBCARRIERS_A_BLOCK, Grid, pilot_ladder, pilot_symbols
 from vlnsf_ray.channels.tdl.process import GridFades, GridProcess
+from vlnsf_ray.spec.channel import register_channel
 from vlnsf_ray.spec.fields import MAX_GRID_USES, Finite, Integer
 
 _Delays = Annotated[
@@ -24,6 +25,7 @@ _Powers = Annotated[
 ]
 
 
+@register_channel
 class Tdl(FadingModel):
     """H(t, f) = Σ a_l(t)·exp(−2πi·f·τ_l), with Rayleigh taps of autocorrelation J₀(2π·f_D·Δt).
 
@@ -101,6 +103,9 @@ class Tdl(FadingModel):
 
     def shortest_round(self, n_p: int) -> int:
         return self.header_length + self.round_unit * max(pilot_symbols(n_p, self.round_unit), 1)
+
+    def most_pilots(self, length: int) -> int:
+        return (length - length % self.round_unit) // 2
 
     def searched_pilots(self, usual: Sequence[int]) -> Sequence[int]:
         return pilot_ladder(self.round_unit, usual[-1]) if self.needs_pilots else (0,)

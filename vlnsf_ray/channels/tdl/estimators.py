@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.fades import Indices, SymbolGains
 from vlnsf_ray.channels.simd import LANES, Singles, f32
-from vlnsf_ray.channels.tdl._gain_kernels import TILE, add_product, combine, scratch_rows
+from vlnsf_ray.channels.tdl._gain_kernels import GROUP, TILE, add_product, combine, scratch_size
 from vlnsf_ray.channels.tdl.grid import Placed
 from vlnsf_ray.channels.tdl.modes import Modes
 from vlnsf_ray.channels.tdl.process import GridFades
@@ -48,8 +48,9 @@ class _Filter:
         self._modes, self._rounds, self._known = modes, rounds, list[_Round]()
         across, along = modes.shape
         self._covariance = np.eye(across * along, dtype=np.complex128)
-        even = np.pad(modes.frequency, ((0, 0), (0, across % 2)))
-        self.frequency = np.array(even, np.complex64, order="C").view(f32)
+        self.mixing = np.array(modes.mixing, np.complex64, order="C")
+        padding = (0, 0), (0, -len(self.mixing) % GROUP)
+        self.shapes = np.array(np.pad(modes.shapes, padding), f32, order="C")
         lengths = [len(block_lengths(e.symbols * modes.grid.width - e.n_p)) for e in rounds]
         self.first_blocks = np.array([0, *accumulate(lengths)])
 
@@ -83,7 +84,7 @@ _filter_of = lru_cache(maxsize=16)(_Filter)
 
 
 class _Tile(NamedTuple):
-    """g and ĝ of some packets in a round, with spare lanes up to a multiple of ``TILE``."""
+    """What ``combine`` takes of some packets in a round. Spare lanes fill the last ``TILE``."""
 
     round: int
     packets: Indices
@@ -98,7 +99,7 @@ class PerfectEstimator:
         self._fades, self._filter = fades, _filter_of(fades.tilts.modes, rounds)
         self._along = fades.tilts.modes.shape[1]
         self._tile: _Tile | None = None
-        self._scratch = simd.aligned_empty((scratch_rows(self._filter.frequency) * TILE,))
+        self._scratch = simd.aligned_empty((scratch_size(self._filter.shapes.shape[1], _BLOCK),))
         self._scratch[:] = 0
 
     def __call__(self, number: int, packets: Indices | None) -> SymbolGains:
@@ -111,7 +112,9 @@ class PerfectEstimator:
             entries = self._fades.entries.take(lanes, axis=-1)
             truth = np.ascontiguousarray(entries[:, : self._along])
             estimate = self._estimate(nu, lanes, truth, entries[:, self._along :])
-            tile = self._tile = _Tile(nu, packets, truth, estimate)
+            of_truth = self._mixed(truth)
+            of_estimate = of_truth if estimate is truth else self._mixed(estimate)
+            tile = self._tile = _Tile(nu, packets, of_truth, of_estimate)
         each, first = self._filter[nu], _BLOCK * (number - int(self._filter.first_blocks[nu]))
         block = slice(first, first + _BLOCK)
         rows = simd.aligned_empty((each.trust[block].size, 3, tile.truth.shape[-1]))
@@ -120,13 +123,19 @@ class PerfectEstimator:
             tile.estimate,
             tile.estimate is tile.truth,
             each.time,
-            self._filter.frequency,
+            self._filter.shapes,
             each.symbols[block],
             each.subcarriers[block],
             self._scratch,
             rows,
         )
         return SymbolGains(rows, each.trust[block])
+
+    def _mixed(self, g: Singles) -> Singles:
+        """The coefficients of the real shapes in frequency."""
+        mixed = np.zeros((len(self._filter.mixing), *g.shape[1:]), f32)
+        add_product(self._filter.mixing, *(x.reshape(*x.shape[:3], -1) for x in (g, mixed)))
+        return mixed
 
     def _estimate(self, nu: int, packets: Indices, truth: Singles, noise: Singles) -> Singles:
         """ĝ of these packets in round ``nu``, given g and the tilted noise of their pilots."""
@@ -148,8 +157,8 @@ class LmmseEstimator(PerfectEstimator):
         error = self._errors.take(packets, axis=-1) if first else truth.copy()
         for number in range(first, nu + 1):
             pilots, gain = self._filter[number][:2]
-            flat = error.reshape(pilots.shape[1], 2, -1)
-            innovation = self._noise(number, packets, noise).reshape(len(pilots), 2, -1)
+            flat = error.reshape(pilots.shape[1], 1, 2, -1)
+            innovation = self._noise(number, packets, noise).reshape(len(pilots), 1, 2, -1)
             add_product(pilots, flat, innovation)
             add_product(-gain, innovation, flat)
         if nu + 2 < self._filter.first_blocks.size:
@@ -167,7 +176,7 @@ class LmmseEstimator(PerfectEstimator):
             for first in range(0, packets.size, LANES):
                 own = packets[first : first + LANES]
                 state = simd.packet_streams(self._fades.seeds[:, own], -1 - nu)
-                simd.fill_normals(state, natural.reshape(-1, LANES))
+                simd.fill_normals(state, f32(0.5**0.5), natural.reshape(-1, LANES))
                 noise[..., first : first + LANES] = natural[..., : own.size]
         noise[:, : drawn.shape[1]] = drawn[:, :count]
         return noise

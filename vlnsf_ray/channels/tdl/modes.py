@@ -49,6 +49,10 @@ class Modes:
 
     grid: Grid
     frequency: Complexes
+    # U is ``shapes``·``mixing``, apart from a phase on each subcarrier that no receiver sees. The
+    # shapes are real, which halves the work for each resource element.
+    shapes: Floats
+    mixing: Complexes
     # V(t) is this combination [point, mode] of the correlations of t with the ``points`` in time.
     points: Floats
     combinations: Floats
@@ -78,17 +82,20 @@ class Modes:
 def modes_of(grid: Grid, rounds: tuple[Placed, ...]) -> Modes:
     """The modes of a packet with these rounds."""
     energy = grid.snr * grid.antennas * grid.width * sum(each.symbols for each in rounds)
-    lost = min(max(_LOST_ENERGY / energy, _LEAST_LOST), _MOST_LOST) / 2
+    lost = min(max(_LOST_ENERGY / energy, _LEAST_LOST), _MOST_LOST) / 3
     taps = np.sqrt(grid.powers) * np.exp(-2j * np.pi * np.outer(grid.frequencies, grid.delays))
     points = _points(grid, rounds)
     with one_numpy_thread():
         ramped = taps * _ramp(grid.width)[:, None]
         frequency = math.sqrt(grid.snr) * taps @ _strongest(ramped.conj().T @ ramped, lost)[1]
-        ramp = _ramp(points.size)
+        centred = frequency * np.exp(1j * np.pi * max(grid.delays) * grid.frequencies)[:, None]
+        parts = np.hstack([centred.real, centred.imag])
+        shapes = np.linalg.qr(parts @ _strongest(parts.T @ parts, lost)[1])[0]
+        mixing, ramp = shapes.T @ centred, _ramp(points.size)
         powers, vectors = _strongest(
             _correlation(grid, points, points) * np.outer(ramp, ramp), lost
         )
-    return Modes(grid, frequency, points, ramp[:, None] * vectors / np.sqrt(powers))
+    return Modes(grid, frequency, shapes, mixing, points, ramp[:, None] * vectors / np.sqrt(powers))
 
 
 def _correlation(grid: Grid, times: Floats, others: Floats) -> Floats:

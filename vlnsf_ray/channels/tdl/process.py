@@ -85,7 +85,7 @@ class GridProcess:
             places = (generator.permutation(LANES) + generator.random()) / LANES
             parts = np.searchsorted(ends, places, side="right")
             x = np.empty((*entries.shape[:-1], LANES), f32)
-            simd.fill_normals(state, x.reshape(-1, LANES))
+            simd.fill_normals(state, f32(0.5**0.5), x.reshape(-1, LANES))
             if has_bands:
                 kernels.rotate(tilts.rotations, tilts.forms[parts], tilts.time_powers.size, True, x)
             kernels.colour(tilts.roots, parts, x.reshape(across, size, -1, LANES))

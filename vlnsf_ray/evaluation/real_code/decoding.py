@@ -14,6 +14,7 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.channels.simd import LANES, Singles, f32
@@ -80,7 +81,12 @@ class DecodingReceiver(Receiver):
     ) -> Decisions:
         """Send random messages. Noise is drawn only for the packets that need it."""
 
+        # A grid's rounds are long, and NumPy would take as long over their noise as the decoder.
+        lanes = simd.seed_lanes(generator) if self._channel.has_symbol_gains else None
+
         def noise(block: int, packets: Indices, draws: int) -> Singles:
+            if lanes is not None:
+                return simd.normals(lanes, (packets.size, draws))
             return generator.standard_normal((packets.size, draws), f32)
 
         size = sent.fades.weights.size, self.codec.bits

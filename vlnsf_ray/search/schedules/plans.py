@@ -10,7 +10,7 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ELAPSED
-from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of
+from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of, pauses_of
 from vlnsf_ray.evaluation.source import Shape
 from vlnsf_ray.search.frames import FrameSpace, moved, nearest
 from vlnsf_ray.search.thresholds import HIGHEST_ODDS, LOWEST_ODDS, gamma_f_of
@@ -58,11 +58,13 @@ class PlanRules:
         self.space, self._channel = FrameSpace(study), model_of(study)
         self._link = self._channel.link()
         need = study.requirement
-        self._latency, self._unit = need.max_latency, study.search.multiple_of
+        self._latency, self._unit = need.max_latency, study.round_unit
         self.most_rounds = min(study.search.max_rounds or _USUAL_ROUNDS, _MOST_ROUNDS)
         self._gammas = gamma_range(study, self.most_rounds)
         any_pilots = study.search.n_p == "any" and self._channel.has_pilots
-        self._pilot_counts = _PILOTS if any_pilots else self.space.n_p
+        self._pilot_counts = (
+            self._channel.searched_pilots(_PILOTS) if any_pilots else self.space.n_p
+        )
         known = best_last_gamma_dec(study)
         self._last_is_known = known is not None
         self.last_gamma_dec = (
@@ -71,8 +73,11 @@ class PlanRules:
 
     def shapes(self, plan: Plan) -> tuple[Shape, ...]:
         """The forward part of each round."""
-        header = self._channel.header_length
-        return tuple(Shape(stage.n - header, stage.n_p, plan.s) for stage in plan.stages)
+        header, stages = self._channel.header_length, plan.stages
+        rounds = zip(stages, pauses_of(self._channel, stages), strict=True)
+        return tuple(
+            Shape(each.n - header, each.n_p, plan.s, pause=pause) for each, pause in rounds
+        )
 
     def span(self, stages: Sequence[Stage]) -> int:
         """The channel uses that ``stages`` take, with a feedback delay between each two."""
@@ -130,7 +135,7 @@ class PlanRules:
 
         Without ``thresholds``, those of a stage that expects an answer are left alone.
         """
-        changes: list[_Change] = [self._length, *[self._pilots] * self._channel.has_pilots]
+        changes: list[_Change] = [self._length, *[self._pilots] * (self._pilot_counts[-1] > 0)]
         if place == rounds - 1:
             changes += [self._gamma_dec]
         else:
@@ -189,7 +194,8 @@ class PlanRules:
     def _pilots(self, stages: list[Stage], place: int, size: float) -> None:
         stage = stages[place]
         n_p = moved(self._pilot_counts, stage.n_p, _places(4, size))
-        n = stage.n + (n_p - stage.n_p) * self._channel.blocks
+        # The data symbols stay as they are, unless lengths are whole OFDM symbols.
+        n = stage.n + (n_p - stage.n_p) * self._channel.blocks * (self._channel.round_unit == 1)
         stages[place] = stage._replace(n=n, n_p=n_p)
 
     def _gamma_dec(self, stages: list[Stage], place: int, size: float) -> None:

@@ -92,7 +92,7 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
         # Beyond the deadline means all of it, which is often best.
         end = trial.suggest_float("end", typical, 2 * need.max_latency, log=True)
         room = min(end, need.max_latency) - study.channel.idle_uses
-        while stages and (left := room - rules.span(stages)) < study.search.multiple_of:
+        while stages and (left := room - rules.span(stages)) < study.round_unit:
             stages.pop()
         last = stage(left if stages else typical, 0)._replace(gamma_dec=rules.last_gamma_dec)
         if (plan := rules.plan([*stages, last], shape.s)) is None:
