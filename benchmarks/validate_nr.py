@@ -79,10 +79,10 @@ def min_sum_gap() -> Iterator[Figure]:
 def wrong_acceptances() -> Iterator[Figure]:
     """Where about half of the packets fail. The shortest blocks have the weakest parity checks."""
     for bits, count, snr_db, packets in (
-        (8, 40, -1, 2e7),
-        (32, 72, 2.5, 2e7),
-        (32, 144, -1.8, 1e7),
-        (256, 400, 3.2, 2e6),
+        (8, 40, 3, 1e7),
+        (32, 72, 2.5, 1e7),
+        (32, 144, -1.8, 4e6),
+        (256, 400, 3.2, 1e6),
     ):
         for rule in ("sum-product", "min-sum"):
             link = (snr_db, 1, 2, bits, [count], [0], None)

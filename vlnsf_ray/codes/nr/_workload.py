@@ -38,10 +38,14 @@ def _find(
     soft: Singles, size: int, parity: int, sent: Bits, spans: Indices, pieces: Indices
 ) -> int:
     """The place ``parity`` + c has the own parity bit of check c. Gives the number of pieces."""
+    # Reading the buffers is what takes time, so a start that is known to be needed is left out.
+    known = CORE_ROWS * size
     for packet in range(len(soft)):
-        llrs = soft[packet, parity:]
-        for check in range(len(sent)):
-            sent[check] |= llrs[check] != 0
+        llrs, marks = soft[packet, parity + known :], sent[known:]
+        for i in range(len(marks)):
+            marks[i] |= llrs[i] != 0
+        while known < len(sent) and sent[known]:
+            known += 1
     count = 0
     for row in range(-1, len(spans)):
         # Row −1 stands for the block. The last row overwrites its span.

@@ -105,7 +105,9 @@ def from_llrs(llrs: Singles, are_own: bool, values: NDArray[Any]) -> None:
     if isinstance(values[0], np.int16):
         most = f32(_MOST_CHANNEL_STEPS)
         for i in range(len(llrs)):
-            values[i] = truncate(np.rint(lesser(greater(llrs[i] * f32(_STEPS_A_NAT), -most), most)))
+            steps = lesser(greater(llrs[i] * f32(_STEPS_A_NAT), -most), most)
+            # With rint, LLVM leaves this loop scalar.
+            values[i] = truncate(steps + (f32(0.5) if steps > 0 else f32(-0.5)))
         return
     for i in range(len(llrs)):
         ratio = exp(lesser(greater(llrs[i], f32(-_MOST_NATS)), f32(_MOST_NATS)))
