@@ -77,7 +77,7 @@ def min_sum_gap() -> Iterator[Figure]:
 
 
 def wrong_acceptances() -> Iterator[Figure]:
-    """Where about half of the packets fail. The shortest blocks have the weakest parity checks."""
+    """Where a quarter or more of the packets fail. Short blocks have the weakest checks."""
     for bits, count, snr_db, packets in (
         (8, 40, 3, 1e7),
         (32, 72, 2.5, 1e7),
