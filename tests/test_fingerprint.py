@@ -113,7 +113,7 @@ def test_remarks_and_what_the_class_does_not_use_leave_it_alone(edited):
 def test_a_cache_that_the_class_fills_is_no_edit_but_a_later_change_is(edited):
     code = edited()()
     before = class_fingerprint(type(code))
-    with running(code):
+    with running(type(code)):
         assert code.decode(sys.modules["radio_code"].TABLE, 3)[1](1) == 13
     assert class_fingerprint(type(code)) == before
     sys.modules["radio_code"].SETTINGS["iterations"] = 9

@@ -1,28 +1,25 @@
 """The functions of the Python interface. Every result is an Arrow table."""
 
-import contextlib
 import logging
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from vlnsf_ray.errors import VlnsfError
-from vlnsf_ray.spec.campaign import Campaign, StudyInput, load_campaign
+from vlnsf_ray.engine.commands import for_command
+from vlnsf_ray.running import OnProgress, Options, Run
+from vlnsf_ray.spec.campaign import StudyInput, load_campaign
+from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.design_input import Schedule
-from vlnsf_ray.spec.own_code import running
-from vlnsf_ray.spec.values import plain
-from vlnsf_ray.store import MemoryStore, Store
+from vlnsf_ray.spec.studies import Campaign
+from vlnsf_ray.store import Store
 from vlnsf_ray.store.folder import Location
+from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.views import notebook, output
+from vlnsf_ray.views.rows_view import print_rows
 from vlnsf_ray.wording.verdict import mention_outdated
 
 if TYPE_CHECKING:
     import optuna
-
-OnProgress = Callable[[int, int], None]
-
-_DAMAGED_FILES_NAMED = 20
 
 _log = logging.getLogger("vlnsf_ray")
 
@@ -52,13 +49,11 @@ def optimize(
         progress: Whether to show a progress bar in a notebook or on a terminal.
         on_progress: Called with the number of studies done and their total.
         sampler: An Optuna sampler to draw the equal rounds, in place of ``search.strategy``.
-        settings: ``name``, ``seed``, ``channel``, ``requirement`` and ``search`` as in a study
-            file. They are laid over ``study``, key by key.
+        settings: ``name``, ``seed``, ``channel``, ``requirement``, ``search`` and ``code`` as in
+            a study file. They are laid over ``study``, key by key.
 
     A study that raises does not end the others: its row has ``feasible`` null and the ``reason``.
     """
-    from vlnsf_ray.engine.campaign import check_engine
-
     packed = None
     if sampler is not None:
         from vlnsf_ray.engine.users_sampler import pack_sampler
@@ -66,17 +61,7 @@ def optimize(
         packed = pack_sampler(sampler)
     campaign = load_campaign(study, changes=settings, sampler=packed)
     notebook.hush_widget_warning()
-    workers = plain(workers, "workers")
-    check_engine(engine, address, workers)
-    store = MemoryStore(campaign, keep_trials=False) if out is None else resume(out, campaign)
-    with _working(campaign, progress, on_progress) as update:
-        complete(
-            campaign, store, engine=engine, address=address, workers=workers, on_progress=update
-        )
-    results = store.results()
-    if failed := results["feasible"].null_count:
-        _log.warning("%d of %d studies failed; the reason column says why", failed, len(results))
-    return results
+    return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
 
 def evaluate(
@@ -91,7 +76,12 @@ def evaluate(
     q: float | None = None,
     s: float | None = None,
     schedule: Schedule | None = None,
+    out: Location | None = None,
+    engine: str | None = None,
+    address: str | None = None,
+    workers: int | None = None,
     progress: bool = True,
+    on_progress: OnProgress | None = None,
     **settings: Any,
 ) -> pa.Table:
     """The bound for one given design at each point of a study, one row a point.
@@ -107,16 +97,16 @@ def evaluate(
         s: The scale of the decoding metric under the tight bound; 1 by default.
         schedule: Unequal rounds instead of n_tot to gamma_f: a list of
             {n, n_f, n_p, gamma_dec, gamma_f}, a table of lists, one result row, or a file of these.
-        progress, settings: As for ``optimize``.
+        out, engine, address, workers: With any of them it runs as ``optimize`` does, on Ray by
+            default. With none it works in this process, and a study's error is raised.
+        progress, on_progress, settings: As for ``optimize``.
 
     ``feasible`` says whether ``epsilon_upper`` meets the study's target.
     """
-    from vlnsf_ray.evaluation.campaign import evaluate_campaign
-
     frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    campaign = load_campaign(study, changes=settings)
-    with _working(campaign, progress) as update:
-        return evaluate_campaign(campaign, {**frame, "q": q, "s": s, "schedule": schedule}, update)
+    given = {**frame, "q": q, "s": s, "schedule": schedule}
+    campaign = for_command(load_campaign(study, changes=settings), "evaluate", given)
+    return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
 
 def fixed_length(
@@ -127,7 +117,12 @@ def fixed_length(
     n_tot: int | None = None,
     n_p: int | None = None,
     s: float | None = None,
+    out: Location | None = None,
+    engine: str | None = None,
+    address: str | None = None,
+    workers: int | None = None,
     progress: bool = True,
+    on_progress: OnProgress | None = None,
     **settings: Any,
 ) -> pa.Table:
     """The bounds of a fixed-length code without feedback, one row for each point of a study.
@@ -138,14 +133,11 @@ def fixed_length(
         n_tot: Fixes the channel uses of a round of fading blocks, which is otherwise searched.
         n_p: Fixes the pilots in each fading block.
         s: Fixes the scale of a fading channel's metric.
-        progress, settings: As for ``optimize``.
+        out, engine, address, workers, progress, on_progress, settings: As for ``evaluate``.
     """
-    from vlnsf_ray.baseline.campaign import fixed_length_campaign
-
     given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s}
-    campaign = load_campaign(study, changes=settings)
-    with _working(campaign, progress) as update:
-        return fixed_length_campaign(campaign, given, update)
+    campaign = for_command(load_campaign(study, changes=settings), "fixed-length", given)
+    return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
 
 def simulate(
@@ -161,7 +153,12 @@ def simulate(
     s: float | None = None,
     schedule: Schedule | None = None,
     packets: int | None = None,
+    out: Location | None = None,
+    engine: str | None = None,
+    address: str | None = None,
+    workers: int | None = None,
     progress: bool = True,
+    on_progress: OnProgress | None = None,
     **settings: Any,
 ) -> pa.Table:
     """Run the protocol with its code or random ones, and set what is measured beside the bound.
@@ -169,13 +166,10 @@ def simulate(
     The arguments are those of ``evaluate``. ``packets`` is the number sent at each point of the
     study: by default 100,000, or fewer where that would take more than a few seconds.
     """
-    from vlnsf_ray.simulator.campaign import simulate_campaign
-
     frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    design = {**frame, "q": q, "s": s, "schedule": schedule}
-    campaign = load_campaign(study, changes=settings)
-    with _working(campaign, progress, unit="packets") as update:
-        return simulate_campaign(campaign, design, packets, update)
+    given = {**frame, "q": q, "s": s, "schedule": schedule, "packets": packets}
+    campaign = for_command(load_campaign(study, changes=settings), "simulate", given)
+    return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
 
 def load_results(
@@ -187,8 +181,10 @@ def load_results(
     latest run, or with ``all_runs`` of every run into that store, as an array job makes.
     """
     store = Store.open(location, all_runs=all_runs)
+    if trials:
+        store.check_has_trials()
     table = store.trials() if trials else store.results()
-    report_damage(store, "run the study file again to recompute it")
+    store.mention_damage()
     store.mention_others("all_runs=True gives them too")
     if not trials:
         mention_outdated(store.label, [table])
@@ -205,60 +201,25 @@ def load_optuna_study(location: Location, study: object = None, /) -> "optuna.St
 
     store = Store.open(location, all_runs=study is not None)
     loaded = optuna_study(store, study)
-    report_damage(store, "run the study file again to recompute it")
+    store.mention_damage()
     return loaded
 
 
-@contextlib.contextmanager
-def _working(
-    campaign: Campaign, progress: bool, also: OnProgress | None = None, unit: str = "studies"
-) -> Iterator[OnProgress | None]:
-    first = campaign.studies[0]
-    with running(first.channel, first.code), _progress(campaign, progress, also, unit) as update:
-        yield update
-
-
-@contextlib.contextmanager
-def _progress(
-    campaign: Campaign, wanted: bool, also: OnProgress | None = None, unit: str = "studies"
-) -> Iterator[OnProgress | None]:
-    """A bar where someone would see it. A script's log stays quiet."""
-    if not (wanted and output.is_watched()):
-        yield also
-        return
-    with output.progress(campaign.name, unit) as draw:
-
-        def update(done: int, total: int) -> None:
-            draw(done, total)
-            if also is not None:
-                also(done, total)
-
-        yield update
-
-
-def resume(out: Location, campaign: Campaign) -> Store:
-    """Open or create the store of ``campaign``, and name what is damaged in it."""
-    store = Store.open_for_writing(out, campaign)
-    report_damage(store, "what it held will be recomputed")
-    mention_outdated(store.label, store.iter_results())
-    return store
-
-
-def report_damage(store: Store, cure: str) -> None:
-    for path in store.damaged[:_DAMAGED_FILES_NAMED]:
-        _log.warning("%s/%s is damaged or missing; %s", store.label.rstrip("/"), path, cure)
-    if (more := len(store.damaged) - _DAMAGED_FILES_NAMED) > 0:
-        _log.warning("so are %d more files", more)
-
-
-def complete(campaign: Campaign, store: Store | MemoryStore, **running: Any) -> None:
-    """Run the pending studies. However that ends, results.parquet shows what was finished."""
-    from vlnsf_ray.engine.campaign import run_campaign
-
+def _rows(
+    campaign: Campaign, options: Options, progress: bool, on_progress: OnProgress | None = None
+) -> pa.Table:
+    run = Run(campaign, options)
+    # A script's log stays quiet.
+    is_shown = progress and output.is_watched()
     try:
-        run_campaign(campaign, store, **running)
-    except BaseException:
-        # A disk that is still full must not hide the first error.
-        with contextlib.suppress(VlnsfError):
-            store.finish()
+        run.complete(progress=is_shown, on_progress=on_progress)
+    except KeyboardInterrupt:
+        if progress and options.out is None and campaign.command != RUN:
+            with output.as_text() as text:
+                print_rows(run.store.results())
+            print(text.getvalue(), end="", flush=True)
         raise
+    if failed := run.store.failed:
+        counts, reason = (failed, run.store.total), LAYOUTS[campaign.command].reason
+        _log.warning("%d of %d studies failed; the %s column says why", *counts, reason)
+    return run.store.results()

@@ -6,7 +6,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.api import report_damage
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.values import within
 from vlnsf_ray.store import Store
@@ -33,7 +32,7 @@ def show(results: Any, /, *, figures: bool = True, rows: int | None = 50) -> Non
     if isinstance(results, str | os.PathLike):
         store = Store.open(results)
         table, read_trials = store.results(), store.trials
-        report_damage(store, "run the study file again to recompute it")
+        store.mention_damage()
         store.mention_others("show(load_results(location, all_runs=True)) has them too")
         mention_outdated(store.label, [table])
     else:

@@ -17,8 +17,7 @@ from tests.store.filling import assert_holds, fill, part_for, payloads, snapshot
 from vlnsf_ray import InputError
 from vlnsf_ray.evaluation.rows.question import question_columns
 from vlnsf_ray.spec.campaign import load_campaign
-from vlnsf_ray.store import MemoryStore, Store, encode_part, index, ledger
-from vlnsf_ray.store import store as store_module
+from vlnsf_ray.store import MemoryStore, Store, contents, encode_part, index, ledger
 from vlnsf_ray.store.schema import TRIALS, VIEW
 
 
@@ -128,9 +127,9 @@ def test_a_large_store_opens_from_its_index_and_still_notices_damage(tmp_path, m
     monkeypatch.setattr(ledger, "_ROWS_AT_A_TIME", 4)
     campaign = payloads(range(1, 31))
     fill(tmp_path, campaign)
-    decoded, decode = [], store_module.from_parquet
+    decoded, decode = [], contents.from_parquet
     with monkeypatch.context() as patch:
-        patch.setattr(store_module, "from_parquet", lambda *a: decoded.append(1) or decode(*a))
+        patch.setattr(contents, "from_parquet", lambda *a: decoded.append(1) or decode(*a))
         store = Store.open(tmp_path)
     assert len(decoded) == 30 % 7
     assert_holds(store, range(1, 31))
@@ -187,13 +186,13 @@ def test_the_memory_store_behaves_like_the_one_on_disk(tmp_path):
 
 def _newer(folder):
     fill(folder, payloads([1]))
-    (folder / "manifest.json").write_text('{"product": "vlnsf-ray", "format_version": 2}')
+    (folder / "manifest.json").write_text('{"product": "vlnsf-ray", "format_version": 3}')
 
 
 @pytest.mark.parametrize(
     ("prepare", "message"),
     [
-        (_newer, "format 2, newer"),
+        (_newer, "format 3, newer"),
         (lambda folder: (folder / "thesis.tex").write_text("x"), "not a results folder"),
         (lambda folder: (folder / "results.parquet").write_text("x"), "not a results folder"),
         (lambda folder: (folder / "manifest.json").write_text("{}"), "not a results folder"),

@@ -5,14 +5,7 @@ from typing import Annotated
 import typer
 
 from vlnsf_ray.cli import options
-from vlnsf_ray.evaluation.rows.rivals import has_approximate_baseline
-from vlnsf_ray.evaluation.rows.verdicts import is_too_close
-from vlnsf_ray.views import output
-from vlnsf_ray.views.sweep_view import cell, print_question, print_sweep
-from vlnsf_ray.wording.numbers import number
-from vlnsf_ray.wording.settings import Row, settings_of
-
-_NOT_IN_A_BASELINE = ("feedback_", "header_uses", "objective", "bound")
+from vlnsf_ray.cli.campaigns import load_command, run_and_print
 
 
 def register(app: typer.Typer) -> None:
@@ -21,10 +14,7 @@ def register(app: typer.Typer) -> None:
 
 def fixed_length(
     file: options.StudyFile,
-    blocklength: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Channel uses. Default: the fewest that meet the target."),
-    ] = None,
+    blocklength: options.Blocklength = None,
     n_tot: Annotated[
         int | None,
         typer.Option("--n-tot", metavar="N", help="Channel uses a round of fading blocks."),
@@ -33,6 +23,10 @@ def fixed_length(
     s: Annotated[
         float | None, typer.Option("--s", metavar="X", help="The scale of the decoding metric.")
     ] = None,
+    out: options.Out = None,
+    engine: options.Engine = None,
+    address: options.Head = None,
+    workers: options.Workers = None,
     overrides: options.Overrides = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -41,80 +35,7 @@ def fixed_length(
     If the study has a real code, that code is measured. On a fading channel --n-tot, --n-p and
     --s are optimised unless they are given.
     """
-    from vlnsf_ray.baseline.campaign import fixed_length_campaign
-    from vlnsf_ray.spec.campaign import load_campaign
-
-    campaign = load_campaign(file, overrides=overrides or ())
     given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s}
-    with output.progress(campaign.name) as update:
-        table = fixed_length_campaign(campaign, given, update)
-    if as_json:
-        output.print_json(table)
-    elif len(table) == 1:
-        _print_baseline(table.to_pylist()[0])
-    else:
-        columns = "blocklength feasible epsilon epsilon_upper epsilon_converse n_tot n_p s"
-        rows = table.to_pylist()
-        if rows[0]["code"]:
-            beside = "random_coding_blocklength converse_blocklength"
-            if blocklength:
-                beside = "random_coding_epsilon epsilon_converse"
-            columns = f"blocklength feasible epsilon epsilon_upper {beside} n_tot n_p"
-        print_sweep(rows, {key: cell(key) for key in columns.split()})
-        if any(map(has_approximate_baseline, rows)):
-            subject = "blocklength, feasible and epsilon"
-            if rows[0]["code"]:
-                subject = "The random code's values"
-            where = "" if all(map(has_approximate_baseline, rows)) else " with QPSK"
-            output.note(f"{subject}{where} rest on a saddlepoint approximation.")
-
-
-def _meanings_with_a_code(row: Row) -> dict[str, str]:
-    how = f"{row['method']} of {row['samples']:,} packets"
-    about = ", approximately" if has_approximate_baseline(row) else ""
-    return {
-        "epsilon": "by the union bound" if row["method"] == "union bound" else f"from the {how}",
-        "epsilon_proven": "the code's union bound",
-        "random_coding_epsilon": f"a random code of this length{about}",
-        "random_coding_blocklength": f"the shortest random code that meets the target{about}",
-        "converse_blocklength": "no shorter code meets it",
-    }
-
-
-def _print_baseline(row: Row) -> None:
-    settings = settings_of(row).items()
-    print_question({k: v for k, v in settings if not k.startswith(_NOT_IN_A_BASELINE)})
-    title = "Fixed-length code without feedback"
-    output.say(title if row["blocklength"] else f"{title}, at max_latency", bold=True)
-    meanings = {
-        "blocklength": "channel uses",
-        "epsilon": f"achievable, by the {row['method']} bound",
-        "epsilon_upper": "its one-sided 99% confidence limit",
-        "epsilon_proven": "achievable, by a looser bound that is not an approximation",
-        "epsilon_converse": "no code of this length does better",
-        "blocks": "fading blocks",
-        "n_tot": "channel uses a round of fading blocks",
-        "n_p": "pilots in each fading block",
-        "s": "scale of the decoding metric",
-    }
-    is_saddlepoint = has_approximate_baseline(row) and not row["code"]
-    approximate = is_saddlepoint and row["epsilon"] < row["epsilon_proven"]
-    if row["code"]:
-        meanings |= _meanings_with_a_code(row)
-    elif approximate:
-        meanings["epsilon"] = "a saddlepoint approximation of the RCU bound"
-    elif is_saddlepoint:
-        meanings["epsilon"] = "achievable, by a bound above RCU"
-    unused = {"epsilon_proven": row["epsilon"], "s": None if row["n_p"] else 1}
-    unused |= {} if row["samples"] else {"epsilon_upper": row["epsilon"]}
-    shown = [key for key in meanings if row[key] not in (None, unused.get(key))]
-    output.print_columns([(k, number(row[k]), meanings[k]) for k in shown], align="<<<", indent=2)
-    output.say()
-    if not row["feasible"]:
-        output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason']}.")
-    elif approximate and row["epsilon_proven"] > row["target_epsilon"]:
-        output.say("It meets the target by the approximation. The bound itself may need more.")
-    else:
-        output.say("It meets the target.")
-    if row["warning"]:
-        output.warn(row["warning"])
+    campaign = load_command(file, overrides, "fixed-length", given)
+    where = {"out": out, "engine": engine, "address": address, "workers": workers}
+    run_and_print(campaign, where, as_json=as_json)

@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share. Each flag's default is None, or False."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,38 @@ AllRuns = Annotated[
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print a JSON array of rows.")]
 
+Out = Annotated[
+    str | None,
+    typer.Option("--out", metavar="DIR", help="A folder or URI to store the rows in, and resume."),
+]
+Engine = Annotated[
+    str | None,
+    typer.Option(
+        "--engine",
+        metavar="ray|inline",
+        help="Work on Ray, or in this process. Default: ray with --out, --address or --workers.",
+    ),
+]
+Head = Annotated[
+    str | None,
+    typer.Option("--address", metavar="ADDR", help="Use this Ray cluster instead of starting one."),
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="The most CPUs to use. Default: all.")
+]
+
+Blocklength = Annotated[
+    int | None,
+    typer.Option(
+        "--blocklength", metavar="N", help="Channel uses. Default: the fewest that meet the target."
+    ),
+]
+Packets = Annotated[
+    int | None,
+    typer.Option(
+        "--packets", metavar="N", help="Packets to send. Default: 100,000, or fewer if slow."
+    ),
+]
 NTot = Annotated[
     int | None,
     typer.Option("--n-tot", metavar="N", help="Channel uses a round, feedback included."),
@@ -57,6 +90,10 @@ Schedule = Annotated[
         help="Unequal rounds: a TOML or JSON file, the --json output of one result, or JSON text.",
     ),
 ]
+
+
+def address_flag(address: str | None) -> str:
+    return f" --address {shlex.quote(address)}" if address else ""
 
 
 def check_one_format(*, as_csv: bool, as_json: bool) -> None:

@@ -1,22 +1,9 @@
 """``vlnsf simulate``."""
 
-from typing import Annotated
-
 import typer
 
 from vlnsf_ray.cli import options
-from vlnsf_ray.views import output
-from vlnsf_ray.views.sweep_view import cell, print_question, print_sweep
-from vlnsf_ray.wording.numbers import number, plural
-from vlnsf_ray.wording.settings import Row, settings_of
-
-_ERROR_LABELS = {
-    "": "epsilon",
-    "_undetected": "  wrong codeword accepted",
-    "_false_ack": "  NACK heard as ACK",
-    "_timeout": "  out of rounds",
-    "_dropped": "  packet never sent",
-}
+from vlnsf_ray.cli.campaigns import load_command, run_and_print
 
 
 def register(app: typer.Typer) -> None:
@@ -33,10 +20,11 @@ def simulate(
     q: options.Q = None,
     s: options.S = None,
     schedule: options.Schedule = None,
-    packets: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Packets to send. Default: 100,000, or fewer if slow."),
-    ] = None,
+    packets: options.Packets = None,
+    out: options.Out = None,
+    engine: options.Engine = None,
+    address: options.Head = None,
+    workers: options.Workers = None,
     overrides: options.Overrides = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -45,58 +33,8 @@ def simulate(
     The design is given as for evaluate. Without a real code, each packet has a random codebook and
     every codeword is scored, so the payload is limited to 20 bits.
     """
-    from vlnsf_ray.simulator.campaign import simulate_campaign
-    from vlnsf_ray.spec.campaign import load_campaign
-
-    campaign = load_campaign(file, overrides=overrides or ())
     frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    design = {**frame, "q": q, "s": s, "schedule": schedule}
-    with output.progress(campaign.name, "packets") as update:
-        table = simulate_campaign(campaign, design, packets, update)
-    if as_json:
-        output.print_json(table)
-    elif len(table) == 1:
-        _print_simulation(table.to_pylist()[0])
-    else:
-        cells = {key: cell(key) for key in ("packets", "service_time", "bound_service_time")}
-        cells["epsilon"] = lambda row: _error_rate(row, "")
-        cells |= {key: cell(key) for key in ("bound_epsilon", "within_bound")}
-        print_sweep(table.to_pylist(), cells)
-
-
-def _error_rate(row: Row, kind: str) -> str:
-    if row[f"errors{kind}"]:
-        return number(row[f"epsilon{kind}"], 3)
-    return f"< {number(row[f'epsilon{kind}_upper'], 3)}"
-
-
-def _print_simulation(row: Row) -> None:
-    print_question({k: v for k, v in settings_of(row).items() if k != "target_epsilon"})
-    # With a real code, what evaluate gives is an estimate of the very same values.
-    claim = "prediction" if row["code"] else "bound"
-    lines = [[plural(row["packets"], "packet", "packets"), "measured", "limits", claim, "errors"]]
-    has_delay = row["airtime"] != row["service_time"]
-    for time in ("service_time", "receiver_latency", *["airtime"] * has_delay):
-        limits = f"{row[f'{time}_lower']:.2f} to {row[f'{time}_upper']:.2f}"
-        lines.append([time, f"{row[time]:.2f}", limits, f"{row[f'bound_{time}']:.2f}", ""])
-    for kind, label in _ERROR_LABELS.items():
-        errors, bound = row[f"errors{kind}"], row[f"bound_epsilon{kind}"]
-        # The design rules out a kind of error whose bound is exactly zero.
-        if errors or bound:
-            lower, upper = (number(row[f"epsilon{kind}_{end}"], 3) for end in ("lower", "upper"))
-            measured = number(row[f"epsilon{kind}"], 3) if errors else "none seen"
-            limits = f"{lower} to {upper}" if errors else f"under {upper}"
-            lines.append([label, measured, limits, number(bound, 3), f"{errors:,}"])
-    output.print_columns(lines, align="<", header=True, indent=2)
-    output.say("  Times are in channel uses. Each limit is one-sided, at 99% confidence.")
-    output.say()
-    if not row["within_bound"]:
-        output.say(f"The measurement exceeds the {claim} by more than sampling error.", bold=True)
-    else:
-        output.say(f"The measurement is within the {claim}, up to sampling error.")
-        if row["bound_epsilon"] * row["packets"] < 10:
-            output.say(
-                f"The {claim} allows under 10 errors here; more --packets would test it better."
-            )
-    if row["warning"]:
-        output.warn(f"in the {claim}: {row['warning']}")
+    given = {**frame, "q": q, "s": s, "schedule": schedule, "packets": packets}
+    campaign = load_command(file, overrides, "simulate", given)
+    where = {"out": out, "engine": engine, "address": address, "workers": workers}
+    run_and_print(campaign, where, as_json=as_json)

@@ -14,15 +14,22 @@ from vlnsf_ray.evaluation.journal import Drawn, KeepingJournal
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.evaluation.work import Helpers
 from vlnsf_ray.interrupts import plain_interrupts
+from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store import encode_part
 from vlnsf_ray.store.checkpoints import decode_arrays, encode_arrays
+from vlnsf_ray.store.layouts import LAYOUTS
 
 
 class Runner:
-    """A search worker, and the outcomes that it has not yet handed over."""
+    """A worker, and the outcomes that it has not yet handed over.
 
-    def __init__(self) -> None:
+    A study that fails gets a row that says why, unless the runner ``raises``.
+    """
+
+    def __init__(self, *, raises: bool = False) -> None:
+        self._raises = raises
+        self._command = RUN
         self._worker = Worker()
         self._outcomes: list[Outcome] = []
         self._lock = threading.Lock()
@@ -40,10 +47,11 @@ class Runner:
         checkpoints: Mapping[str, bytes] | None,
         helpers: Helpers | None = None,
     ) -> None:
+        self._command = study.command_name
         journal = KeepingJournal(checkpoints or {}, decode_arrays)
         self._saved_at, self._running = time.monotonic(), (number, journal)
         with journal.in_use():
-            outcome = self._optimize(study, helpers)
+            outcome = self._answer(study, helpers)
         with self._lock:
             self._running = None
             self._outcomes.append(outcome)
@@ -71,21 +79,26 @@ class Runner:
         if not outcomes:
             return None
         rows = [outcome.row for outcome in outcomes]
-        times = [row["service_time"] for row in rows if row.get("feasible")]
+        times = [
+            row["service_time"] for row in rows if row.get("feasible") and "service_time" in row
+        ]
+        part = encode_part(rows, [outcome.trials for outcome in outcomes], self._command)
         return Finished(
-            part=pickle.dumps(encode_part(rows, [outcome.trials for outcome in outcomes])),
+            part=pickle.dumps(part),
             studies=len(rows),
-            failed=sum(row.get("feasible") is None for row in rows),
+            failed=len(part.failed),
             trials=sum(row.get("trials") or 0 for row in rows),
             samples=sum(outcome.samples_drawn for outcome in outcomes),
             best_service_time=min(times, default=None),
         )
 
-    def _optimize(self, study: Study, helpers: Helpers | None) -> Outcome:
+    def _answer(self, study: Study, helpers: Helpers | None) -> Outcome:
         try:
             with plain_interrupts():
-                return self._worker.optimize(study, helpers)
+                return self._worker.answer(study, helpers)
         except Exception as error:
+            if self._raises:
+                raise
             # Its samples may be half updated, and the next study must not see them.
             self._worker = Worker()
             place = traceback.extract_tb(error.__traceback__)[-1]
@@ -95,4 +108,5 @@ class Runner:
 
 
 def failed_row(study: Study, cause: str) -> Row:
-    return question_columns(study) | {"reason": f"failed: {cause}"}
+    layout, asked = LAYOUTS[study.command_name], question_columns(study.changed(command=None))
+    return asked | {layout.reason: f"failed: {cause}", layout.key: study.key}

@@ -5,18 +5,20 @@ import re
 import secrets
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from vlnsf_ray.engine.messages import Event, Worklist
 from vlnsf_ray.engine.on_ray import ray_job
 from vlnsf_ray.engine.recorder import Recorder
 from vlnsf_ray.engine.shipping import bundle_studies
-from vlnsf_ray.errors import InputError
+from vlnsf_ray.errors import InputError, VlnsfError
 from vlnsf_ray.evaluation.journal import current_journal
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.private_ray.launch import child_messages, loopback_environment
-from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.command import RUN, Simulate
 from vlnsf_ray.spec.messages import shown
+from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store import MemoryStore, Store
 
@@ -68,23 +70,45 @@ def run_campaign(
     address: str | None = None,
     workers: int | None = None,
     on_progress: Callable[[int, int], None] | None = None,
+    is_plain: bool = False,
 ) -> None:
-    """Compute what ``store`` lacks of ``campaign``, and finish the store.
+    """Compute what ``store`` lacks of ``campaign``. However that ends, finish the store.
 
     ``on_progress(done, total)`` is called at the start and whenever studies have been stored.
     While the inline engine is busy with a slow study, the call comes from another thread.
+    An inline run that ``is_plain`` acts as any function does: it raises a study's error, and tells
+    no Ray job of its progress.
     """
     check_engine(engine, address, workers)
+    try:
+        _run_pending(campaign, store, engine, address, workers, on_progress, is_plain)
+    except BaseException:
+        # A disk that is still full must not hide the first error.
+        with suppress(VlnsfError):
+            store.finish()
+        raise
+    store.finish()
+
+
+def _run_pending(
+    campaign: Campaign,
+    store: Store | MemoryStore,
+    engine: str,
+    address: str | None,
+    workers: int | None,
+    on_progress: Callable[[int, int], None] | None,
+    is_plain: bool,
+) -> None:
     studies, configurations = _by_configuration(store.pending(campaign))
     total = len(campaign.studies)
     done = total - len(studies)
     listeners = [on_progress] if on_progress else []
     on_packets = [current_journal().on_packets]
-    if ray_job.is_inside_job():
+    if ray_job.is_inside_job() and not is_plain:
         ray_job.announce(campaign.name, store.address, total)
         listeners.append(ray_job.progress_printer())
         on_packets.append(ray_job.packets_printer())
-    announce_counting(studies, searches=True)
+    announce_counting(studies, searches=campaign.command == RUN)
     kept = store.checkpoints.load(studies) if store.checkpoints else {}
 
     def on_stored(count: int) -> None:
@@ -103,6 +127,7 @@ def run_campaign(
                 batch_seconds=BATCH_SECONDS,
                 checkpoint_seconds=CHECKPOINT_SECONDS,
                 waits=not store.is_remote,
+                raises=is_plain,
             )
         elif studies:
             worklist = Worklist(
@@ -113,11 +138,10 @@ def run_campaign(
                 workers,
                 BATCH_SECONDS,
                 CHECKPOINT_SECONDS,
-                has_code=studies[0].code is not None,
+                may_be_heavy=studies[0].code is not None or campaign.command == Simulate.name,
                 checkpoints=kept,
             )
             _run_on_ray(worklist, address, recorder.record)
-    store.finish()
 
 
 def _by_configuration(studies: Sequence[Study]) -> tuple[list[Study], list[int]]:

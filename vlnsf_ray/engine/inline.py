@@ -20,9 +20,10 @@ def run_inline(
     batch_seconds: float,
     checkpoint_seconds: float,
     waits: bool,
+    raises: bool,
 ) -> None:
     """``waits`` is for a store so quick that each batch may as well be counted at once."""
-    runner, ended = Runner(), threading.Event()
+    runner, ended = Runner(raises=raises), threading.Event()
     overdue_at = math.inf
     errors: list[BaseException] = []
     # A study's checkpoints must not reach the store after its row.

@@ -30,7 +30,8 @@ class Worklist:
     workers: int | None
     batch_seconds: float
     checkpoint_seconds: float
-    has_code: bool
+    # Whether a study may have packets enough for any number of CPUs.
+    may_be_heavy: bool
     # For the studies that have begun, their checkpoints by name.
     checkpoints: dict[int, dict[str, bytes]] = field(default_factory=dict)
 

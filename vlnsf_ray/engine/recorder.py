@@ -82,7 +82,8 @@ class Recorder:
         elif isinstance(event, Abandoned):
             from vlnsf_ray.engine.batch import failed_row
 
-            self._write(encode_part([failed_row(self._studies[event.study], event.cause)], []))
+            study = self._studies[event.study]
+            self._write(encode_part([failed_row(study, event.cause)], [], study.command_name))
         elif isinstance(event, Notice):
             _log.warning(event.text)
 

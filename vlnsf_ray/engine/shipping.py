@@ -60,6 +60,6 @@ def bundle_studies(studies: Sequence[Study]) -> list[bytes]:
         ]
 
 
-def pickle_class(kind: type, table: str) -> bytes:
-    with by_value([kind], table):
-        return bytes(cloudpickle.dumps(kind))
+def pickle_classes(kinds: Sequence[type], table: str) -> bytes:
+    with by_value(kinds, table):
+        return bytes(cloudpickle.dumps(kinds))

@@ -1,15 +1,21 @@
 """The worker that runs studies, in a Ray actor or in the calling process."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from vlnsf_ray.baseline.campaign import FixedLengthRows
 from vlnsf_ray.evaluation.campaign import design_row
 from vlnsf_ray.evaluation.rows.question import Row
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.evaluation.work import Helpers, Task, helped_by
+from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
-from vlnsf_ray.workflow import solve
+from vlnsf_ray.store.layouts import POINT
+
+SourceOf = Callable[[Study], Source]
+Solved = tuple[Row, dict[str, list[Any]]]
 
 
 class Outcome(NamedTuple):
@@ -21,10 +27,14 @@ class Outcome(NamedTuple):
 
 
 class Worker:
-    """Owns the samples of one forward channel and seed, until a study needs another."""
+    """Owns the samples of one forward channel and seed, until a study needs another.
+
+    Any ``helpers`` that a study is given change no number.
+    """
 
     def __init__(self) -> None:
         self._sources = Sources()
+        self._fixed_length = FixedLengthRows()
 
     def perform(self, task: Task) -> Any:
         """Do a share of a study that this or another worker is running."""
@@ -35,7 +45,35 @@ class Worker:
         return design_row(study, self._sources.of(study), design)
 
     def optimize(self, study: Study, helpers: Helpers | None = None) -> Outcome:
-        """Find the study's best design. Any ``helpers`` change no number."""
+        """Find the study's best design."""
+        # Only a search pays for loading Optuna.
+        from vlnsf_ray.workflow import solve
+
+        return self._outcome(solve, study, helpers)
+
+    def answer(self, study: Study, helpers: Helpers | None = None) -> Outcome:
+        """Do what the study's command asks, or without one find its best design."""
+        if study.command is None:
+            return self.optimize(study, helpers)
+        return self._outcome(self._obey, study, helpers)
+
+    def _obey(self, point: Study, source_of: SourceOf) -> Solved:
+        # The study column then has the same hash as under `run`.
+        study, asked = point.changed(command=None), point.command
+        if isinstance(asked, FixedLength):
+            row = self._fixed_length.row(study, source_of(study.changed(code=None)), asked)
+        elif isinstance(asked, Simulate):
+            from vlnsf_ray.simulator.campaign import simulation_row
+
+            row = simulation_row(study, source_of(study), asked)
+        else:
+            assert isinstance(asked, Evaluate)
+            row = design_row(study, source_of(study), asked.design)
+        return row | {POINT: point.key}, {}
+
+    def _outcome(
+        self, solve: Callable[[Study, SourceOf], Solved], study: Study, helpers: Helpers | None
+    ) -> Outcome:
         drawn_before: dict[Source, int] = {}
 
         def source_of(part: Study) -> Source:

@@ -1,60 +1,37 @@
-"""The rows of a given design, at each point of a campaign."""
+"""``evaluate``: a given design at each point of a campaign, and its row at one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-import pyarrow as pa
 
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.performance import with_dropping
-from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.evaluation.rows.measures import measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, design_columns, question_columns
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.evaluation.sources import Sources
-from vlnsf_ray.interrupts import plain_interrupts
-from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.command import Evaluate
 from vlnsf_ray.spec.design import Design
-from vlnsf_ray.spec.design_input import build_design, read_schedule, with_rows_code
+from vlnsf_ray.spec.design_input import build_design, with_rows_code
+from vlnsf_ray.spec.studies import Campaign, by_code
 from vlnsf_ray.spec.study import Study
-from vlnsf_ray.store.schema import results_table
-from vlnsf_ray.threads import one_thread
-
-OnProgress = Callable[[int, int], None]
 
 
-def evaluate_campaign(
-    campaign: Campaign, design: Mapping[str, Any], on_progress: OnProgress | None = None
-) -> pa.Table:
-    """Evaluate the arguments ``design`` at every point, once all points have accepted them."""
-    pairs = designs_of(campaign, design)
-    announce_counting([study for study, _ in pairs])
-    return evaluate_designs(pairs, campaign.name, on_progress)
-
-
-def evaluate_designs(
-    pairs: list[tuple[Study, Design]], name: str, on_progress: OnProgress | None = None
-) -> pa.Table:
-    """The row of each study's design."""
-    rows: list[Row] = []
-    sources = Sources()
-    with one_thread(), plain_interrupts():
-        for study, each in pairs:
-            if on_progress is not None:
-                on_progress(len(rows), len(pairs))
-            rows.append(design_row(study, sources.of(study), each))
-    return results_table(rows, name)
+def evaluate_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]:
+    """The studies with the design ``given``, once all of them have accepted it."""
+    pairs = designs_of(campaign, given)
+    return [study.changed(command=Evaluate(design=design)) for study, design in pairs]
 
 
 def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, Design]]:
-    """Each study, with the code of a row that was ``given``, and its design."""
-    if given.get("schedule") is not None:
-        given = {**given, "schedule": read_schedule(given["schedule"])}
+    """Each study and its design. A ``schedule`` has been through ``read_schedule``.
+
+    If it came from a result row, a study without a whole code of its own gets the row's.
+    """
     studies = [with_rows_code(study, given.get("schedule")) for study in campaign.studies]
     # A code that cannot be built is refused before any work.
-    code_columns(studies[0])
+    for alike in by_code(studies):
+        code_columns(alike[0])
     return [(study, build_design(study, **given)) for study in studies]
 
 

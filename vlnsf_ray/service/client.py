@@ -27,7 +27,8 @@ from vlnsf_ray.service.jobs_api import JobsApi, Unreachable
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from vlnsf_ray.spec.campaign import Campaign, StudyInput
+    from vlnsf_ray.spec.campaign import StudyInput
+    from vlnsf_ray.spec.studies import Campaign
 
 _ENDED = ("succeeded", "failed", "stopped")
 
@@ -111,12 +112,14 @@ class Job:
         The cluster reads the store and sends the table, so this machine needs no access to it.
         """
         import pyarrow as pa
+        import pyarrow.parquet as pq
 
+        from vlnsf_ray.store.layouts import LAYOUTS, command_of
         from vlnsf_ray.store.parts import from_parquet
-        from vlnsf_ray.store.schema import TRIALS, results_table
+        from vlnsf_ray.store.schema import TRIALS
 
         if not self._location:
-            raise VlnsfError(f"{self.id} stores no results; give its `optimize` an `out`")
+            raise VlnsfError(f"{self.id} stores no results; give its campaign an `out`")
         reader = f"fetch-{self.id}-{secrets.token_hex(3)}"
         command = entrypoint("trials" if trials else "results", self._location)
         self._api.submit(reader, command, {_READER_KEY: self.id})
@@ -132,8 +135,9 @@ class Job:
             with suppress(VlnsfError):
                 self._api.stop(reader)
                 _delete_old_readers(self._api)
-        schema: pa.Schema = TRIALS if trials else results_table([], self.name).schema
-        return from_parquet(base64.b64decode(found[1]), schema)
+        data = base64.b64decode(found[1])
+        layout = LAYOUTS[command_of(pq.read_schema(pa.BufferReader(data)).names)]
+        return from_parquet(data, TRIALS if trials else layout.table().schema)
 
 
 class Client:
@@ -157,15 +161,23 @@ class Client:
         *,
         out: str | os.PathLike[str] | None = None,
         workers: int | None = None,
+        command: str = "run",
         **settings: Any,
     ) -> Job:
         """Validate a campaign, given as for ``optimize``, and start it on the cluster.
 
         ``out`` is a URI or a folder on the cluster's head. Submitting to it again resumes.
+        ``command`` may also be "evaluate", "fixed-length" or "simulate", with the keywords of the
+        function of that name.
         """
+        from vlnsf_ray.engine.commands import ARGUMENTS, for_command
         from vlnsf_ray.spec.campaign import load_campaign
 
-        return prepare_job(load_campaign(study, changes=settings), out, workers)(self._api)
+        arguments = {
+            key: settings.pop(key, None) for key in sorted(set().union(*ARGUMENTS.values()))
+        }
+        campaign = for_command(load_campaign(study, changes=settings), command, arguments)
+        return prepare_job(campaign, out, workers)(self._api)
 
     def job(self, job_id: str, /) -> Job:
         """The handle of a job that was submitted earlier, from here or elsewhere."""
@@ -191,14 +203,16 @@ def prepare_job(campaign: "Campaign", out: object, workers: int | None) -> Calla
 
     workers = plain(workers, "workers")
     check_workers(workers)
-    location = default_folder(campaign.name) if out is None else out
+    # A folder holds the rows of one command.
+    suffix = "" if campaign.command == "run" else f"-{campaign.command}"
+    location = default_folder(campaign.name + suffix) if out is None else out
     location = os.fspath(location) if isinstance(location, os.PathLike) else location
     if not isinstance(location, str) or not location.strip() or not location.isprintable():
         raise InputError(f"out: {out!r} is no place for results; give a folder or a URI")
     job_id = f"{slug(campaign.name)}-{secrets.token_hex(3)}"
     metadata = job_metadata(campaign.name, location, len(campaign.studies))
     folder = pack(campaign, location, workers)
-    announce_counting(campaign.studies, searches=True)
+    announce_counting(campaign.studies, searches=campaign.command == "run")
 
     def start(api: JobsApi) -> Job:
         api.submit(job_id, entrypoint("run"), metadata, folder)

@@ -7,7 +7,7 @@ import zipfile
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vlnsf_ray.spec.campaign import Campaign
+    from vlnsf_ray.spec.studies import Campaign
 
 # On the head: the interpreter that has this package, and the folder below which relative
 # locations lie.
@@ -15,7 +15,7 @@ PYTHON_VARIABLE = "VLNSF_PYTHON"
 ROOT_VARIABLE = "VLNSF_ROOT"
 
 REQUEST_FILE = "request.json"
-# For the tables of a study that may name a class of the user's.
+# For the tables of a study that may name classes of the user's.
 CLASS_FILES = {"channel": "channel.pickle", "code": "code.pickle"}
 
 ERROR_LINE = re.compile(r"^error: (.*)$", re.MULTILINE)
@@ -33,21 +33,23 @@ def pack(campaign: "Campaign", location: str, workers: int | None) -> bytes:
     """The job's working folder as a zip file."""
     from importlib.metadata import version
 
-    from vlnsf_ray.engine.shipping import is_built_in, pickle_class
+    from vlnsf_ray.engine.shipping import is_built_in, pickle_classes
+    from vlnsf_ray.spec.studies import classes_of
 
     request = {
         "version": version("vlnsf-ray"),
         "document": campaign.document,
         "source": campaign.source,
         "named": campaign.named,
+        "command": campaign.command,
+        "arguments": campaign.arguments,
         "location": location,
         "workers": workers,
     }
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as folder:
         folder.writestr(REQUEST_FILE, json.dumps(request))
-        for table, name in CLASS_FILES.items():
-            part = getattr(campaign.studies[0], table)
-            if part is not None and not is_built_in(type(part)):
-                folder.writestr(name, pickle_class(type(part), table))
+        for table, kinds in classes_of(campaign.studies).items():
+            if own := [kind for kind in kinds if not is_built_in(kind)]:
+                folder.writestr(CLASS_FILES[table], pickle_classes(own, table))
     return archive.getvalue()

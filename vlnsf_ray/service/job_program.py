@@ -8,7 +8,6 @@ import pickle
 import signal
 import sys
 import time
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.channel import register_channel
 from vlnsf_ray.spec.code import register_code
 from vlnsf_ray.store import Store
+from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.store.locations import open_folder
 from vlnsf_ray.store.parts import to_parquet
 from vlnsf_ray.store.schema import TRIALS, results_table
@@ -36,6 +36,7 @@ def _resolve(location: str) -> str:
 
 def run() -> None:
     from vlnsf_ray.engine.campaign import run_campaign
+    from vlnsf_ray.engine.commands import for_command
 
     request = json.loads(Path(REQUEST_FILE).read_text())
     if request["version"] != version("vlnsf-ray"):
@@ -46,7 +47,8 @@ def run() -> None:
     for table, register in (("channel", register_channel), ("code", register_code)):
         try:
             if (file := Path(CLASS_FILES[table])).exists():
-                register(pickle.loads(file.read_bytes()))
+                for kind in pickle.loads(file.read_bytes()):
+                    register(kind)
         except Exception as error:
             raise VlnsfError(
                 f"the {table} cannot be loaded here ({error}); the cluster needs the client's "
@@ -55,19 +57,16 @@ def run() -> None:
     campaign = dataclasses.replace(
         load_campaign(request["document"]), source=request["source"], named=request["named"]
     )
+    campaign = for_command(campaign, request["command"], request["arguments"])
     store = Store.open_for_writing(_resolve(request["location"]), campaign)
     print(f"results go to {store.label}")
     for path in store.damaged:
         print(f"{path} is damaged or missing; its studies will be computed again")
-    try:
-        run_campaign(campaign, store, workers=request["workers"])
-    except (KeyboardInterrupt, VlnsfError):
-        with suppress(VlnsfError):
-            store.finish()
-        raise
+    run_campaign(campaign, store, workers=request["workers"])
     if failed := store.failed:
+        reason = LAYOUTS[campaign.command].reason
         raise VlnsfError(
-            f"{failed} of {store.total} studies failed; the reason column says why, "
+            f"{failed} of {store.total} studies failed; the {reason} column says why, "
             "and submitting again retries them"
         )
 

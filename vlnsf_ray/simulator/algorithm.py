@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import partial
+from functools import partial, reduce
 from typing import Protocol, Self
 
 import numpy as np
@@ -44,6 +44,10 @@ class Counts:
     fates: Indices
     tau_tx: Indices
     tau_rx: Indices
+
+    @property
+    def packets(self) -> int:
+        return int(self.fates.sum())
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
@@ -105,50 +109,59 @@ def run_batch(
 
 
 def run_packets(
-    study: Study, design: Design, packets: int, on_progress: Callable[[int], None] | None = None
+    study: Study, design: Design, packets: int, *, start: int = 0, threads: int | None = None
 ) -> Counts:
-    """Send ``packets`` packets. Each batch has its own stream, so threads change no number."""
-    new_batch, affordable, is_users = _batches(study, design)
-    size = min(max(affordable, 1), _MOST_PACKETS_A_BATCH, packets_in_memory(study, design))
+    """Send the packets from ``start``, a multiple of ``batch_size``, up to ``packets``.
 
-    def batch_from(start: int) -> Counts:
-        rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(start,)))
-        count = min(size, packets - start)
+    Each batch has its own stream, so neither threads nor ``start`` change a number.
+    """
+    new_batch, size = _batches(study, design)[0], batch_size(study, design)
+
+    def batch_from(first: int) -> Counts:
+        rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(first,)))
+        count = min(size, packets - first)
         return run_batch(study, design, new_batch(count, rng), count, rng)
 
-    tally = batch_from(0)
-    # A user's methods need not be safe to call from several threads.
-    threads = 1 if is_users else min(_cpus(), _MOST_THREADS)
-    starts = range(size, packets, size)
+    starts = range(start, packets, size)
+    if (threads := min(threads or threads_for(study), len(starts))) == 1:
+        return reduce(Counts.__add__, map(batch_from, starts))
     with ThreadPoolExecutor(threads) as pool:
-        # A few batches at a time, so that an interrupt does not wait for a long queue.
-        for first in range(0, len(starts), 2 * threads):
-            if on_progress is not None:
-                on_progress(starts[first])
-            wave = starts[first : first + 2 * threads]
-            tally = sum((pool.map if threads > 1 else map)(batch_from, wave), tally)
-    return tally
+        return reduce(Counts.__add__, pool.map(batch_from, starts))
+
+
+def batch_size(study: Study, design: Design) -> int:
+    """The packets that share one random stream."""
+    affordable = _batches(study, design)[1]
+    return min(max(affordable, 1), _MOST_PACKETS_A_BATCH, packets_in_memory(study, design))
+
+
+def threads_for(study: Study) -> int:
+    """A user's methods need not be safe to call from several threads."""
+    is_users = isinstance(study.channel, Channel)
+    if study.code is not None:
+        from vlnsf_ray.codes.custom import Code
+
+        is_users = isinstance(study.code, Code)
+    return 1 if is_users else min(_cpus(), _MOST_THREADS)
 
 
 def _batches(
     study: Study, design: Design
-) -> tuple[Callable[[int, np.random.Generator], Batch], int, bool]:
-    """How to start a batch, how many packets it affords, and whether it runs a user's methods."""
+) -> tuple[Callable[[int, np.random.Generator], Batch], int]:
+    """How to start a batch, and how many packets it affords."""
     bits = study.requirement.bits
     if study.code is None:
-        is_users = isinstance(study.channel, Channel)
-        return partial(RandomBatch, study, design.s), _CODEWORDS_A_BATCH >> bits, is_users
+        return partial(RandomBatch, study, design.s), _CODEWORDS_A_BATCH >> bits
     # Only a study with a code pays for loading the decoder.
     from vlnsf_ray.codes.codec import build_codec
-    from vlnsf_ray.codes.custom import Code
     from vlnsf_ray.simulator.coded import CodedBatch, NrBatch
 
     codec = build_codec(study.code, bits)
     llrs = letter_bits(study.channel) * sum(each.n for each in design.schedule)
     affordable = min(_LLRS_A_BATCH // llrs, int(_SECONDS_A_BATCH / codec.seconds))
     if codec.has_versions:
-        return partial(NrBatch, study, codec, study.versions_of(design)), affordable, False
-    return partial(CodedBatch, study, codec), affordable, isinstance(study.code, Code)
+        return partial(NrBatch, study, codec, study.versions_of(design)), affordable
+    return partial(CodedBatch, study, codec), affordable
 
 
 def _cpus() -> int:

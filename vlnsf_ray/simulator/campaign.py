@@ -1,15 +1,13 @@
-"""The rows of a simulation, beside those of the bound, at each point of a campaign."""
+"""``simulate``: a design at each point of a campaign, and what is measured beside its bound."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import pyarrow as pa
-
-from vlnsf_ray.evaluation.campaign import OnProgress, designs_of, evaluate_designs
-from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.interrupts import plain_interrupts
-from vlnsf_ray.simulator.algorithm import run_packets
+from vlnsf_ray.evaluation.campaign import design_row, designs_of
+from vlnsf_ray.evaluation.journal import Stint, current_journal
+from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import current_helpers, share, state_name
+from vlnsf_ray.simulator.algorithm import Counts, batch_size, run_packets, threads_for
 from vlnsf_ray.simulator.limits import (
     MAX_PACKETS,
     check_grid,
@@ -18,66 +16,55 @@ from vlnsf_ray.simulator.limits import (
     for_prediction,
 )
 from vlnsf_ray.simulator.measure import measured_columns
-from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.command import Simulate
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.studies import Campaign
+from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import within
-from vlnsf_ray.store.schema import INT, QUESTION, REAL, TIMES, as_in_results, with_name
 
-_SIMULATION = pa.schema(
-    [
-        *as_in_results(f"{QUESTION} bound n_tot n_f n_p max_rounds gamma_f gamma_dec q s"),
-        ("packets", INT),
-        ("within_bound", pa.bool_()),
-        *(
-            (column.format(time), REAL)
-            for time in TIMES
-            for column in ("{}", "{}_stderr", "{}_lower", "{}_upper", "bound_{}")
-        ),
-        *(
-            field
-            for kind in ("", "_undetected", "_false_ack", "_timeout", "_dropped")
-            for field in (
-                (f"errors{kind}", INT),
-                *((f"epsilon{kind}{limit}", REAL) for limit in ("", "_lower", "_upper")),
-                (f"bound_epsilon{kind}", REAL),
-            )
-        ),
-        ("bound_epsilon_upper", REAL),
-        *as_in_results("seed warning schedule code"),
-    ]
-)
+# A task is short, so that an interrupt does not wait long and little is lost.
+_BATCHES_A_THREAD = 2
 
 
-@plain_interrupts()
-def simulate_campaign(
-    campaign: Campaign,
-    given: Mapping[str, Any],
-    packets: int | None,
-    on_progress: OnProgress | None = None,
-) -> pa.Table:
-    """Simulate the design ``given`` at every point. Progress is counted in packets."""
-    packets = within(packets, "packets", 1, MAX_PACKETS)
-    pairs = designs_of(campaign, given)
+def simulate_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]:
+    """The studies with the design and the ``packets`` that are ``given``, once all accept them."""
+    packets = within(given.get("packets"), "packets", 1, MAX_PACKETS)
+    pairs = designs_of(campaign, {key: given[key] for key in given if key != "packets"})
     for study, design in pairs:
         check_payload(study)
         check_grid(study, design)
+    return [study.changed(command=Simulate(design=each, packets=packets)) for study, each in pairs]
 
-    announce_counting([study for study, _ in pairs])
-    predicted = [(for_prediction(study, packets), design) for study, design in pairs]
-    bounds = evaluate_designs(predicted, campaign.name).to_pylist()
-    counts = [
-        packets or default_packets(study, bound["service_time"])
-        for (study, _), bound in zip(pairs, bounds, strict=True)
-    ]
-    finished, total = 0, sum(counts)
 
-    def report(before: int, done: int) -> None:
-        if on_progress is not None:
-            on_progress(before + done, total)
+def simulation_row(study: Study, source: Source, asked: Simulate) -> dict[str, Any]:
+    """``source`` gives the bound. The packets owe it nothing but the workers that share them."""
+    design = asked.design
+    bound = design_row(for_prediction(study, asked.packets), source, design)
+    packets = asked.packets or default_packets(study, bound["service_time"])
+    counts = _count(study, source, design, packets)
+    return bound | measured_columns(counts, design, bound, study.channel.idle_uses)
 
-    rows = []
-    for (study, design), bound, count in zip(pairs, bounds, counts, strict=True):
-        report(finished, 0)
-        tally = run_packets(study, design, count, partial(report, finished))
-        rows.append(bound | measured_columns(tally, design, bound, study.channel.idle_uses))
-        finished += count
-    return with_name(pa.Table.from_pylist(rows, schema=_SIMULATION), campaign.name)
+
+def _count(study: Study, source: Source, design: Design, packets: int) -> Counts:
+    """Send the packets that an interrupted run has not, as tasks that any worker may take."""
+    name, size = state_name(source, "simulated"), batch_size(study, design)
+    # A worker on Ray has one CPU, and helpers in place of threads.
+    threads = 1 if current_helpers() else threads_for(study)
+    counts = current_journal().recall(name, Counts)
+    if counts is None:
+        # Alone, since the first batch may have kernels to compile.
+        counts = run_packets(study, design, min(size, packets))
+    stint, step = Stint(name, counts.packets, packets), _BATCHES_A_THREAD * threads * size
+    starts = range(counts.packets, packets, step)
+    calls = ((study, design, start, min(start + step, packets), threads) for start in starts)
+    for more, seconds in share(source, count_some, calls):
+        counts += more
+        stint.advance(more.packets, seconds, counts)
+    return counts
+
+
+def count_some(
+    _: Source, study: Study, design: Design, start: int, end: int, threads: int
+) -> Counts:
+    """The packets from ``start`` to ``end``, as a task."""
+    return run_packets(study, design, end, start=start, threads=threads)

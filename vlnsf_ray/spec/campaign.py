@@ -4,22 +4,22 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import CHANNELS, ChannelSpec
-from vlnsf_ray.spec.code import read_code, warn_of_spelling
+from vlnsf_ray.spec.code import CodeSpec, read_codes, settle_spelling
 from vlnsf_ray.spec.deadline import DEADLINE_IN_MS, expand_requirements, read_requirement_axes
-from vlnsf_ray.spec.files import WrittenInteger, parse_text, read_text
+from vlnsf_ray.spec.files import parse_text, read_text
 from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.objects import plain_document
 from vlnsf_ray.spec.overrides import apply_override, merge
-from vlnsf_ray.spec.own_code import PackedSampler, class_fingerprint
+from vlnsf_ray.spec.own_code import PackedSampler
 from vlnsf_ray.spec.search_space import check_code, check_search_space
+from vlnsf_ray.spec.studies import Campaign, own_code_of
 from vlnsf_ray.spec.study import Requirement, Search, Study
-from vlnsf_ray.spec.sweeps import SweptValues
+from vlnsf_ray.spec.sweeps import SweptValues, listed
 from vlnsf_ray.spec.tables import expand, read_axes, read_search
 from vlnsf_ray.spec.values import number
 
@@ -51,21 +51,6 @@ _HOMES = {
 }
 
 
-@dataclass(frozen=True)
-class Campaign:
-    """The studies of one file, in the order of their cross product."""
-
-    name: str
-    studies: Sequence[Study] = field(repr=False)
-    # What was asked, overrides included, as strict JSON data that loads to the same studies.
-    document: dict[str, Any]
-    source: str | None = field(default=None, repr=False)
-    # False when the name only comes from the file's name.
-    named: bool = True
-    # The fingerprints of the user's own channel, code and sampler, by what messages call them.
-    own_code: Mapping[str, str] = field(default_factory=dict, repr=False)
-
-
 def load_campaign(
     source: StudyInput,
     *,
@@ -85,24 +70,10 @@ def load_campaign(
     check_keys(document, ("name", "seed", *_TABLES, "code"), "", _HOMES)
     name = _read_name(document.get("name", default_name))
     studies = _studies(document, sampler)
-    if (code := studies[0].code) is not None:
-        warn_of_spelling(code, table := document["code"])
-        given = table.get("generators")
-        if isinstance(given, list) and any(isinstance(each, WrittenInteger) for each in given):
-            # JSON would lose the spelling of 0o133.
-            table["generators"] = code.parameters()["generators"]
-    own_code = _own_code(studies[0], sampler)
+    if "code" in document:
+        settle_spelling(document["code"])
+    own_code = own_code_of(studies, sampler)
     return Campaign(name, studies, document | {"name": name}, text, "name" in document, own_code)
-
-
-def _own_code(study: Study, sampler: PackedSampler | None) -> dict[str, str]:
-    found = {
-        f'your {table} "{part.kind}"': class_fingerprint(type(part))
-        for table, part in (("channel", study.channel), ("code", study.code))
-        if part is not None
-    }
-    found["your sampler"] = sampler.fingerprint if sampler else None
-    return {name: fingerprint for name, fingerprint in found.items() if fingerprint}
 
 
 def _read(source: StudyInput) -> tuple[dict[str, Any], str | None, str]:
@@ -158,7 +129,10 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
 
     channel_axes = read_axes(kind, channel_table, "channel")
     requirement_axes = read_requirement_axes(requirement_table)
-    _check_size({**channel_axes, **requirement_axes})
+    codes: Sequence[CodeSpec | None] = (
+        read_codes(document["code"]) if "code" in document else [None]
+    )
+    _check_size({"code": listed(list(codes)), **channel_axes, **requirement_axes})
     channels = expand(kind, channel_axes, "channel")
     # A deadline in milliseconds is another number of channel uses at each rate.
     by_rate: dict[float | None, list[ChannelSpec]] = {}
@@ -170,8 +144,8 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
     searches = _searches(search_table, kind, {each.bound for each in first})
     for rate, alike in by_rate.items():
         check_search_space(searches["tight"], alike, {r.max_latency for r in requirements[rate]})
-    code = read_code(document["code"]) if "code" in document else None
-    check_code(code, searches["tight"], channels, {each.bits for each in first})
+    for code in codes:
+        check_code(code, searches["tight"], channels, {each.bits for each in first})
     seed = number(document.get("seed", 0), "seed", whole=True)
     validated(Study, {"channel": channels[0], "requirement": first[0], "seed": seed}, "")
     if sampler and searches["tight"].strategy == "grid":
@@ -186,6 +160,7 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
             sampler=sampler.pickled if sampler else None,
             sampler_key=sampler.key if sampler else None,
         )
+        for code in codes
         for channel in channels
         for each in requirements[channel.uses_per_ms]
     )

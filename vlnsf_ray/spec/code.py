@@ -1,5 +1,6 @@
 """What a study knows of a code: its ``[code]`` table, and the registry that finds it by name."""
 
+import json
 import logging
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.fields import Frozen
+from vlnsf_ray.spec.files import WrittenInteger
 from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.registry import Registry
 from vlnsf_ray.spec.values import plain
@@ -44,6 +46,11 @@ class CodeSpec(Frozen):
     def parameters(self) -> dict[str, object]:
         """Every parameter that has a value."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    @property
+    def key(self) -> str:
+        """The same text for two tables of the same code."""
+        return json.dumps([self.kind, self.parameters()], sort_keys=True, default=str)
 
     def has_true_odds(self, channel: ChannelSpec) -> bool:
         """Whether its confidence is, on ``channel``, the true log-odds that it is right."""
@@ -90,7 +97,37 @@ def read_code(table: Mapping[str, Any]) -> CodeSpec:
     return validated(model, values, "code")
 
 
+def read_codes(tables: Any) -> list[CodeSpec]:
+    """The code of a ``[code]`` table, or those of ``[[code]]`` tables. A repeat counts once."""
+    if not isinstance(tables, list):
+        return [read_code(tables)]
+    if not tables:
+        raise InputError("code: the list is empty; give at least one table, or remove it")
+    codes = []
+    for number, table in enumerate(tables, start=1):
+        if isinstance(table, str):
+            raise InputError(
+                f"code: {shown(table)} is not a table; write [[code]] with kind = {shown(table)} "
+                "below it (in Python or JSON, a list of dictionaries)"
+            )
+        try:
+            codes.append(read_code(table))
+        except InputError as error:
+            raise InputError(f"in [[code]] table {number}, {error}") from None
+    return list({code.key: code for code in codes}.values())
+
+
 def warn_of_spelling(code: CodeSpec, table: Mapping[str, Any]) -> None:
     """For a table that a user wrote, and not for one that a search made."""
     for doubt in code.spelling_doubts(plain(table, "code")):
         logging.getLogger("vlnsf_ray").warning("%s", doubt)
+
+
+def settle_spelling(tables: Any) -> None:
+    """Warn of doubtful generators in the tables that a user wrote, and make them fit for JSON."""
+    for table in tables if isinstance(tables, list) else [tables]:
+        code, given = read_code(table), table.get("generators")
+        warn_of_spelling(code, table)
+        if isinstance(given, list) and any(isinstance(each, WrittenInteger) for each in given):
+            # JSON would lose the spelling of 0o133.
+            table["generators"] = code.parameters()["generators"]

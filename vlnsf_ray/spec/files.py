@@ -6,8 +6,6 @@ import os
 import re
 import tomllib
 from contextlib import suppress
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -109,17 +107,26 @@ class WrittenInteger(int):
 
 
 def parse_toml(text: str, generators: tuple[str, ...] = ("code", "generators")) -> dict[str, Any]:
-    """The data in ``text``. Integers in the list at the keys ``generators`` keep their spelling."""
+    """The data in ``text``. Integers in lists at the keys ``generators`` keep their spelling."""
     data = tomllib.loads(text)
-    with suppress(LookupError, TypeError, ValueError):
-        if isinstance(values := reduce(getitem, generators, data), list):
+    if found := _lists_at(data, generators):
+        with suppress(LookupError, ValueError):
             # tomllib gives only the value, so the text is read again with its literals in octal.
-            respelt = tomllib.loads(_LITERAL.sub(lambda found: f"{int(found[0], 0):o}", text))
-            for place, digits in enumerate(reduce(getitem, generators, respelt)):
-                if type(values[place]) is int:
-                    values[place] = WrittenInteger(values[place])
-                    values[place].octal_digits = str(digits)
+            respelt = tomllib.loads(_LITERAL.sub(lambda match: f"{int(match[0], 0):o}", text))
+            for values, written in zip(found, _lists_at(respelt, generators), strict=True):
+                for place, digits in enumerate(written):
+                    if type(values[place]) is int:
+                        values[place] = WrittenInteger(values[place])
+                        values[place].octal_digits = str(digits)
     return data
+
+
+def _lists_at(data: Any, keys: tuple[str, ...]) -> list[list[Any]]:
+    """The lists that ``keys`` lead to, through each table of any list on the way."""
+    if not keys:
+        return [data] if isinstance(data, list) else []
+    tables = [each for each in (data if isinstance(data, list) else [data]) if type(each) is dict]
+    return [found for table in tables for found in _lists_at(table.get(keys[0]), keys[1:])]
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -140,6 +147,8 @@ def _syntax_message(text: str, origin: str, is_json: bool, error: ValueError) ->
     line = lines[min(int(place[1]), len(lines)) - 1 if place else -1][:200]
     if re.search("overwrite|twice", str(error)):
         cure = "give each key and table once"
+        if re.match(r"\s*\[+\s*code\s*\]", line):
+            cure = "for several codes, head each with [[code]]"
     else:
         setting = line if is_json else line.partition("#")[0]
         cures = _CURES + (_JSON_CURES if is_json else _TOML_CURES)

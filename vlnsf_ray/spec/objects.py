@@ -26,17 +26,25 @@ def plain_document(document: Mapping[str, Any]) -> dict[str, Any]:
         _warn_of_lost_attributes(channel, "channel")
         table = {"kind": channel.kind, **channel.model_dump(exclude_unset=True)}
         document = {**document, "channel": table}
-    if isinstance(code := document.get("code"), CodeSpec):
-        # The study is run by the class that is registered under this kind.
-        known = CODES.find(code.kind)
-        if known is None or class_fingerprint(known) != class_fingerprint(type(code)):
-            raise InputError(
-                f'code: this object is not of the class registered as "{code.kind}"; '
-                "decorate its class with @vlnsf_ray.register_code, and make the object after that"
-            )
-        _warn_of_lost_attributes(code, "code")
-        document = {**document, "code": {"kind": code.kind, **code.parameters()}}
+    if isinstance(code := document.get("code"), list | tuple):
+        document = {**document, "code": [_code_table(each) for each in code]}
+    elif code is not None:
+        document = {**document, "code": _code_table(code)}
     return dict(plain(document))
+
+
+def _code_table(code: object) -> object:
+    if not isinstance(code, CodeSpec):
+        return code
+    # The study is run by the class that is registered under this kind.
+    known = CODES.find(code.kind)
+    if known is None or class_fingerprint(known) != class_fingerprint(type(code)):
+        raise InputError(
+            f'code: this object is not of the class registered as "{code.kind}"; '
+            "decorate its class with @vlnsf_ray.register_code, and make the object after that"
+        )
+    _warn_of_lost_attributes(code, "code")
+    return {"kind": code.kind, **code.parameters()}
 
 
 def _warn_of_lost_attributes(given: Frozen, table: str) -> None:

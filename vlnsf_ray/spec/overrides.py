@@ -15,14 +15,18 @@ def apply_override(document: dict[str, Any], override: str) -> None:
     *tables, key = path = [word.strip() for word in dotted.split(".")]
     if not (equals and text.strip() and all(path)) or len(path) > 3:
         raise InputError(f"--set {shown(override)}: write KEY=VALUE, as in --set channel.snr_db=3")
+    value = _parse_value(text.strip(), path)
+    is_text = path == ["name"] and not isinstance(value, str)
+    value = text.strip() if is_text else plain(value, dotted)
+    if tables == ["code"]:
+        merge(document, {"code": {key: value}})
+        return
     table = document
     for name in tables:
         if not isinstance(table.get(name), dict):
             table[name] = {}
         table = table[name]
-    value = _parse_value(text.strip(), path)
-    is_text = path == ["name"] and not isinstance(value, str)
-    table[key] = text.strip() if is_text else plain(value, dotted)
+    table[key] = value
 
 
 def _parse_value(text: str, path: list[str]) -> object:
@@ -38,9 +42,19 @@ def _parse_value(text: str, path: list[str]) -> object:
 
 
 def merge(document: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    """Lay ``changes`` over ``document``, key by key within each table."""
+    """Lay ``changes`` over ``document``, key by key within each table.
+
+    A key goes to each of several ``[[code]]`` tables, but a ``kind`` replaces them all.
+    """
     for name, value in changes.items():
-        if isinstance(value, dict) and isinstance(document.get(name), dict):
-            document[name].update(value)
+        old = document.get(name)
+        if isinstance(value, dict) and isinstance(old, dict):
+            old.update(value)
+        elif isinstance(value, dict) and "kind" not in value and name == "code" and _tables(old):
+            document[name] = [each | value for each in document[name]]
         else:
             document[name] = value
+
+
+def _tables(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(each, dict) for each in value)

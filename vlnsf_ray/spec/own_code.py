@@ -35,9 +35,9 @@ def class_fingerprint(kind: type) -> str | None:
 
 
 @contextmanager
-def running(*parts: object) -> Iterator[None]:
-    """What these objects' classes store meanwhile, as in a cache, does not count as an edit."""
-    before = {type(part): class_fingerprint(type(part)) for part in parts}
+def running(*kinds: type) -> Iterator[None]:
+    """What these classes store meanwhile, as in a cache, does not count as an edit."""
+    before = {kind: class_fingerprint(kind) for kind in kinds}
     try:
         yield
     finally:

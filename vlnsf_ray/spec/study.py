@@ -10,6 +10,7 @@ from pydantic import Field, InstanceOf
 
 from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec
+from vlnsf_ray.spec.command import RUN, Command
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.fields import (
     MAX_GRID_USES,
@@ -77,6 +78,12 @@ class Study(Frozen):
     sampler_key: str | None = None
     # Set by a store that holds results of another version of the user's channel, code or sampler.
     revision: str | None = None
+    # None to search for the best design.
+    command: InstanceOf[Command] | None = None
+
+    @property
+    def command_name(self) -> str:
+        return self.command.name if self.command else RUN
 
     @cached_property
     def key(self) -> str:
@@ -97,6 +104,8 @@ class Study(Frozen):
                 else []
             ),
         ]
+        if self.command is not None:
+            content.append({self.command.name: self.command.model_dump(exclude_defaults=True)})
         text = json.dumps(content, sort_keys=True, default=str)
         plain = hashlib.sha256(text.encode()).hexdigest()[:20]
         return f"{plain}-{self.revision}" if self.revision else plain

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from vlnsf_ray.store.folder import Folder
 from vlnsf_ray.store.ledger import Chunk, Ledger
 from vlnsf_ray.store.parts import HASHED_FILE, digest, to_parquet
-from vlnsf_ray.store.schema import RESULTS, conform
+from vlnsf_ray.store.schema import conform
 
 # A file is written once this many parts, or bytes of rows, wait for one.
 _PARTS_A_FILE = 256
@@ -27,6 +27,7 @@ class Index:
     def __init__(self, folder: Folder, ledger: Ledger) -> None:
         self._folder = folder
         self._ledger = ledger
+        self._schema = ledger.layout.stored
         self._paths = [f"index/{n}" for n in folder.names("index") if HASHED_FILE.fullmatch(n)]
         self._waiting: list[tuple[str, Chunk]] = []
         self._lock = threading.Lock()
@@ -45,7 +46,7 @@ class Index:
             return False
         for batch in file.iter_batches(1024, use_threads=False):
             names = list(map(sys.intern, batch["part"].to_pylist()))
-            self._ledger.add_rows(conform(pa.Table.from_batches([batch]), RESULTS), names)
+            self._ledger.add_rows(conform(pa.Table.from_batches([batch]), self._schema), names)
         return True
 
     def add(self, part: str, chunks: Iterable[Chunk]) -> None:
@@ -63,6 +64,6 @@ class Index:
     def _write(self, chunks: Sequence[tuple[str, Chunk]]) -> None:
         batches = [(part, self._ledger.read(chunk)) for part, chunk in chunks]
         names = pa.array([part for part, batch in batches for _ in range(len(batch))], _PART.type)
-        rows = pa.Table.from_batches([batch for _, batch in batches], RESULTS).combine_chunks()
+        rows = pa.Table.from_batches([batch for _, batch in batches], self._schema).combine_chunks()
         data = to_parquet(rows.append_column(_PART, names))
         self._folder.write(f"index/{digest(data)}.parquet", data)

@@ -18,8 +18,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vlnsf_ray.errors import VlnsfError
+from vlnsf_ray.store.layouts import Layout
 from vlnsf_ray.store.parts import Part
-from vlnsf_ray.store.schema import RESULTS
 
 _SCRATCH_IN_MEMORY = 2**24
 _ROWS_A_CHUNK = 256
@@ -65,7 +65,8 @@ class Ledger:
     A row is written before its entry, so Ctrl-C cannot leave a study another's row.
     """
 
-    def __init__(self, scratch: IO[bytes]) -> None:
+    def __init__(self, scratch: IO[bytes], layout: Layout) -> None:
+        self.layout = layout
         self.parts: set[str] = set()
         self._entries: dict[str, _Entry] = {}
         self._scratch = scratch
@@ -80,8 +81,8 @@ class Ledger:
         """Add ``rows``, each from the part at the same position in ``parts``."""
         chunks, sources = [], iter(parts)
         for batch in rows.to_batches(_ROWS_A_CHUNK):
-            failed = batch["feasible"].is_null().to_pylist()
-            keys, names = batch["study"].to_pylist(), list(islice(sources, len(batch)))
+            failed = batch[self.layout.verdict].is_null().to_pylist()
+            keys, names = batch[self.layout.key].to_pylist(), list(islice(sources, len(batch)))
             chunks.append(self._add(batch.serialize(), keys, failed, names))
         return chunks
 
@@ -102,7 +103,8 @@ class Ledger:
         with self._lock, scratch_errors():
             self._scratch.seek(chunk.offset)
             packed = self._scratch.read(chunk.length)
-        return pa.ipc.read_record_batch(pa.decompress(packed, chunk.plain_length, "lz4"), RESULTS)
+        message = pa.decompress(packed, chunk.plain_length, "lz4")
+        return pa.ipc.read_record_batch(message, self.layout.stored)
 
     def is_done(self, key: str) -> bool:
         """Whether the study has an answer. One that failed has a row, but is tried again."""
@@ -130,7 +132,7 @@ class Ledger:
             batch, rows = self.read(chunk), [entries[place].row for place in its_places]
             batches.append(batch if rows == list(range(len(batch))) else batch.take(rows))
         order = pa.array([place for each in places.values() for place in each], pa.int64())
-        return pa.Table.from_batches(batches, RESULTS).take(pc.sort_indices(order))
+        return pa.Table.from_batches(batches, self.layout.stored).take(pc.sort_indices(order))
 
     def trials(self, studies: Iterable[str], read: Callable[[str], pa.Table]) -> Iterator[pa.Table]:
         """The trials of each study in turn. ``read`` gives those of a whole part."""

@@ -11,12 +11,14 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.command import RUN
+from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.store.folder import UNFINISHED, Folder
+from vlnsf_ray.store.layouts import LAYOUTS
 
 MANIFEST = "manifest.json"
 PRODUCT = "vlnsf-ray"
-FORMAT_VERSION = 1
+NEWEST_FORMAT = max(layout.format_version for layout in LAYOUTS.values())
 
 _LIBRARIES = (PRODUCT, "numpy", "scipy", "numba", "optuna", "pyarrow", "ray")
 # What operating systems leave in a folder that its owner takes to be empty.
@@ -35,6 +37,9 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     source: str | None
     document: dict[str, Any]
+    # A store holds the rows of one command. Its arguments may differ from run to run.
+    command: str = RUN
+    arguments: dict[str, Any] = {}
     # The fingerprints of the user's own channel, code and sampler.
     own_code: dict[str, str] = {}
     # The keys of the campaign's studies in order. The copies under runs/ leave them out.
@@ -55,7 +60,7 @@ def versions() -> dict[str, str]:
 def describe_run(campaign: Campaign, keys: list[str]) -> Manifest:
     return Manifest(
         product=PRODUCT,
-        format_version=FORMAT_VERSION,
+        format_version=LAYOUTS[campaign.command].format_version,
         name=campaign.name,
         named=campaign.named,
         started=datetime.now(UTC).isoformat(timespec="microseconds"),
@@ -63,6 +68,8 @@ def describe_run(campaign: Campaign, keys: list[str]) -> Manifest:
         versions=versions(),
         source=campaign.source,
         document=campaign.document,
+        command=campaign.command,
+        arguments=campaign.arguments,
         own_code=dict(campaign.own_code),
         studies=keys,
     )
@@ -99,15 +106,16 @@ def _parse(folder: Folder, path: str) -> Manifest | None:
     if not isinstance(record, dict) or record.get("product") != PRODUCT:
         return None
     found = record.get("format_version")
-    if isinstance(found, int | float) and found > FORMAT_VERSION:
+    if isinstance(found, int | float) and found > NEWEST_FORMAT:
         raise InputError(
             f"{folder.label} is a store of format {found}, newer than this release's "
-            f"{FORMAT_VERSION}; upgrade {PRODUCT}, or use another folder"
+            f"{NEWEST_FORMAT}; upgrade {PRODUCT}, or use another folder"
         )
     try:
-        return Manifest.model_validate(record)
+        manifest = Manifest.model_validate(record)
     except ValidationError:
         return None
+    return manifest if manifest.command in LAYOUTS else None
 
 
 def check_owner(
@@ -121,6 +129,11 @@ def check_owner(
                 f"{folder.label} is not a results folder: it already holds {foreign[0]}; "
                 "choose a new or empty folder with --out"
             )
+    elif manifest.command != campaign.command:
+        raise InputError(
+            f"{folder.label} holds rows of `vlnsf {manifest.command}`, and a folder takes those of "
+            f"one command only; choose another with --out for `vlnsf {campaign.command}`"
+        )
     elif manifest.name != campaign.name and (manifest.named or campaign.named):
         raise InputError(
             f'{folder.label} holds the results of "{manifest.name}", not "{campaign.name}"; '

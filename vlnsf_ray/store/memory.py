@@ -5,11 +5,12 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from vlnsf_ray.spec.campaign import Campaign
+from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.study import Study
+from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.store.ledger import Ledger
 from vlnsf_ray.store.parts import Part, from_parquet
-from vlnsf_ray.store.schema import TRIALS, with_name
+from vlnsf_ray.store.schema import TRIALS
 
 
 class MemoryStore:
@@ -24,9 +25,13 @@ class MemoryStore:
         self.total = len(campaign.studies)
         self.damaged: list[str] = []
         self._order = [study.key for study in campaign.studies]
-        self._ledger = Ledger(io.BytesIO())
+        self._ledger = Ledger(io.BytesIO(), LAYOUTS[campaign.command])
         self._keep_trials = keep_trials
         self._trials_files: dict[str, bytes] = {}
+
+    @property
+    def failed(self) -> int:
+        return sum(map(self._ledger.has_failed, self._order))
 
     def pending(self, campaign: Campaign) -> list[Study]:
         return [study for study in campaign.studies if not self._ledger.is_done(study.key)]
@@ -43,7 +48,7 @@ class MemoryStore:
         """There is no view on disk to rebuild."""
 
     def results(self) -> pa.Table:
-        return with_name(pa.concat_tables(self._ledger.rows(self._order)), self.name)
+        return self._ledger.layout.view(pa.concat_tables(self._ledger.rows(self._order)), self.name)
 
     def trials(self, studies: Iterable[str] | None = None) -> pa.Table:
         keys = self._order if studies is None else studies

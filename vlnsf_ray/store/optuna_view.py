@@ -30,6 +30,7 @@ Row = Mapping[str, Any]
 @quiet_optuna()
 def optuna_study(store: Store, key: object) -> optuna.Study:
     """The study whose ``study`` column is ``key``, or with None the only one."""
+    store.check_has_trials()
     rows = store.results()
     if key is not None:
         rows = rows.filter(pc.equal(rows["study"], str(key)))

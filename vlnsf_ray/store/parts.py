@@ -13,7 +13,9 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vlnsf_ray.store.schema import RESULTS, TRIALS, conform
+from vlnsf_ray.spec.command import RUN
+from vlnsf_ray.store.layouts import LAYOUTS
+from vlnsf_ray.store.schema import TRIALS, conform
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -35,17 +37,20 @@ class Part:
     rows_message: bytes = field(repr=False)
 
 
-def encode_part(rows: Sequence[Mapping[str, Any]], trials: Columns | Sequence[Columns]) -> Part:
+def encode_part(
+    rows: Sequence[Mapping[str, Any]], trials: Columns | Sequence[Columns], command: str = RUN
+) -> Part:
     """Encode result rows and their trials: one set of columns, or one for each study."""
-    batch = pa.RecordBatch.from_pylist(rows, schema=RESULTS)
+    layout = LAYOUTS[command]
+    batch = pa.RecordBatch.from_pylist(rows, schema=layout.stored)
     groups = [trials] if isinstance(trials, Mapping) else trials
     tables = [_trials_table(columns) for columns in groups] or [TRIALS.empty_table()]
     rows_file = to_parquet(pa.Table.from_batches([batch]), small=True)
     trials_file = to_parquet(pa.concat_tables(tables))
     return Part(
         name=f"{digest(rows_file)}-{digest(trials_file)}",
-        studies=tuple(row["study"] for row in rows),
-        failed=frozenset(row["study"] for row in rows if row.get("feasible") is None),
+        studies=tuple(row[layout.key] for row in rows),
+        failed=frozenset(row[layout.key] for row in rows if row.get(layout.verdict) is None),
         rows_file=rows_file,
         trials_file=trials_file,
         rows_message=batch.serialize().to_pybytes(),

@@ -9,9 +9,11 @@ import hashlib
 import json
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from vlnsf_ray.spec.studies import Campaign
+from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.folder import Folder
 
 _FILE = re.compile(r"(\d{6,})-([0-9a-f]{12})-([0-9a-f]{12})\.json")
@@ -45,7 +47,7 @@ def _has_plain_keys(record: _Record, records: Iterable[_Record]) -> bool:
     return firsts == {record.revision}
 
 
-class Revision:
+class _Revision:
     """The version of the user's classes in one run. ``own_code`` has their fingerprints by name.
 
     ``suffix`` is what its studies' keys end with, or None if they are plain.
@@ -85,6 +87,36 @@ class Revision:
         stored = (self._folder.read(record.path) or b"").decode(errors="replace")
         changed = [name for name, found in self._own_code.items() if found not in stored]
         return changed or list(self._own_code)
+
+
+class Revisions:
+    """Each kind of code has its own, so that an edit to one leaves the rows of the others."""
+
+    def __init__(self, folder: Folder, campaign: Campaign) -> None:
+        self._by_kind: dict[type, _Revision] = {}
+        shared: dict[tuple[str, ...], _Revision] = {}
+        for kind, code in {type(each.code): each.code for each in campaign.studies}.items():
+            own_code = campaign.own_code_with(code)
+            if (names := tuple(own_code)) not in shared:
+                shared[names] = _Revision(folder, own_code)
+            self._by_kind[kind] = shared[names]
+
+    def of(self, studies: Sequence[Study]) -> list[Study]:
+        """``studies`` with the keys that their version gives them."""
+
+        def revised(study: Study) -> Study:
+            revision = self._by_kind.get(type(study.code))
+            return (
+                study.changed(revision=revision.suffix) if revision and revision.suffix else study
+            )
+
+        return list(map(revised, studies))
+
+    def record(self, done: Iterable[Study]) -> None:
+        """Note and announce new versions. ``done`` are the studies that have a row already."""
+        with_rows = {self._by_kind[type(study.code)] for study in done}
+        for revision in dict.fromkeys(self._by_kind.values()):
+            revision.record(has_rows=revision in with_rows)
 
 
 def plain_key(key: str) -> str:

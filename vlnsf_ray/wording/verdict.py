@@ -121,7 +121,8 @@ def outdated_notice(rows: Iterable[Row]) -> str:
 
 def mention_outdated(place: str, tables: Iterable[pa.Table]) -> None:
     """Warn once of all such rows in the store at ``place``."""
-    early = (table.filter(table["fixed_method"].is_null()) for table in tables)
+    compared = (table for table in tables if "fixed_method" in table.column_names)
+    early = (table.filter(table["fixed_method"].is_null()) for table in compared)
     rows = (row for table in early for row in table.select(rivals.RIVAL_COLUMNS).to_pylist())
     if notice := outdated_notice(rows):
         _log.warning("In %s, %s", place, notice)

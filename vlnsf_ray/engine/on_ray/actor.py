@@ -6,6 +6,7 @@ import pickle
 import time
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -28,6 +29,8 @@ class StudyWorker:
 
     def __init__(self, campaign: str) -> None:
         os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+        # Loaded now, or the time that it takes would count as the first study's.
+        import_module("vlnsf_ray.workflow")
         from vlnsf_ray.engine.batch import Runner
         from vlnsf_ray.engine.on_ray.compiling import Compiling
         from vlnsf_ray.threads import one_thread

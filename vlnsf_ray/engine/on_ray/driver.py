@@ -32,7 +32,7 @@ def connect(address: str, name: str) -> None:
 
 def run_embedded(send: Callable[[Event], None], folder: Path, worklist: Worklist) -> None:
     cpus = min(available_cpus(), worklist.workers or sys.maxsize)
-    if not worklist.has_code:
+    if not worklist.may_be_heavy:
         cpus = min(cpus, CPUS_PER_STUDY * len(worklist.configurations))
     head = start_head(folder, cpus=cpus)
 

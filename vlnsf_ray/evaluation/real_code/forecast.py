@@ -9,6 +9,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from vlnsf_ray.evaluation.journal import rough_time
+from vlnsf_ray.evaluation.rows.code_names import name_code
+from vlnsf_ray.spec.studies import by_code
 
 if TYPE_CHECKING:
     from vlnsf_ray.evaluation.real_code.searched import DecodedPackets
@@ -26,8 +28,17 @@ _log = logging.getLogger("vlnsf_ray")
 
 def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> None:
     """Warn of the packets and the time that the targets need, and of limits that come first."""
-    if studies and studies[0].code is not None:
-        _check_code(studies, searches)
+    from vlnsf_ray.evaluation.rows.question import question_columns
+
+    groups = by_code(study for study in studies if study.code)
+    for alike in groups:
+        name = name_code(question_columns(alike[0])["code"])
+        _announce(alike, searches, f" ({name.full})" * (len(groups) > 1))
+
+
+def _announce(studies: Sequence[Study], searches: bool, name: str) -> None:
+    """The studies all have the same code."""
+    _check_code(studies, searches)
     counted = [each for each in studies if each.code and not each.code.has_true_odds(each.channel)]
     if not counted:
         return
@@ -53,7 +64,7 @@ def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> No
     subject = f"the targets of {len(counted):,} studies need"
     if len(counted) == 1:
         subject = f"epsilon = {hardest.requirement.epsilon:g} needs"
-    text = f"this code's errors must be counted: {subject} {packets}"
+    text = f"this code's errors must be counted{name}: {subject} {packets}"
     if short := sum(most < need for most, need in zip(drawn, needed, strict=True)):
         which = "the target" if len(counted) == 1 else f"{short:,} of them"
         text += f". search.max_packets stops at {sum(drawn):,}, which may not show {which}"

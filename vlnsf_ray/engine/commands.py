@@ -1,0 +1,43 @@
+"""The commands that a campaign can run: their arguments, and the studies that these give."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.command import RUN, Evaluate, FixedLength, Simulate
+from vlnsf_ray.spec.design_input import read_schedule
+from vlnsf_ray.spec.studies import Campaign
+from vlnsf_ray.spec.values import choice, plain
+
+_DESIGN = ("n_tot", "n_f", "n_p", "gamma_dec", "gamma_f", "q", "s", "schedule")
+ARGUMENTS: dict[str, tuple[str, ...]] = {
+    RUN: (),
+    Evaluate.name: _DESIGN,
+    FixedLength.name: ("blocklength", "n_tot", "n_p", "s"),
+    Simulate.name: (*_DESIGN, "packets"),
+}
+
+
+def for_command(campaign: Campaign, command: object, arguments: Mapping[str, Any]) -> Campaign:
+    """``campaign`` with ``command`` at every point, or an InputError if any point refuses it.
+
+    An argument that is None counts as left out.
+    """
+    name = choice(RUN if command == "optimize" else command, list(ARGUMENTS), "command")
+    given = {key: value for key, value in arguments.items() if value is not None}
+    for key in given:
+        if key not in ARGUMENTS[name]:
+            owners = " or ".join(other for other in ARGUMENTS if key in ARGUMENTS[other])
+            raise InputError(f"{key}: {name} does not take it; omit it, or set command to {owners}")
+    if name == RUN:
+        return campaign
+    if "schedule" in given:
+        given["schedule"] = read_schedule(given["schedule"])
+    # These load the numerical code, which a client that submits `run` can do without.
+    if name == FixedLength.name:
+        from vlnsf_ray.baseline.campaign import fixed_length_points as points_of
+    elif name == Simulate.name:
+        from vlnsf_ray.simulator.campaign import simulate_points as points_of
+    else:
+        from vlnsf_ray.evaluation.campaign import evaluate_points as points_of
+    return campaign.asking(points_of(campaign, given), plain(given))

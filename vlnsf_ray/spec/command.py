@@ -1,0 +1,45 @@
+"""What ``evaluate``, ``fixed-length`` and ``simulate`` ask at one point, with their arguments.
+
+A study without a command is one of ``run``, which searches for the best design.
+"""
+
+from typing import ClassVar
+
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.fields import Frozen
+
+RUN = "run"
+
+
+class Command(Frozen):
+    """The ``name`` and every field are part of the study's key."""
+
+    name: ClassVar[str]
+
+
+class Evaluate(Command):
+    """The times and ε of a given design."""
+
+    name = "evaluate"
+
+    design: Design
+
+
+class FixedLength(Command):
+    """The ε of a code that is sent once. What is None is searched."""
+
+    name = "fixed-length"
+
+    blocklength: int | None = None
+    n_tot: int | None = None
+    n_p: int | None = None
+    s: float | None = None
+
+
+class Simulate(Command):
+    """A given design, run packet by packet. None leaves their number to the simulator."""
+
+    name = "simulate"
+
+    design: Design
+    packets: int | None = None

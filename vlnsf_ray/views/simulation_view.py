@@ -1,0 +1,65 @@
+"""The rows of ``simulate``."""
+
+from collections.abc import Sequence
+
+from vlnsf_ray.views import output
+from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
+from vlnsf_ray.wording.numbers import number, plural
+from vlnsf_ray.wording.settings import Row, settings_of
+
+_ERROR_LABELS = {
+    "": "epsilon",
+    "_undetected": "  wrong codeword accepted",
+    "_false_ack": "  NACK heard as ACK",
+    "_timeout": "  out of rounds",
+    "_dropped": "  packet never sent",
+}
+
+
+def print_simulations(rows: Sequence[Row], limit: int | None) -> None:
+    """One row in full, or several as a table of at most ``limit`` lines."""
+    if len(rows) == 1 and not failure_of(rows[0]):
+        _print_simulation(rows[0])
+        return
+    cells = {key: cell(key) for key in ("packets", "service_time", "bound_service_time")}
+    cells["epsilon"] = lambda row: "-" if failure_of(row) else _error_rate(row, "")
+    cells |= {key: cell(key) for key in ("bound_epsilon", "within_bound")}
+    print_sweep(rows, cells, limit)
+
+
+def _error_rate(row: Row, kind: str) -> str:
+    if row[f"errors{kind}"]:
+        return number(row[f"epsilon{kind}"], 3)
+    return f"< {number(row[f'epsilon{kind}_upper'], 3)}"
+
+
+def _print_simulation(row: Row) -> None:
+    print_question({k: v for k, v in settings_of(row).items() if k != "target_epsilon"})
+    # With a real code, what evaluate gives is an estimate of the very same values.
+    claim = "prediction" if row["code"] else "bound"
+    lines = [[plural(row["packets"], "packet", "packets"), "measured", "limits", claim, "errors"]]
+    has_delay = row["airtime"] != row["service_time"]
+    for time in ("service_time", "receiver_latency", *["airtime"] * has_delay):
+        limits = f"{row[f'{time}_lower']:.2f} to {row[f'{time}_upper']:.2f}"
+        lines.append([time, f"{row[time]:.2f}", limits, f"{row[f'bound_{time}']:.2f}", ""])
+    for kind, label in _ERROR_LABELS.items():
+        errors, bound = row[f"errors{kind}"], row[f"bound_epsilon{kind}"]
+        # The design rules out a kind of error whose bound is exactly zero.
+        if errors or bound:
+            lower, upper = (number(row[f"epsilon{kind}_{end}"], 3) for end in ("lower", "upper"))
+            measured = number(row[f"epsilon{kind}"], 3) if errors else "none seen"
+            limits = f"{lower} to {upper}" if errors else f"under {upper}"
+            lines.append([label, measured, limits, number(bound, 3), f"{errors:,}"])
+    output.print_columns(lines, align="<", header=True, indent=2)
+    output.say("  Times are in channel uses. Each limit is one-sided, at 99% confidence.")
+    output.say()
+    if not row["within_bound"]:
+        output.say(f"The measurement exceeds the {claim} by more than sampling error.", bold=True)
+    else:
+        output.say(f"The measurement is within the {claim}, up to sampling error.")
+        if row["bound_epsilon"] * row["packets"] < 10:
+            output.say(
+                f"The {claim} allows under 10 errors here; more --packets would test it better."
+            )
+    if row["warning"]:
+        output.warn(f"in the {claim}: {row['warning']}")
