@@ -7,8 +7,9 @@ import numpy as np
 from tests.oracles.studies import make_study
 from vlnsf_ray.engine.worker import Worker
 
-KINDS = ("biawgn", "awgn", "bsc", "bec", "rayleigh", "rician")
-# The search keeps rounds that fill the deadline unless fewer save 1e-4, and drops no fewer packets.
+KINDS = ("biawgn", "awgn", "bsc", "bec", "rayleigh", "rician", "tdl")
+_FADING = KINDS[-3:]
+# The search ignores a gain under 1e-4 from fewer rounds, and another from dropping packets.
 RESOLUTION = 2e-4
 
 
@@ -31,13 +32,17 @@ def random_link(kind, seed, *, wide=False):
         key, worst = ("crossover", 0.1) if kind == "bsc" else ("erasure", 0.5)
         link[key] = round(rng.uniform(0.2, 1) * worst, 3)
     else:
-        link["snr_db"] = round(rng.uniform(0, 5), 1) + 8 * (kind in ("rayleigh", "rician"))
+        link["snr_db"] = round(rng.uniform(0, 5), 1) + 8 * (kind in _FADING)
     if kind == "awgn":
         link["modulation"] = pick("qpsk", "16qam", "gaussian")
     if kind in ("rayleigh", "rician"):
         link |= {"receive_antennas": 2, "diversity_branches": pick(None, 2) if wide else None}
         link |= {"k_factor": 3} if kind == "rician" else {}
         search |= {} if wide else {"n_p": (2,)}
+    if kind == "tdl":
+        link |= {"profile": "TDLC300", "doppler_hz": pick(0, 400), "resource_blocks": 1}
+        link |= {"receive_antennas": 2, "bits": 4 * link["bits"], "feedback_delay": pick(None, 24)}
+        search |= {"precision": 0.05} | ({} if wide else {"n_p": (6,), "n_f": (2,)})
     if rng.uniform() < 0.3:
         link |= {"feedback_n_f": 2, "feedback_p_sc": pick(0.01, 0.2), "feedback_p_cs": 1e-3}
     if wide and rng.uniform() < 0.25:

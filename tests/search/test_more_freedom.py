@@ -3,16 +3,17 @@
 import pytest
 
 import vlnsf_ray
-from tests.oracles.more_freedom import KINDS, RESOLUTION, random_link, rises
+from tests.oracles.more_freedom import RESOLUTION, random_link, rises
 from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.spec.channel import CHANNELS
 
 LOST_ACKS = {"feedback_n_f": 2, "feedback_p_sc": 0.4, "feedback_p_cs": 1e-4}
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", CHANNELS.built_in)
 def test_more_freedom_never_costs_time(kind):
     found = rises(random_link(kind, seed=2))
     assert len(found) == 4
