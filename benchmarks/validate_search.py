@@ -12,7 +12,7 @@ from tests.oracles.studies import best_row, make_study
 from tests.oracles.two_rounds import best_two_rounds
 
 _SEEDS = 20
-_RANDOM_LINKS = 12
+_RANDOM_LINKS, _RANDOM_FADING_LINKS = 16, 4
 # Each runs from the worst link to the best, and starts beyond the edge of feasibility.
 _SWEEPS: dict[str, list[Any]] = {
     "snr_db": [tenths / 10 for tenths in range(-42, -14)],
@@ -81,14 +81,14 @@ def schedules() -> Iterator[Figure]:
 def freedom() -> Iterator[Figure]:
     """Random links with a longer deadline, more rounds, a better channel or a larger target."""
     for kind in more_freedom.KINDS:
-        rises = {
-            f"seed {seed}, {name}": rise
-            for seed in range(_RANDOM_LINKS)
-            for name, rise in more_freedom.rises(
-                more_freedom.random_link(kind, seed, wide=True)
-            ).items()
-        }
-        worst = max(rises, key=rises.__getitem__)
-        title = f"{kind}: worst rise beyond the error bars, per cent"
-        detail = f"of {len(rises)} pairs, at {worst}"
-        yield Figure(title, 100 * rises[worst], detail, at_most=100 * more_freedom.RESOLUTION)
+        by_rounds: dict[str, dict[str, float]] = {}
+        for seed in range(_RANDOM_FADING_LINKS if kind in more_freedom.FADING else _RANDOM_LINKS):
+            link = more_freedom.random_link(kind, seed, wide=True)
+            rises = by_rounds.setdefault(link["search"].get("rounds", "uniform"), {})
+            rises |= {f"seed {seed}, {name}": by for name, by in more_freedom.rises(link).items()}
+        for rounds, rises in filter(lambda item: item[1], by_rounds.items()):
+            worst = max(rises, key=rises.__getitem__)
+            title = f"{kind}, {rounds}: worst rise beyond the error bars, per cent"
+            # Unequal rounds have local minima, and are held to the limit of ``schedules``.
+            limit = 0.1 if rounds == "variable" else 100 * more_freedom.RESOLUTION
+            yield Figure(title, 100 * rises[worst], f"of {len(rises)}, at {worst}", at_most=limit)

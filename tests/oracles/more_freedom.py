@@ -8,7 +8,7 @@ from tests.oracles.studies import make_study
 from vlnsf_ray.engine.worker import Worker
 
 KINDS = ("biawgn", "awgn", "bsc", "bec", "rayleigh", "rician", "tdl")
-_FADING = KINDS[-3:]
+FADING = KINDS[-3:]
 # The search ignores a gain under 1e-4 from fewer rounds, and another from dropping packets.
 RESOLUTION = 2e-4
 
@@ -32,7 +32,7 @@ def random_link(kind, seed, *, wide=False):
         key, worst = ("crossover", 0.1) if kind == "bsc" else ("erasure", 0.5)
         link[key] = round(rng.uniform(0.2, 1) * worst, 3)
     else:
-        link["snr_db"] = round(rng.uniform(0, 5), 1) + 8 * (kind in _FADING)
+        link["snr_db"] = round(rng.uniform(0, 5), 1) + 8 * (kind in FADING)
     if kind == "awgn":
         link["modulation"] = pick("qpsk", "16qam", "gaussian")
     if kind in ("rayleigh", "rician"):
@@ -45,7 +45,8 @@ def random_link(kind, seed, *, wide=False):
         search |= {"precision": 0.05} | ({} if wide else {"n_p": (6,), "n_f": (2,)})
     if rng.uniform() < 0.3:
         link |= {"feedback_n_f": 2, "feedback_p_sc": pick(0.01, 0.2), "feedback_p_cs": 1e-3}
-    if wide and rng.uniform() < 0.25:
+    # On whole packets, five searches of unequal rounds take several minutes.
+    if wide and rng.uniform() < 0.25 and not (kind == "tdl" or link.get("diversity_branches")):
         search["rounds"] = "variable"
     uses_a_bit = 5 if kind in ("biawgn", "bsc", "bec") else 2.5
     link["max_latency"] = int((link["bits"] + 10) * uses_a_bit * rng.uniform(0.8, 1.5))

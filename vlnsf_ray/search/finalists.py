@@ -1,7 +1,7 @@
 """The final thresholds and results, from samples that did not propose the design."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,23 +37,34 @@ def confirm_best(
 ) -> Confirmed:
     """Confirm the first of the (cost, design) pairs, which come best first.
 
-    A design at the edge of feasibility can fail on fresh samples. Then the next takes its turn.
+    A design at the edge of feasibility can fail on fresh samples. Then the next takes its turn. So
+    can all of its neighbours, and then ever later ones are tried until one meets the target.
     """
     best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
     if source.is_costly:
         worth, most = _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES
-    for place, (promised, design) in enumerate(candidates):
+    for place, (promised, design) in enumerate(_distinct(candidates)):
         if best is not None and (
-            place >= most
+            (place >= most and (source.is_costly or is_feasible(best.cost)))
             or (source.is_costly and best.estimate.shortfall > 1)
             or not is_feasible(promised)
             or promised > worth * best.cost
         ):
             break
+        if place > most and place.bit_count() > 1:
+            continue
         confirmed = price(study, confirm(study, design, source.fresh, _meet_target))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
+
+
+def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[float, Design]]:
+    seen: set[Design] = set()
+    for promised, design in candidates:
+        if design not in seen:
+            seen.add(design)
+            yield promised, design
 
 
 def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estimate:
