@@ -16,6 +16,8 @@ from tests.codes.nr.oracles import (
     plain_decoder,
     soft_buffers,
 )
+from tests.oracles.two_versions import SMALL_LINKS, exhaustive, small_study
+from vlnsf_ray.engine.worker import Worker
 
 # Each side of every change in K_b and in the base graph, and sizes from all eight lifting sets.
 _PAYLOADS = (
@@ -111,7 +113,18 @@ def saturation() -> Iterator[Figure]:
         yield Figure(f"{name}: per cent more lost", 100 * (ours / theirs - 1), detail, at_most=most)
 
 
+def against_every_version() -> Iterator[Figure]:
+    """The search's two rounds against all lengths, four uses apart, and all pairs of versions."""
+    for name in SMALL_LINKS:
+        studies = [small_study(name, 0.01, precision=0.001, seed=seed) for seed in range(3)]
+        times = [Worker().optimize(study).row["service_time"] for study in studies]
+        best, rounds = exhaustive(studies[0], 2**15, 4, 1.01 * max(times))
+        detail = f"{', '.join(f'{each:.2f}' for each in times)} against {best:.2f} with {rounds}"
+        yield Figure(f"{name}: per cent slower", 100 * (max(times) / best - 1), detail, at_most=1)
+
+
 SECTIONS = {
+    "nr-search": against_every_version,
     "nr-sionna": against_sionna,
     "nr-rates": error_rates,
     "nr-min-sum": min_sum_gap,

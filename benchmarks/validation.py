@@ -12,6 +12,7 @@ from benchmarks import (
     validate_links,
     validate_nr,
     validate_search,
+    validate_weights,
 )
 from benchmarks.measure import Figure, run_sections
 from tests.oracles import reference
@@ -106,4 +107,5 @@ if __name__ == "__main__":
     checks |= {"codes": validate_codes.frame_error_rates, "generators": validate_codes.chosen}
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS
+    checks |= {"weighted": validate_weights.weighted_packets}
     sys.exit(run_sections(checks) > 0)

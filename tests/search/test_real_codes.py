@@ -84,7 +84,7 @@ def test_a_design_with_no_threshold_to_raise_gets_longer_until_it_is_confirmed(l
 )
 def test_precision_is_that_of_the_whole_epsilon(kind, settings, precision, most):
     """Nearly all of ε is dropped packets, so the rest needs no refining."""
-    search = {"precision": precision}
+    search = {"precision": precision, "n_tot": (2, 4, 10)}
     row = best_row(kind, **settings, feedback_n_f=0, bits=16, code={"kind": "lte"}, search=search)
     assert row["epsilon_dropped"] > 0.8 * settings["epsilon"]
     assert row["samples"] <= most

@@ -20,6 +20,9 @@ STUDENT = float(special.stdtrit(BATCHES - 1, CONFIDENCE))
 # An event never seen in N draws has probability under this over N, at the same confidence.
 UNSEEN = -math.log(1 - CONFIDENCE)
 
+# From this many counted packets on, they only double between two estimates.
+_MANY_PACKETS = 2**20
+
 # Gives the fresh samples of a design at a level, as ``Source.fresh`` does.
 Fresh = Callable[[Study, Design, int], FreshSamples]
 
@@ -116,5 +119,6 @@ def confirm(
             return found
         if (expected := found.sampling.expected_level) is not None:
             # A few errors say little of how many packets are missing, and too many can cost hours.
-            last = min(max(expected, level + 1), last)
+            is_slow = found.sampling.size >= _MANY_PACKETS
+            last = min(level + 1 if is_slow else max(expected, level + 1), last)
         level = min(level + math.ceil(math.log2(1.3 * missing)), last)

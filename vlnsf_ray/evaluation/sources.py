@@ -22,10 +22,13 @@ def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: So
     # Only a study with a code pays for loading the decoder.
     from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
     from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
+    from vlnsf_ray.evaluation.real_code.by_versions import DecodedByVersions
     from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 
     receiver = DecodingReceiver(channel, coded)
     search = DecodedByRounds if channel.has_pilots else DecodedByLength
+    if coded.code.has_versions:
+        search = DecodedByVersions
     return Packets(channel, seed, partial(search, receiver, random), coded)
 
 

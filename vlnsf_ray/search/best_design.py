@@ -1,22 +1,20 @@
 """A study's best design: each freedom that it allows is searched, and kept only if it pays."""
 
-import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from vlnsf_ray.evaluation.error_bars import estimate
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.search.costly import Found, search_then_confirm
 from vlnsf_ray.search.descent import polish
 from vlnsf_ray.search.finalists import Confirmed, confirm_best, price
 from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.search.optuna_study import search_frames
 from vlnsf_ray.search.schedules.growth import search_schedules
-from vlnsf_ray.search.thresholds import is_feasible
-from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
+from vlnsf_ray.search.trials import ScheduleTrial, rank
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.study import Study
 
@@ -24,15 +22,6 @@ from vlnsf_ray.spec.study import Study
 # They are then compared again, on between 2^4 and 2^6 times as many.
 _SHALLOWEST, _DEEPEST = 4, 6
 _FAR = 3.0
-_MOST_SEARCHES = 4
-
-
-class Found(NamedTuple):
-    """The confirmed design, and the trials that led to it."""
-
-    best: Confirmed
-    trials: list[Trial]
-    schedules: list[ScheduleTrial]
 
 
 def find_best(study: Study, source: Source) -> Found:
@@ -41,7 +30,7 @@ def find_best(study: Study, source: Source) -> Found:
     Where confirming is costly, only the most promising design is confirmed.
     """
     if source.is_costly:
-        return _search_then_confirm(study, source)
+        return search_then_confirm(study, source)
     if missed := _out_of_reach(study, source):
         return missed
     found = _search(study, source)
@@ -76,36 +65,6 @@ def _out_of_reach(study: Study, source: Source) -> Found | None:
     n_tot = solver.space.n_tot[-1]
     trial = solver.solve(Frame(n_tot, solver.space.feedback_lengths(n_tot)[0], 0, 1.0))
     return Found(_confirm_frames(solver), [trial], [])
-
-
-def _search_then_confirm(study: Study, source: Source) -> Found:
-    """If fresh packets miss the target that the search met, it searches again for a lower one.
-
-    Their limit lies well above ε, and no threshold can make up for a last round that is too short.
-    """
-    need, goal = study.requirement, study
-    attempts: list[Confirmed] = []
-    trials: list[Trial] = []
-    schedules: list[ScheduleTrial] = []
-    for _ in range(_MOST_SEARCHES):
-        trials += (frames := search_frames(FrameSolver(goal, source)))
-        ranked = sorted(frames, key=rank)
-        if study.search.rounds == "variable":
-            schedules += (tried := search_schedules(goal, source, ranked[0].design()))
-            promised, best = min(t.cost for t in tried), _confirm_schedules(study, source, tried)
-        else:
-            candidates = ((each.cost, each.design()) for each in ranked)
-            promised, best = ranked[0].cost, confirm_best(study, source, candidates)
-        attempts.append(best)
-        # With so few packets, even a design that never errs would hardly be shown to.
-        found = best.estimate
-        unseen = found.epsilon_upper * -math.expm1(-found.unseen_share)
-        is_limited = found.shortfall > 1 and 2 * unseen > need.epsilon
-        if is_feasible(best.cost) or not is_feasible(promised) or is_limited:
-            break
-        lower = goal.requirement.epsilon * max(0.9 * need.epsilon / found.epsilon_upper, 0.1)
-        goal = study.changed(requirement=need.model_copy(update={"epsilon": lower}))
-    return Found(min(attempts, key=lambda each: each.cost), trials, schedules)
 
 
 def _search(study: Study, source: Source) -> Found:

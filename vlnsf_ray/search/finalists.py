@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
@@ -19,6 +20,8 @@ _MOST_CANDIDATES = 8
 # Where confirming can take hours, a runner-up must promise more than the few per cent by which all
 # designs on so few packets are too hopeful.
 _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES = 0.9, 3
+# How many times the packets that its precision needs a design may get, to settle a close call.
+_MOST_EXTRA = 32
 
 
 class Confirmed(NamedTuple):
@@ -41,6 +44,7 @@ def confirm_best(
     can all of its neighbours, and then ever later ones are tried until one meets the target.
     """
     best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
+    shortfall = partial(_shortfall, study)
     if source.is_costly:
         worth, most = _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES
     for place, (promised, design) in enumerate(_distinct(candidates)):
@@ -53,7 +57,7 @@ def confirm_best(
             break
         if place > most and place.bit_count() > 1:
             continue
-        confirmed = price(study, confirm(study, design, source.fresh, _meet_target))
+        confirmed = price(study, confirm(study, design, source.fresh, _meet_target, shortfall))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
@@ -65,6 +69,19 @@ def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[floa
         if design not in seen:
             seen.add(design)
             yield promised, design
+
+
+def _shortfall(study: Study, found: Estimate) -> float:
+    """A real code's weighted packets go on past the precision, if more may show the target met.
+
+    On a grid, the next design that would be safe can be a whole symbol longer.
+    """
+    target, epsilon = study.requirement.epsilon, found.performance.epsilon
+    if study.code and found.sampling.is_weighted and epsilon < target < found.epsilon_upper:
+        needed = (math.log(found.epsilon_upper / epsilon) / math.log(target / epsilon)) ** 2
+        if needed <= _MOST_EXTRA * found.shortfall:
+            return max(found.shortfall, 1.5)
+    return found.shortfall
 
 
 def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estimate:

@@ -58,7 +58,7 @@ class Tuner:
         """The best design for ``target``, or that of the lowest ε when it cannot be met."""
         best = self._best([0.0], target)
         assert best is not None
-        for spacing in _SPACINGS[: 1 if roughly else None]:
+        for spacing in _SPACINGS[: 1 if roughly else None] * self._study.has_threshold:
             for _ in range(_MOST_SLIDES):
                 centre = best[0]
                 found = self._best([centre + k * spacing for k in range(-3, 4)], target)

@@ -42,6 +42,11 @@ class Trial(NamedTuple):
         )
         return Design.uniform(each, self.rounds, q=self.q, s=s)
 
+    def as_schedule(self) -> "ScheduleTrial":
+        """The same trial, with its design spelt out."""
+        times = self.service_time, self.receiver_latency, self.airtime
+        return ScheduleTrial(self.cost, self.design(), *times, self.epsilon)
+
 
 class ScheduleTrial(NamedTuple):
     """As ``Trial``, for unequal rounds."""
@@ -67,6 +72,7 @@ def trial_columns(
     every: list[Trial | ScheduleTrial] = [*trials, *schedules]
     designs = [each.design for each in schedules]
     blank: list[Any] = [None] * len(schedules)
+    unset = {} if study.has_threshold else {"gamma_dec": None}
     shares = [each.q for each in trials] + [design.q for design in designs]
     return {
         "study": [study.key] * len(every),
@@ -86,5 +92,5 @@ def trial_columns(
         "airtime": [each.airtime for each in every],
         "epsilon": [with_dropping(each.epsilon, q) for each, q in zip(every, shares, strict=True)],
         "schedule": [None] * len(trials)
-        + [[each.model_dump() for each in design.schedule] for design in designs],
+        + [[each.model_dump() | unset for each in design.schedule] for design in designs],
     }

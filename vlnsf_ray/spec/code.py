@@ -22,6 +22,8 @@ class CodeSpec(Frozen):
     gives_posterior: ClassVar[bool] = False
     # False for a decoder that answers only yes or no, and so has no γ_dec to choose.
     has_threshold: ClassVar[bool] = True
+    # The bits of its CRC, which passes a wrong message with a probability of about 2^−bits.
+    crc_bits: ClassVar[int] = 0
     # Whether each round starts at the place of its redundancy version.
     has_versions: ClassVar[bool] = False
 

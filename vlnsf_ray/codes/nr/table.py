@@ -46,6 +46,7 @@ class Nr(CodeModel):
     kind = "nr"
     has_versions = True
     has_threshold = False
+    crc_bits = 16
 
     base_graph: Annotated[Integer, Field(ge=1, le=2)] | None = None
     decoder: Annotated[str, BeforeValidator(partial(_read_choice, tuple(RULES)))] = "sum-product"

@@ -1,4 +1,4 @@
-"""The search's packets on a channel with pilots, where each design must be decoded anew.
+"""The search's packets where each design must be decoded anew: with pilots, or with versions.
 
 All designs meet the same importance-sampled fades, messages and noise.
 """
@@ -14,7 +14,7 @@ from vlnsf_ray.channels.fades import Fades
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.kept_metrics import KeptMetrics
-from vlnsf_ray.evaluation.packets.sampler import Transmission
+from vlnsf_ray.evaluation.packets.sampler import NoFading, Transmission
 from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import PacketTable
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
@@ -31,13 +31,12 @@ from vlnsf_ray.evaluation.source import SearchCost, Shape, Source
 from vlnsf_ray.evaluation.work import current_helpers, share
 from vlnsf_ray.spec.study import Study
 
-# The seconds of decoding for a round of a design, unless confirming one takes so many packets
-# that the search can afford this share of them.
-_ROUND_SECONDS, _SHARE_OF_NEEDED = 0.05, 1 / 2048
+# Where confirming a design takes very many packets, the search can afford this share of them.
+_SHARE_OF_NEEDED = 1 / 2048
 # The seconds to encode and receive a packet's round, beside those of decoding it.
 _HANDLING_SECONDS = 3e-6
-# Packets stop at this many errors at the target, and at this many LLRs in all.
-_ENOUGH_ERRORS, _MOST_LLRS = 64, 2**25
+# Packets stop at this many LLRs in all.
+_MOST_LLRS = 2**25
 # No packet that is decoded weighs less than this share of the target.
 _LIGHTEST = 1 / 200
 # A design is divided among workers in parts of this long, and from this many parts on that
@@ -62,9 +61,16 @@ class _Sample(NamedTuple):
 class DecodedByRounds(DecodedPackets):
     """Designs that begin alike share the decodings of those rounds."""
 
+    # There are as many packets as one round of a design decodes in this time, but no more than
+    # would show this many errors at the target.
+    round_seconds, enough_errors = 0.05, 64
+
     def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
         super().__init__(receiver, random, source)
-        self._codec, self._random_code = receiver.codec, KeptMetrics(source)
+        self._codec, self._random_code = (
+            receiver.codec,
+            KeptMetrics(source) if source.channel.has_pilots else None,
+        )
         self._samples: ByteCache[_Sample] = source.new_cache(
             50e6, lambda sample: sample.fades.nbytes + sample.messages.nbytes
         )
@@ -74,11 +80,11 @@ class DecodedByRounds(DecodedPackets):
         )
 
     def cost(self, study: Study) -> SearchCost:
-        count = self._count(study)
+        count = self.count(study)
         return SearchCost(float(_RESOLUTION / np.sqrt(count)), self._parts(count) >= _MANY_PARTS)
 
     def decodings(self, study: Study) -> int:
-        return _DECODINGS[study.search.rounds] * self._count(study)
+        return _DECODINGS[study.search.rounds] * self.count(study)
 
     def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
         sample, limits = self.sample(study, shapes), search_limits(study)
@@ -103,20 +109,23 @@ class DecodedByRounds(DecodedPackets):
     def _parts(self, packets: int) -> int:
         return min(max(int(packets * self._codec.seconds / _PART_SECONDS), 1), packets)
 
-    def _count(self, study: Study) -> int:
-        affordable = _ROUND_SECONDS / (self._codec.seconds + _HANDLING_SECONDS)
+    def count(self, study: Study) -> int:
+        """The number of the search's packets, before the lightest are dropped."""
+        affordable = self.round_seconds / (self._codec.seconds + _HANDLING_SECONDS)
         need = study.requirement
         most = min(
             max(affordable, _SHARE_OF_NEEDED * self.receiver.expected_packets(study)),
-            max(_ENOUGH_ERRORS / need.epsilon, 4 * LANES),
+            max(self.enough_errors / need.epsilon, 4 * LANES),
             _MOST_LLRS / (need.max_latency * self.receiver.carrier.bits_a_symbol),
         )
         return search_count(study, most, LANES)
 
     def sample(self, study: Study, shapes: Sequence[Shape]) -> _Sample:
         """The packets that designs of this many rounds are tried on."""
-        drawn, fades = self._random_code.fades(study, shapes)
-        key = (drawn, count := min(self._count(study), fades.weights.size))
+        drawn, fades = None, NoFading().draw(self.source.generator(0), self.count(study))
+        if self._random_code is not None:
+            drawn, fades = self._random_code.fades(study, shapes)
+        key = (drawn, count := min(self.count(study), fades.weights.size))
 
         def thin() -> _Sample:
             """Russian roulette. The lightest packets wait longest, and cost most to decode."""

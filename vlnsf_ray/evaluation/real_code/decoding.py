@@ -67,11 +67,8 @@ class DecodingReceiver(Receiver):
     def __init__(self, channel: ChannelModel, coded: Coded) -> None:
         carrier = bit_channel(channel)
         assert carrier is not None
-        self.code, self.codec, self.carrier = (
-            coded.code,
-            build_codec(coded.code, coded.bits),
-            carrier,
-        )
+        self.code, self.carrier = coded.code, carrier
+        self.codec = build_codec(coded.code, coded.bits)
         self.counts_errors = not coded.code.has_true_odds(channel)
         self.chunk = LANES if self.codec.is_batched else 16
         self._channel = channel
@@ -81,8 +78,9 @@ class DecodingReceiver(Receiver):
     ) -> Decisions:
         """Send random messages. Noise is drawn only for the packets that need it."""
 
-        # A grid's rounds are long, and NumPy would take as long over their noise as the decoder.
-        lanes = simd.seed_lanes(generator) if self._channel.has_symbol_gains else None
+        # These rounds are long, and NumPy would take as long over their noise as the decoder.
+        is_long = self._channel.has_symbol_gains or self.codec.has_versions
+        lanes = simd.seed_lanes(generator) if is_long else None
 
         def noise(block: int, packets: Indices, draws: int) -> Singles:
             if lanes is not None:
@@ -189,6 +187,10 @@ class DecodingReceiver(Receiver):
                 lost, np.maximum(self._last_round(study, shapes, thresholds) - seen, 0)
             )
         timeouts = np.where(always_accepts, 0.0, lost)
+        if self.counts_errors:
+            # Half of it may be a wrong acceptance, unless a CRC makes those rarer.
+            passing = 0.5**self.code.crc_bits * (waiting.sum(axis=1) + lost)
+            timeouts -= np.minimum(timeouts / 2, passing)
         undetected[:, -1] += lost - timeouts
         for table in (waiting, unresolved):
             table[:, :-1] += unseen[:, None]

@@ -52,8 +52,12 @@ class DecodedPackets(SearchPackets):
         """Roughly how often a search of every frame runs the decoder."""
 
     def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
+        return [self.kept_table(study, shapes)]
+
+    def kept_table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
+        """As ``table``, from a cache."""
         key = (study.requirement, study.search.max_packets, study.search.precision, *shapes)
-        return [self._tables.get(key, lambda: self.table(study, shapes))]
+        return self._tables.get(key, lambda: self.table(study, shapes))
 
     def mean_metric(self, study: Study, shape: Shape) -> float:
         return self.random.mean_metric(study, shape)

@@ -1,6 +1,6 @@
 """Which coded bits a design's rounds carry, and what it costs when they repeat some."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +9,12 @@ from scipy import optimize
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import bit_channel
-from vlnsf_ray.codes.codec import Codec
+from vlnsf_ray.codes.codec import Codec, build_codec
+from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Shape, blocks_of
+from vlnsf_ray.spec.study import Study
 
-VERSIONS = range(4)
+_Rounds = tuple[tuple[int, int], ...]
 
 
 def coded_bits(channel: ChannelModel, shape: Shape) -> int:
@@ -32,8 +34,9 @@ class Repeats:
     def __init__(self, codec: Codec) -> None:
         self._codec = codec
         self._copies = lru_cache(1024)(self._new_copies)
+        self._freshest = lru_cache(4096)(self._new_freshest)
 
-    def _new_copies(self, rounds: tuple[tuple[int, int], ...]) -> Floats:
+    def _new_copies(self, rounds: _Rounds) -> Floats:
         codec = self._codec.for_first_round(rounds[0][0])
         count, rv = rounds[-1]
         copies = np.bincount(codec.places(count, 0, rv), minlength=codec.size).astype(np.float64)
@@ -61,10 +64,27 @@ class Repeats:
 
         Of equals it is the lowest, as the early parity bits of a buffer are the more useful.
         """
-        rounds: list[tuple[int, int]] = []
+        rounds: _Rounds = ()
         for count, rv in zip(counts, given, strict=True):
-            if rv is None:
-                known = [(1 - 0.5 ** self._copies((*rounds, (count, v)))).sum() for v in VERSIONS]
-                rv = int(np.argmax(np.round(known, 6)))
-            rounds.append((count, rv))
+            rounds = (*rounds, (count, self._freshest(rounds, count) if rv is None else rv))
         return [rv for _, rv in rounds]
+
+    def _new_freshest(self, before: _Rounds, count: int) -> int:
+        known = [(1 - 0.5 ** self._copies((*before, (count, rv)))).sum() for rv in range(4)]
+        return int(np.argmax(np.round(known, 6)))
+
+
+def version_chooser(
+    study: Study,
+) -> Callable[[Sequence[Shape], Sequence[int | None]], tuple[Shape, ...]]:
+    """Gives rounds their versions: those given, else the study's own, else the freshest."""
+    code, channel = study.code, model_of(study)
+    assert code is not None
+    repeats = Repeats(build_codec(code, study.requirement.bits))
+
+    def choose(shapes: Sequence[Shape], given: Sequence[int | None]) -> tuple[Shape, ...]:
+        stated = [code.version_of(nu) if rv is None else rv for nu, rv in enumerate(given)]
+        versions = repeats.freshest([coded_bits(channel, shape) for shape in shapes], stated)
+        return tuple(shape._replace(rv=rv) for shape, rv in zip(shapes, versions, strict=True))
+
+    return choose

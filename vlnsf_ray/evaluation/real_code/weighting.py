@@ -80,7 +80,8 @@ def best_process(
         squares += _LEAST_UNDETECTED * epsilon * _density(suspected, chances)
     # The allowance of ``unseen_weights`` asks as much of the weights as this many more errors.
     allowance = (UNSEEN - 1) / 2 * sampling.precision * epsilon
-    squares += allowance * np.max([_density(each, chances) for each in wrong], axis=0)
+    relatives = wrong[-1:] if _crc_bits(study) else wrong
+    squares += allowance * np.max([_density(each, chances) for each in relatives], axis=0)
 
     times = np.array(design.lengths(study.channel.idle_uses)) @ reached
     spreads = (times / (chances @ times) - 1) ** 2
@@ -99,6 +100,10 @@ def best_process(
     return Weighted(aimed, float(packets)) if _LEAST_GAIN * decodings < plain else None
 
 
+def _crc_bits(study: Study) -> int:
+    return study.code.crc_bits if study.code else 0
+
+
 def _density(values: Floats, chances: Floats) -> Floats:
     """``values`` scaled to a mean of 1, unless they are all zero."""
     return np.asarray(values / (chances @ values or 1.0))
@@ -112,6 +117,8 @@ def unseen_weights(study: Study, sums: Floats) -> tuple[Floats, Floats]:
     taken to be like the heaviest of its near relatives: the failures that were drawn, the wrong
     decisions of any round, and the wrong acceptances at any lower threshold. A heavy one also has
     at least the weight Σw³/Σw² of the failures, which makes up for the skew of their sum.
+
+    Behind a CRC, the wrong decisions allow for no more than the share of them that could pass it.
     """
     accepted = sums[:, ACCEPTED_WRONG].sum(axis=1)
     timed_out = sums[:, WAITING_WRONG if study.requirement.bound == "tight" else WAITING, -1]
@@ -121,6 +128,9 @@ def unseen_weights(study: Study, sums: Floats) -> tuple[Floats, Floats]:
         above, below = powers[power], powers[power - 1]
         return np.asarray(np.divide(above, below, out=np.zeros_like(above), where=below > 0))
 
-    relatives = ratio(failed), ratio(wrong).max(axis=0), np.maximum.accumulate(ratio(accepted))
+    of_wrong = ratio(wrong)
+    if crc_bits := _crc_bits(study):
+        of_wrong = np.minimum(of_wrong, 0.5**crc_bits * wrong[0] / UNSEEN)
+    relatives = ratio(failed), of_wrong.max(axis=0), np.maximum.accumulate(ratio(accepted))
     typical = np.max(relatives, axis=0)
     return typical, np.maximum(typical, ratio(failed, 2))

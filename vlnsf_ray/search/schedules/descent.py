@@ -26,6 +26,8 @@ from vlnsf_ray.spec.study import Study
 # The size of the moves in successive sweeps: a share of a round's length, or nats over four.
 SCALES = (1 / 4, 1 / 16, 1 / 48)
 _ONE_USE = 1 / 2048
+# A last round's length is not changed for a smaller gain, in channel uses.
+_LEAST_USES = 1e-3
 # A round that saves less log time than this is not worth having.
 _IDLE_GAIN = 5e-5
 # A round is looked at again if it, or one beside it, has just gained this share of that.
@@ -33,7 +35,7 @@ _SWEEP_SHARE = 0.2
 _MOST_SWEEPS, _MOST_PRICE_CHANGES = 8, 6
 # Tuning moves all thresholds together, which for two rounds is all that there is to move.
 _MOST_ROUNDS_TUNED_WHOLLY = 2
-_LOWEST_PRICE, _HIGHEST_PRICE = 1e-4, 100.0
+_LOWEST_PRICE, USUAL_PRICE, _HIGHEST_PRICE = 1e-4, 0.03, 100.0
 
 
 class Settled(NamedTuple):
@@ -65,7 +67,10 @@ class Descent:
         self._study, self._resolution = study, source.search_cost(study).resolution
         self.idle_gain = max(_IDLE_GAIN, self._resolution)
         # Where designs are costly, the finest moves gain less than the samples can show.
-        self.scales = SCALES[:2] if self._resolution else SCALES
+        self.scales: tuple[float, ...] = SCALES[:2] if self._resolution else SCALES
+        if source.screen is not None:
+            # The screen has made the large moves.
+            self.scales = SCALES[1:2]
         self._link = model_of(study).link()
         self._forward = lru_cache(64)(partial(source.forward, study))
         self._terms = lru_cache(1024)(self._new_terms)
@@ -132,11 +137,11 @@ class Descent:
         plan = self._prune(plan, price)
         if len(plan.stages) <= _MOST_ROUNDS_TUNED_WHOLLY:
             return self.settle_lengths(plan, price)
-        return Settled(self._tuned(plan), plan, price)
+        return Settled(self.tuned(plan), plan, price)
 
     def settle_lengths(self, plan: Plan, price: float) -> Settled:
         """Optimise the lengths of ``plan`` by its true cost."""
-        tuned, count = cache(self._tuned), len(plan.stages)
+        tuned, count = cache(self.tuned), len(plan.stages)
         moves = [m for at in range(count) for m in self.rules.moves(at, count, thresholds=False)]
         for scale in self.scales if self._resolution else (*SCALES, _ONE_USE):
             for _ in range(_MOST_SWEEPS):
@@ -148,7 +153,18 @@ class Descent:
         trial = tuned(plan)
         return Settled(trial, *self._balance(self.rules.plan_of(trial.design), price))
 
-    def _tuned(self, plan: Plan) -> ScheduleTrial:
+    def tuned(self, plan: Plan) -> ScheduleTrial:
+        """``plan``, made to just meet the target.
+
+        Without a γ_dec, it is mainly the length of the last round that trades time against ε.
+        """
+        cost = cache(lambda each: self.with_best_thresholds(each).cost)
+        for scale in (SCALES[0], SCALES[1], _ONE_USE, _ONE_USE) * (not self._study.has_threshold):
+            plan = follow(plan, self.rules.last_length, scale, cost, _LEAST_USES)
+        return self.with_best_thresholds(plan)
+
+    def with_best_thresholds(self, plan: Plan) -> ScheduleTrial:
+        """``plan``, with its thresholds moved together until it just meets the target."""
         tuner = Tuner(
             self._study, self.rules.design_of(plan), self._forward(self.rules.shapes(plan))
         )

@@ -6,7 +6,7 @@ from functools import partial
 
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.search.schedules.descent import SCALES, Descent, Settled, follow
+from vlnsf_ray.search.schedules.descent import SCALES, USUAL_PRICE, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 from vlnsf_ray.search.schedules.starts import explore, families, plain_starts, rough_cost
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
@@ -14,7 +14,6 @@ from vlnsf_ray.search.trials import ScheduleTrial
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-_USUAL_PRICE = 0.03
 # A start that takes this many times as long as the best is not worth settling.
 _HOPELESS = 1.5
 # Starts that settle this close to the best are grown, at most this many of them.
@@ -52,7 +51,7 @@ def _is_near_miss(study: Study, cost: float) -> bool:
 
 
 def _settle_start(source: Source, study: Study, plan: Plan) -> Settled:
-    return Descent(study, source).settle(plan, _USUAL_PRICE, SCALES[:2])
+    return Descent(study, source).settle(plan, USUAL_PRICE, SCALES[:2])
 
 
 def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:

@@ -31,6 +31,8 @@ class Stage(NamedTuple):
     n_p: int
     gamma_dec: float
     odds: float
+    # The redundancy version. None is the one that repeats least, which can change with the lengths.
+    rv: int | None = None
 
 
 class Plan(NamedTuple):
@@ -56,7 +58,12 @@ class PlanRules:
 
     def __init__(self, study: Study) -> None:
         self.space, self._channel = FrameSpace(study), model_of(study)
-        self._link = self._channel.link()
+        self._study, self._link, self._versions = study, self._channel.link(), None
+        if study.code is not None and study.code.has_versions:
+            # Only a study with a code pays for loading the decoder.
+            from vlnsf_ray.evaluation.real_code.versions import version_chooser
+
+            self._versions = version_chooser(study)
         need = study.requirement
         self._latency, self._unit = need.max_latency, study.round_unit
         self.most_rounds = min(study.search.max_rounds or _USUAL_ROUNDS, _MOST_ROUNDS)
@@ -75,9 +82,25 @@ class PlanRules:
         """The forward part of each round."""
         header, stages = self._channel.header_length, plan.stages
         rounds = zip(stages, pauses_of(self._channel, stages), strict=True)
-        return tuple(
-            Shape(each.n - header, each.n_p, plan.s, pause=pause) for each, pause in rounds
-        )
+        shapes = tuple(Shape(each.n - header, each.n_p, plan.s, pause=gap) for each, gap in rounds)
+        return self._versions(shapes, [each.rv for each in stages]) if self._versions else shapes
+
+    def other_versions(self, plan: Plan, place: int) -> Iterator[Plan]:
+        """``plan`` with each other version at ``place``, if the study leaves that open."""
+        code, stages = self._study.code, list(plan.stages)
+        if code is not None and code.version_of(place) is None:
+            for rv in sorted(set(range(4)) - {self.shapes(plan)[place].rv}):
+                stages[place] = stages[place]._replace(rv=rv)
+                yield plan._replace(stages=tuple(stages))
+
+    def longer_ends(self, plan: Plan) -> Iterator[Plan]:
+        """``plan`` with all the spare time in its last round, then half of it, and so on."""
+        *early, last = plan.stages
+        spare = (self._latency - self.span(plan.stages)) // self._unit
+        while spare and 8 * spare * self._unit > last.n:
+            if longer := self.plan([*early, last._replace(n=last.n + spare * self._unit)], plan.s):
+                yield longer
+            spare //= 2
 
     def span(self, stages: Sequence[Stage]) -> int:
         """The channel uses that ``stages`` take, with a feedback delay between each two."""
@@ -116,14 +139,19 @@ class PlanRules:
             p_cs = self._link.errors(each.n_f, each.gamma_f)[1]
             odds = min(max(float(special.logit(p_cs)), LOWEST_ODDS), HIGHEST_ODDS)
             stages.append(Stage(each.n, each.n_f, each.n_p, each.gamma_dec, odds))
+        for place, each in enumerate(design.schedule):
+            if each.rv is not None and each.rv != self.shapes(Plan(tuple(stages), 1.0))[place].rv:
+                stages[place] = stages[place]._replace(rv=each.rv)
         return Plan(tuple(stages), design.s)
 
     def design_of(self, plan: Plan) -> Design:
         """``plan``, with a γ_f in place of each round's odds."""
-        rounds = (
-            Round(n=n, n_f=n_f, n_p=n_p, gamma_dec=gamma, gamma_f=gamma_f_of(self._link, n_f, odds))
-            for n, n_f, n_p, gamma, odds in plan.stages
-        )
+        rounds = []
+        for (n, n_f, n_p, gamma, odds, _), shape in zip(
+            plan.stages, self.shapes(plan), strict=True
+        ):
+            gamma_f, rv = gamma_f_of(self._link, n_f, odds), shape.rv if self._versions else None
+            rounds.append(Round(n=n, n_f=n_f, n_p=n_p, gamma_dec=gamma, gamma_f=gamma_f, rv=rv))
         return Design(schedule=tuple(rounds), s=plan.s)
 
     def pilots_for(self, n: float, like: Shape) -> int:
@@ -137,19 +165,32 @@ class PlanRules:
         """
         changes: list[_Change] = [self._length, *[self._pilots] * (self._pilot_counts[-1] > 0)]
         if place == rounds - 1:
-            changes += [self._gamma_dec]
+            changes += [self._gamma_dec] * self._study.has_threshold
         else:
             changes += [self._boundary, self._feedback_length, self._feedback_for_data]
             changes += self._thresholds() * thresholds
         return (partial(self._apply, change, range(place, place + 1)) for change in changes)
 
     def _thresholds(self) -> list[_Change]:
-        return [self._gamma_dec, *[self._odds] * self._channel.needs_gamma_f]
+        changes: list[_Change] = [self._gamma_dec] * self._study.has_threshold
+        return changes + [self._odds] * self._channel.needs_gamma_f
 
     def shifts(self, rounds: int) -> Iterator[Move]:
-        """The moves of one threshold in all the stages that expect an answer."""
-        changes = self._thresholds() * (rounds > 1)
-        return (partial(self._apply, change, range(rounds - 1)) for change in changes)
+        """The moves of one threshold in all the stages that expect an answer.
+
+        Without a γ_dec, the length of the last round takes its place.
+        """
+        for change in self._thresholds() * (rounds > 1):
+            yield partial(self._apply, change, range(rounds - 1))
+        if not self._study.has_threshold:
+            yield self.last_length
+
+    def last_length(self, plan: Plan, size: float) -> Plan | None:
+        """The move of the last round's end, as far as the deadline."""
+        *early, last = plan.stages
+        spare = (self._latency - self.span(plan.stages)) // self._unit * self._unit
+        uses = min(self._uses(last.n / 2, size), spare)
+        return self.plan([*early, last._replace(n=last.n + uses)], plan.s) if uses else None
 
     def _apply(
         self,

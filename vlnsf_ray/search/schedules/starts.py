@@ -70,6 +70,7 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
     gamma_dec, nats = (
         start - math.log(need.epsilon) for start in (study.even_odds, need.log_rivals)
     )
+    gamma_dec *= study.has_threshold
     # By Wald's identity, about this many forward uses reach the threshold.
     per_use = max(source.mean_metric(study, shape) / shape.n, nats / need.max_latency)
     typical = nats / per_use

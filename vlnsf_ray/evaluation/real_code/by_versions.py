@@ -1,0 +1,53 @@
+"""The search's packets of a code with redundancy versions, for designs that a screen has chosen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.evaluation.packets.table import Thresholds
+from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
+from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
+from vlnsf_ray.evaluation.real_code.screen import Calibration, Failures, Screen, yes_or_no_terms
+from vlnsf_ray.evaluation.real_code.versions import Repeats
+from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.spec.study import Study
+
+# The screen's guess counts for as much as this many decoded failures.
+_GUESSED_FAILURES = 4
+# A search decodes each of its packets about this often.
+_DECODINGS = 150
+
+
+class DecodedByVersions(DecodedByRounds):
+    """Where failures are too rare to show in its packets, the screen's guess takes over."""
+
+    # Few designs get this far, so each can have more packets.
+    round_seconds, enough_errors = 0.25, 512
+    screen: Screen
+
+    def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
+        super().__init__(receiver, random, source)
+        self.screen = Screen(source, random, Repeats(receiver.codec), self._failures)
+
+    def samples(self, study: Study, known: Calibration | None) -> Calibration:
+        return self.screen.search_samples(study, known)
+
+    def decodings(self, study: Study) -> int:
+        return _DECODINGS * self.count(study)
+
+    def terms(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> ForwardTerms:
+        """The mean of a gamma posterior on the rate of failures, whose prior mean is the guess."""
+        (share, each), guess = self._failures(study, shapes), self.screen.waiting(study, shapes)
+        prior = _GUESSED_FAILURES * each
+        waiting = guess * (share + prior) / (guess + prior)
+        # A guess that is far too low must not outweigh failures that were really seen.
+        waiting = np.maximum(waiting, share - 2 * np.sqrt(share * each))
+        return yes_or_no_terms(np.minimum.accumulate(np.minimum(waiting, 1.0))[None])
+
+    def _failures(self, study: Study, shapes: Sequence[Shape]) -> Failures:
+        confidence, _, weights = self.kept_table(study, shapes)
+        chances, waits = weights / weights.sum(), confidence < 0
+        share, squares = ((waits * chances**power).sum(axis=1) for power in (1, 2))
+        each = np.divide(squares, share, out=np.full(share.size, chances.min()), where=share > 0)
+        return Failures(share, each)

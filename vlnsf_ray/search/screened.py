@@ -1,0 +1,76 @@
+"""Decoding the designs that a screen has found promising, and improving the best of them."""
+
+from functools import partial
+
+from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.work import gather
+from vlnsf_ray.search.descent import polish
+from vlnsf_ray.search.frame_solver import FrameSolver
+from vlnsf_ray.search.schedules.descent import USUAL_PRICE, Descent
+from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
+from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.study import Study
+
+# The best design of each number of rounds is decoded if the screen puts it this close to the best
+# of all, up to this many.
+_CONTENDER, _MOST_DECODED = 1.03, 4
+# After decoding, the best is improved, and one more if it promises this much less time.
+_WORTH_IMPROVING = 0.997
+# A design that misses the target by less than this factor can probably be made to meet it.
+_NEAR_MISS = 3.0
+# A last round grows for as long as that adds less than this share to the time.
+_NEGLIGIBLE = 3e-4
+
+
+def decode_frames(study: Study, source: Source, screened: list[Trial]) -> list[Trial]:
+    """The trials of equal rounds near the best of ``screened``, on the packets of ``source``."""
+    solver = FrameSolver(study, source)
+    polish(solver, min(screened, key=rank).frame)
+    return list(solver.trials.values())
+
+
+def decode_schedules(
+    study: Study, source: Source, screened: list[ScheduleTrial]
+) -> list[ScheduleTrial]:
+    """As ``decode_frames``, for unequal rounds. Only improved designs may be confirmed."""
+    ranked = sorted(screened, key=_cost)
+    by_rounds = {len(each.design.schedule): each for each in reversed(ranked)}
+    contenders = [each for each in by_rounds.values() if each.cost <= _CONTENDER * ranked[0].cost]
+    calls = [(study, each.design) for each in sorted(contenders, key=_cost)[:_MOST_DECODED]]
+    decoded = gather(source, _choose_versions, calls)
+    best, hopeful = min(decoded, key=_cost), min(decoded, key=partial(_hoped_for, study))
+    chosen = [best, *[hopeful] * (_hoped_for(study, hopeful) < _WORTH_IMPROVING * best.cost)]
+    return gather(source, _improve, [(study, each.design) for each in dict.fromkeys(chosen)])
+
+
+def _cost(trial: ScheduleTrial) -> float:
+    return trial.cost
+
+
+def _hoped_for(study: Study, trial: ScheduleTrial) -> float:
+    """The cost, or for a near miss the time that it might take once it meets the target."""
+    excess = trial.epsilon / study.requirement.epsilon
+    time: float = getattr(trial, study.requirement.objective)
+    return time * excess**USUAL_PRICE if 1 < excess < _NEAR_MISS else trial.cost
+
+
+def _choose_versions(source: Source, study: Study, design: Design) -> ScheduleTrial:
+    """From the second round on, the version that decoding shows to be best."""
+    descent = Descent(study, source)
+    best = descent.tuned(descent.rules.plan_of(design))
+    for place in range(1, len(design.schedule)):
+        plans = descent.rules.other_versions(descent.rules.plan_of(best.design), place)
+        best = min([best, *map(descent.tuned, plans)], key=_cost)
+    return best
+
+
+def _improve(source: Source, study: Study, design: Design) -> ScheduleTrial:
+    """The search cannot see an error floor, so the last round gets all the length that is free."""
+    descent = Descent(study, source)
+    settled = descent.settle(descent.rules.plan_of(design), USUAL_PRICE, descent.scales)
+    best = _choose_versions(source, study, settled.trial.design)
+    longer = map(
+        descent.with_best_thresholds, descent.rules.longer_ends(descent.rules.plan_of(best.design))
+    )
+    allowed = best.cost + _NEGLIGIBLE * getattr(best, study.requirement.objective)
+    return next((each for each in longer if each.cost <= allowed), best)
