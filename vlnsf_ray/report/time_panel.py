@@ -90,7 +90,7 @@ class TimePanel:
     def _draw_codes_sent_once(self) -> list[Artist]:
         if not any(point.row["code_time"] for point in self._curves.points):
             return []
-        style: dict[str, Any] = {"linestyle": (0, (5, 1.5)), "linewidth": 1.4, "ms": 2.5}
+        style: dict[str, Any] = {"linestyle": (0, (2.5, 1.2)), "linewidth": 1.4, "ms": 2.5}
         style["marker"] = "" if self._curves.each[0].is_dense else "s"
         for curve in self._curves.each:
             times = curve.read(lambda point: point.row["code_time"])
