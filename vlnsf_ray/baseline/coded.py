@@ -31,8 +31,8 @@ _MOST_AVERAGED = 2**20
 _FEWEST_ERRORS = 10
 # A length of the rival gets at most the packets that would show this many errors at the target.
 _RIVAL_ERRORS = 24
-# From this target up, the share of packets that a rival may drop is worth measuring precisely.
-_DROPPING_MATTERS = 1e-3
+# A rival's ε need be known no better than this. The packets that it may drop follow from it.
+_RIVAL_TOLERANCE = 3e-4
 
 
 class _CodedBaseline:
@@ -53,7 +53,7 @@ class _CodedBaseline:
         self._receiver = decoding_receiver(self._sources.of(self._study))
         self._random_layout = cache(self._blocks.layout)
         # The packets that choose a layout are not those that give its result.
-        self.trial = cache(partial(self.measure, seed=study.seed ^ 1, precise=False))
+        self.trial = cache(partial(self.measure, seed=study.seed ^ 1, tolerance=1.0))
         # No length up to this one meets the target, as far as the trials have shown.
         self.too_short = 0
 
@@ -83,7 +83,7 @@ class _CodedBaseline:
             self._more_pilots = best - usual
         return self._more_pilots != 0
 
-    def shortest(self, guess: int, stride: int, *, precise: bool) -> Measured | None:
+    def shortest(self, guess: int, stride: int, tolerance: float = 0.0) -> Measured | None:
         """The shortest code found that meets the target, among lengths ``stride`` apart."""
         unit = self._study.round_unit
         longest = self._study.requirement.max_latency // unit * unit
@@ -102,7 +102,7 @@ class _CodedBaseline:
             self.too_short = 0
             first = first_true(meets, first - 1, limit) or limit + 1
         layouts = (self.layout(min(each * stride, longest)) for each in range(first, limit + 1))
-        confirmed = cache(partial(self.measure, seed=self._study.seed, precise=precise))
+        confirmed = cache(partial(self.measure, seed=self._study.seed, tolerance=tolerance))
         measured = map(confirmed, filter(None, layouts))
         return next((each for each in measured if each.epsilon_upper <= self._target), None)
 
@@ -110,29 +110,29 @@ class _CodedBaseline:
         """The channel uses that a code takes."""
         return self._blocks.occupied(found.layout)
 
-    def measure(self, layout: BlockLayout, seed: int, *, precise: bool) -> Measured:
-        """Unless ``precise``, sampling stops once the side of the target is known."""
+    def measure(self, layout: BlockLayout, seed: int, tolerance: float = 0.0) -> Measured:
+        """Sampling stops at the study's precision, or sooner if there is a ``tolerance``.
+
+        For that, the side of the target must be known, and the upper limit that close to ε.
+        """
         study, design = layout.as_one_round(self._study, self._study.accept_anything)
         source = self._sources.of(study := study.changed(seed=seed))
         proven, target = self.union_bound(layout), self._target
 
         def shortfall(found: Estimate) -> float:
             """Packets double one level at a time, as the side of the target may show at any."""
-            packets, level, epsilon = (
-                found.sampling.size,
-                found.sampling.level,
-                found.performance.epsilon,
-            )
-            most = packets << found.sampling.highest_level - level
+            packets, epsilon = found.sampling.size, found.performance.epsilon
+            most = packets << found.sampling.highest_level - found.sampling.level
+            is_rough = not tolerance or found.epsilon_upper - epsilon > tolerance
             if proven is not None:
                 is_blind = most * target < _FEWEST_ERRORS
-                if proven * most < 1 or (not precise and (is_blind or proven <= target)):
+                if proven * most < 1 or (not is_rough and (is_blind or proven <= target)):
                     return 0
             # Until a few errors are due, an average is only the union bound.
             is_precise = found.shortfall <= 1 and (
                 proven is None or epsilon * packets > _FEWEST_ERRORS
             )
-            is_open = precise or found.epsilon_lower <= target < found.epsilon_upper
+            is_open = is_rough or found.epsilon_lower <= target < found.epsilon_upper
             return 1.5 * (is_open and not is_precise)
 
         found = confirm(study, design, source.fresh, shortfall=shortfall)
@@ -157,7 +157,7 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
     baseline, unit = _CodedBaseline(study, random, Pins()), study.round_unit
     guess = guess or need.max_latency
     stride = unit * max(guess // unit // STRIDES_IN_A_LENGTH, 1)
-    found = baseline.shortest(guess, stride, precise=need.epsilon >= _DROPPING_MATTERS)
+    found = baseline.shortest(guess, stride, _RIVAL_TOLERANCE)
     least = (1 - need.epsilon) * (baseline.too_short + unit)
     if found is None:
         is_open = baseline.too_short + unit <= need.max_latency
@@ -167,9 +167,9 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
     def epsilon_within(uses: int) -> float:
         if uses == shortest or (layout := baseline.layout(uses)) is None:
             return found.epsilon_upper
-        return baseline.measure(layout, study.seed, precise=True).epsilon_upper
+        return baseline.measure(layout, study.seed, _RIVAL_TOLERANCE).epsilon_upper
 
-    limit = need.max_latency if need.epsilon >= _DROPPING_MATTERS else shortest
+    limit = need.max_latency
     quickest = quickest_length(epsilon_within, shortest, limit, need.epsilon, share_sent, unit)
     is_sharp = baseline.too_short + unit >= shortest
     return Rival(shortest, quickest, (quickest.time if is_sharp else least, quickest.time))
@@ -191,14 +191,14 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
         row["random_coding_blocklength"] = bound
         row["converse_blocklength"] = converse_blocklength(study, bound)
         if not why_hopeless(study):
-            found = baseline.shortest(bound or limit, study.round_unit, precise=True)
+            found = baseline.shortest(bound or limit, study.round_unit)
         n = None if found is None else baseline.occupied(found)
     else:
         baseline.tune_pilots(blocklength)
     if found is None:
         layout = baseline.layout(n or limit)
         assert layout is not None
-        found = baseline.measure(layout, study.seed, precise=True)
+        found = baseline.measure(layout, study.seed)
 
     once, design = found.layout.as_one_round(study, study.accept_anything)
     random = baseline_row(plain, source, n or limit, pins)
