@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -75,7 +76,7 @@ def test_show_prints_what_the_terminal_does(store, capsys, form):
 
 def test_show_refuses_what_is_not_results(store):
     table = vlnsf_ray.load_results(store)
-    for other in (table.select(["bits"]), vlnsf_ray.fixed_length(QUICK), 3, table.to_pylist()):
+    for other in (table.select(["bits"]), 3, table.to_pylist()):
         with pytest.raises(vlnsf_ray.InputError, match="give rows of optimize"):
             vlnsf_ray.show(other)
 
@@ -107,7 +108,7 @@ def test_the_tutorial_and_the_bar_in_a_real_kernel(tmp_path, store):
         f"vlnsf_ray.optimize({QUICK}, engine='inline', progress=False).equals(table)",
         f"vlnsf_ray.show({str(store)!r})",
         "vlnsf_ray.show(table.slice(2))",
-        "vlnsf_ray.show(drift)",
+        "vlnsf_ray.show(drift.to_pandas())",
     ]
     first = len(notebook.cells)
     notebook.cells += map(nbformat.v4.new_code_cell, extra)
@@ -115,13 +116,14 @@ def test_the_tutorial_and_the_bar_in_a_real_kernel(tmp_path, store):
     kernel.execute()
     nbformat.write(notebook, tmp_path / "executed.ipynb")
 
-    _, design, sweep, plot, on_ray, quiet, stored, hopeless, evaluated = (
+    _, design, sweep, plot, curves, on_ray, quiet, stored, hopeless, evaluated = (
         cell for cell in notebook.cells if cell.cell_type == "code"
     )
     assert "Feedback wins" in text_of(design)
+    assert re.search(r"generators 133 171 165 +0.001 +[\d.]+ dB", text_of(curves))
     assert "No code of any kind" in text_of(hopeless)
-    counts = [len(figures_of(cell)) for cell in (design, sweep, plot, stored, evaluated)]
-    assert counts == [0, 5, 1, 6, 5]
+    counts = [len(figures_of(cell)) for cell in (design, sweep, plot, curves, stored, evaluated)]
+    assert counts == [0, 5, 2, 1, 6, 2]
     assert all(figure.startswith(b"\x89PNG") for figure in figures_of(sweep))
     outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
     assert [each.text for each in outputs if each.get("name") == "stderr"] == []

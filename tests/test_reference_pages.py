@@ -66,6 +66,7 @@ def test_every_python_name_and_keyword():
 
 def test_the_example_files_load(tmp_path):
     assert len(load_campaign(_toml_example("study-file", tmp_path)).studies) == 10
+    assert len(load_campaign(_toml_example("curves", tmp_path)).studies) == 33
     design = build_design(study(), schedule=_toml_example("command-line", tmp_path))
     assert sum(each.n + each.n_f for each in design.schedule) == 400
 

@@ -17,11 +17,11 @@ def column(*generators):
 def test_labels_tell_families_apart_and_name_a_lone_code_in_full():
     lte, given = column("133", "171", "165"), '{"kind": "lte"}'
     chosen = [column("15", "17"), column("13", "17"), '{"kind": "convolutional", "memory": 3}']
-    labels = code_labels([lte, given, *chosen, '{"kind": "polar", "crc": 6}', None])
+    labels = code_labels(enumerate([lte, given, *chosen, '{"kind": "polar", "crc": 6}', None]))
     assert labels[lte] == labels[given] == "tail-biting, memory 6, generators 133 171 165"
     assert {labels[each] for each in chosen} == {"tail-biting, memory 3"}
     assert {"polar, crc 6", "random"} < set(labels.values())
-    assert code_labels([None]) == {}
+    assert code_labels([(0, None)]) == {}
 
 
 @pytest.mark.slow

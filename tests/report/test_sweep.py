@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from tests.report.campaigns import document, made_up_row
 from vlnsf_ray.report.points import read_points
-from vlnsf_ray.report.sweep import Axis, Sweep, spread
+from vlnsf_ray.report.sweep import Axis, Sweep
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.store.schema import results_table
+from vlnsf_ray.wording.selection import spread
 
 
 def sweep_of(**tables):

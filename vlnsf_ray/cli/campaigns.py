@@ -78,6 +78,7 @@ def _complete_in_memory(run: "Run", store: "MemoryStore", as_json: bool) -> None
 
 def _complete_in_store(run: "Run", store: "Store", as_json: bool) -> None:
     from vlnsf_ray.store.export import json_chunks
+    from vlnsf_ray.views.curve_view import print_curves
     from vlnsf_ray.views.rows_view import print_rows
 
     total, pending, is_search = store.total, run.pending, store.manifest.command == "run"
@@ -97,6 +98,7 @@ def _complete_in_store(run: "Run", store: "Store", as_json: bool) -> None:
     else:
         rows = store.results(schedules=total == 1 or not is_search)
         print_rows(rows, limit=_ROWS_AFTER_A_RUN)
+        print_curves(rows)
         output.note("")
     if pending:
         seconds = time.monotonic() - started

@@ -82,6 +82,7 @@ def results(
 
     from vlnsf_ray.store import Store, export, schema
     from vlnsf_ray.views.campaign_view import print_trials
+    from vlnsf_ray.views.curve_view import print_curves
     from vlnsf_ray.views.rows_view import print_rows
     from vlnsf_ray.wording.verdict import mention_outdated
 
@@ -99,6 +100,7 @@ def results(
             print_trials(table)
     else:
         print_rows(rows)
+        print_curves(rows)
     store.mention_damage()
     store.mention_others("--all shows them too")
     mention_outdated(store.label, [rows])

@@ -16,7 +16,7 @@ from vlnsf_ray.report.sweep import MOST_CURVES, Sweep
 
 CHART_NAMES = (
     *("time-map", "saving-map", "time", "design", "budget"),
-    *("comparison", "schedule", "delivery", "landscape"),
+    *("comparison", "schedule", "delivery", "landscape", "error-rate"),
 )
 
 

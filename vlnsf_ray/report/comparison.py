@@ -13,7 +13,8 @@ from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
 from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
 from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption
-from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep, spread
+from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep
+from vlnsf_ray.wording.selection import spread
 
 _BARS = {
     "service_time": ("average service time", COLOURS[1]),

@@ -13,7 +13,8 @@ from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, Chart, line_key, literal
 from vlnsf_ray.report.columns import Columns, from_rows
 from vlnsf_ray.report.points import Point, code_caption
-from vlnsf_ray.report.sweep import Axis, Sweep, spread
+from vlnsf_ray.report.sweep import Axis, Sweep
+from vlnsf_ray.wording.selection import spread
 from vlnsf_ray.wording.settings import axis_label, time_label, value_of
 
 _MOST_PANELS = 12

@@ -6,15 +6,18 @@ import json
 import re
 from collections.abc import Sequence
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
 from vlnsf_ray.report import summary
 from vlnsf_ray.report.chart import PART_COLOURS, Chart
+from vlnsf_ray.report.given import GivenRows
 from vlnsf_ray.report.points import ERROR_PARTS
 from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.report.table import build_table
+from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.store import Store
 from vlnsf_ray.wording.verdict import caveats, outdated_notice
 
@@ -26,38 +29,64 @@ _LARGEST_EMBEDDED = 1_000_000
 
 
 def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv: bytes) -> str:
+    """The page of a search."""
+    rows = [point.row for point in sweep.points]
+    context = {
+        "finished": len(sweep.points),
+        "verdict": summary.verdict(sweep.points),
+        "caveats": caveats(rows),
+        "outdated": outdated_notice(rows),
+        "tiles": summary.tiles(sweep.points),
+        "question": summary.question(sweep),
+        "attention": summary.attention(sweep),
+        "has_code": any(row["code"] for row in rows),
+        "has_threshold": any(point.has_threshold for point in sweep.points if point.row["code"]),
+        "table": build_table(sweep),
+        "parts": ERROR_PARTS,
+    }
+    return _render("page.html", store, charts, results_csv, context)
+
+
+def render_given(store: Store, rows: GivenRows, charts: Sequence[Chart], results_csv: bytes) -> str:
+    """The page of any other command."""
+    unused = dict.fromkeys(("caveats", "outdated", "tiles"))
+    return _render("given.html", store, charts, results_csv, unused | rows.context())
+
+
+def _render(
+    template: str,
+    store: Store,
+    charts: Sequence[Chart],
+    results_csv: bytes,
+    context: dict[str, Any],
+) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters.update(embedded=_embedded, link=_link, symbols=_symbols)
-    script = _asset("page.js")
-    manifest = store.manifest
-    rows = [point.row for point in sweep.points]
-    return environment.from_string(_asset("page.html")).render(
+    script, manifest = _asset("page.js"), store.manifest
+    # The document rather than the file's text, since it includes what --set changed.
+    asked = manifest.document
+    if manifest.command != RUN:
+        asked = {"command": manifest.command, "arguments": manifest.arguments, "study": asked}
+    return environment.get_template(template).render(
         signature=Markup(SIGNATURE),
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         name=store.name,
-        finished=len(sweep.points),
         total=store.total,
         damaged=store.damaged,
-        verdict=summary.verdict(sweep.points),
-        caveats=caveats(rows),
-        outdated=outdated_notice(rows),
-        tiles=summary.tiles(sweep.points),
-        question=summary.question(sweep),
-        attention=summary.attention(sweep),
         charts=charts,
-        has_code=any(row["code"] for row in rows),
-        has_threshold=any(point.has_threshold for point in sweep.points if point.row["code"]),
-        table=build_table(sweep),
         results_csv=results_csv,
-        parts=ERROR_PARTS,
         part_colours=PART_COLOURS,
-        # The document rather than the file's text, since it includes what --set changed.
-        document=json.dumps(manifest.document, indent=2, ensure_ascii=False),
+        document=json.dumps(asked, indent=2, ensure_ascii=False),
         versions=", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+        **context,
     )
 
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows import times as row_times
-from vlnsf_ray.evaluation.rows.code_names import accepts_anything, code_labels
-from vlnsf_ray.wording.settings import Setting, settings_of
+from vlnsf_ray.evaluation.rows.code_names import accepts_anything
+from vlnsf_ray.wording.settings import Setting, settings_of_all
 
 Status = Literal["feasible", "infeasible", "failed"]
 
@@ -140,14 +140,11 @@ def read_points(results: pa.Table) -> list[Point]:
     """One point a row, in the table's order."""
     lists = ["schedule", "delivered"]
     rows = results.drop_columns(lists).to_pylist()
+    asked = map(_with_seed, settings_of_all(rows), rows)
     points = [
-        Point(row, _settings(row), schedule, delivered)
-        for row, schedule, delivered in zip(rows, *results.select(lists).columns, strict=True)
+        Point(*each) for each in zip(rows, asked, *results.select(lists).columns, strict=True)
     ]
     _prefer_milliseconds(points)
-    if labels := code_labels(row["code"] for row in rows):
-        for point in points:
-            point.settings["code"] = labels[point.row["code"]]
     return points
 
 
@@ -172,6 +169,7 @@ def code_caption(points: list[Point]) -> str:
     return " A real code competes with the same code sent once. Random codes are only a yardstick."
 
 
-def _settings(row: dict[str, Any]) -> dict[str, Setting]:
-    """The code comes last, once the other rows have shown what to call it."""
-    return {**settings_of(row | {"code": None}), "seed": row["seed"]}
+def _with_seed(settings: dict[str, Setting], row: dict[str, Any]) -> dict[str, Setting]:
+    """The code comes last, as its name is the longest."""
+    code = {"code": settings.pop("code")} if "code" in settings else {}
+    return {**settings, "seed": row["seed"], **code}

@@ -57,7 +57,8 @@ def _range_of(axis: Axis) -> str:
 
     ranged = len(axis.numbers)
     if len(axis.values) <= _MOST_VALUES_LISTED:
-        return ", ".join(map(shown, range(len(axis.values))))
+        # The name of a code has commas of its own.
+        return ("; " if axis.name == "code" else ", ").join(map(shown, range(len(axis.values))))
     if ranged < len(axis.values) - 1:
         return f"{len(axis.values):,} values"
     text = f"{shown(0, unit=False)} to {shown(ranged - 1)} ({ranged:,} values)"

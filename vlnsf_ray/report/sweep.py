@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from vlnsf_ray.report.points import Point
+from vlnsf_ray.wording.selection import spread
 from vlnsf_ray.wording.settings import Setting, describe
 
 MOST_CURVES = 6
@@ -20,8 +20,6 @@ _AXIS_PREFERENCE = ("target_epsilon", "snr_db", "feedback_snr_db", "bits", "max_
 
 # By size, which the alphabet does not give.
 _MODULATIONS = ("qpsk", "16qam", "64qam", "256qam", "gaussian")
-
-_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -130,13 +128,6 @@ class Sweep:
             if (designs := _with_design(curve.points))
         ]
         return spread(slowest or self.points, MOST_FEATURED)
-
-
-def spread(items: Sequence[_Item], most: int) -> list[_Item]:
-    """At most ``most`` of the items, evenly spaced from the first to the last."""
-    if len(items) <= most:
-        return list(items)
-    return [items[round(step * (len(items) - 1) / (most - 1))] for step in range(most)]
 
 
 def _with_design(points: Sequence[Point]) -> list[Point]:

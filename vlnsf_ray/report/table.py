@@ -9,8 +9,9 @@ from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.code_names import name_code
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.report.points import ERROR_PARTS, Point
-from vlnsf_ray.report.sweep import Sweep, spread
+from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.wording.numbers import duration, number
+from vlnsf_ray.wording.selection import spread
 from vlnsf_ray.wording.settings import Setting, axis_label, value_of
 
 # A browser lays out this many rows in about a second. results.csv has them all.
@@ -130,10 +131,10 @@ def build_table(sweep: Sweep) -> Table:
 
 def _time_cell(point: Point, column: str) -> Cell:
     if column.endswith("_blocklength"):
-        return _cell(number(point.row[column]), point.row[column])
+        return sortable_cell(number(point.row[column]), point.row[column])
     time = point.fixed_time if column == "fixed_time" else point.designed(column)
     time = point.row[column] if column in (*_BOUNDS, "code_time") else time
-    return _cell(duration(time, point.row.get(f"{column}_stderr")), time)
+    return sortable_cell(duration(time, point.row.get(f"{column}_stderr")), time)
 
 
 def _outcome(point: Point) -> str:
@@ -158,11 +159,14 @@ def _line(
         note="; ".join(filter(None, (row["reason"], row["warning"]))),
         code=code if code != point.settings.get("code") else "",
         settings=[
-            _cell(value_of(name, value, digits=4), value) for name, value in settings.items()
+            sortable_cell(value_of(name, value, digits=4), value)
+            for name, value in settings.items()
         ],
         times=[_time_cell(point, column) for column in times],
         design=[
-            _cell("" if row[column] is None else _DESIGN[column][1](row[column]), row[column])
+            sortable_cell(
+                "" if row[column] is None else _DESIGN[column][1](row[column]), row[column]
+            )
             for column in design
         ],
         budget=[
@@ -171,14 +175,14 @@ def _line(
         ],
         round_headings=[_ROUND[name] for name in stated],
         rounds=[
-            [_cell(number(each[name]), each[name]).text for name in stated]
+            [sortable_cell(number(each[name]), each[name]).text for name in stated]
             for each in schedule[:_MOST_ROUNDS]
         ],
         rounds_left_out=max(len(schedule) - _MOST_ROUNDS, 0),
     )
 
 
-def _cell(text: str, value: Setting) -> Cell:
+def sortable_cell(text: str, value: Setting) -> Cell:
     if not isinstance(value, int | float):
         return Cell("–" if value is None else text)
     return Cell(text, "Infinity" if value == math.inf else f"{value:.9g}")

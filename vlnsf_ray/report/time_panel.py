@@ -103,10 +103,15 @@ class TimePanel:
             return []
         style: dict[str, Any] = {"linewidth": 0.7, "ms": 2.5, "mfc": "white", "mew": 0.7}
         style["marker"] = "" if self._curves.each[0].is_dense else "o"
-        for curve in self._curves.each:
-            times = curve.read(lambda point: point.row["random_coding_time"])
-            self._axes.plot(*self._oriented(times), color=curve.colour, **style)
-        colour = curve.colour if len(self._curves.each) == 1 else BASELINE
+        each = self._curves.each
+        times = [curve.read(lambda point: point.row["random_coding_time"]) for curve in each]
+        colour = each[0].colour if len(each) == 1 else BASELINE
+        # Curves that differ only in their code have one random code between them.
+        is_shared = all(np.array_equal(times[0], other, equal_nan=True) for other in times)
+        for curve, own in zip(each[:1] if is_shared else each, times, strict=False):
+            self._axes.plot(
+                *self._oriented(own), color=colour if is_shared else curve.colour, **style
+            )
         return [line_key("the same with a random code", color=colour, **style)]
 
     def _draw_baselines(self) -> list[Artist]:

@@ -4,9 +4,11 @@ from pathlib import Path
 
 from vlnsf_ray.report.charts import CHART_NAMES, draw_charts
 from vlnsf_ray.report.destination import Destination
-from vlnsf_ray.report.page import render_page
+from vlnsf_ray.report.given import GivenRows
+from vlnsf_ray.report.page import render_given, render_page
 from vlnsf_ray.report.points import read_points
 from vlnsf_ray.report.sweep import Sweep
+from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.store import Store
 from vlnsf_ray.store.export import to_csv
 from vlnsf_ray.store.folder import Location
@@ -32,11 +34,15 @@ def write_report(
     store.mention_others("--all (in Python, all_runs=True) reports them too")
     results = store.results()
     mention_outdated(store.label, [results])
-    sweep = Sweep(read_points(results))
-    charts = draw_charts(sweep, store.trials)
-    files = {_RESULTS: to_csv(results).encode()} | {
+    results_csv = to_csv(results).encode()
+    if store.manifest.command == RUN:
+        charts = draw_charts(sweep := Sweep(read_points(results)), store.trials)
+        page = render_page(store, sweep, charts, results_csv)
+    else:
+        charts = (rows := GivenRows(results, store.manifest.command)).charts()
+        page = render_given(store, rows, charts, results_csv)
+    files = {_RESULTS: results_csv} | {
         f"{chart.name}.{ending}": getattr(chart, ending) for chart in charts for ending in _FORMATS
     }
-    page = render_page(store, sweep, charts, files[_RESULTS])
     destination.write(page.encode(errors="replace"), files)
     return destination.page

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.code_names import code_labels
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, is_too_close
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views.output import print_columns, print_json, say, say_wrapped, worded
 from vlnsf_ray.views.result_view import print_result
 from vlnsf_ray.wording.numbers import duration, number, plural
-from vlnsf_ray.wording.settings import Row, question, settings_of
+from vlnsf_ray.wording.settings import Row, question, settings_of_all
 from vlnsf_ray.wording.verdict import CAVEAT_COLUMNS, caveats
 
 _REMARKS_SHOWN = 3
@@ -40,10 +39,7 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *CAVEAT_COLUMNS, *_BOUNDS]
     rows = table.select(list(dict.fromkeys(wanted))).to_pylist()
     batches = table.drop_columns(["schedule", "delivered"]).to_batches(max_chunksize=1024)
-    settings = [settings_of(row) for batch in batches for row in batch.to_pylist()]
-    if labels := code_labels(table["code"].unique().to_pylist()):
-        for each, code in zip(settings, table["code"], strict=True):
-            each["code"] = labels[code.as_py()]
+    settings = settings_of_all(row for batch in batches for row in batch.to_pylist())
     keys = dict.fromkeys(key for each in settings for key in each)
     swept = [key for key in keys if any(s.get(key) != settings[0].get(key) for s in settings)]
     for line in question({key: settings[0][key] for key in keys if key not in swept}):

@@ -7,9 +7,7 @@ from vlnsf_ray.evaluation.rows.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
 from vlnsf_ray.wording.numbers import number
-from vlnsf_ray.wording.settings import Row, settings_of
-
-_NOT_IN_A_BASELINE = ("feedback_", "header_uses", "objective", "bound")
+from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, settings_of
 
 
 def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
@@ -46,7 +44,7 @@ def _meanings_with_a_code(row: Row) -> dict[str, str]:
 
 def _print_baseline(row: Row) -> None:
     settings = settings_of(row).items()
-    print_question({k: v for k, v in settings if not k.startswith(_NOT_IN_A_BASELINE)})
+    print_question({k: v for k, v in settings if not k.startswith(NOT_IN_A_BASELINE)})
     title = "Fixed-length code without feedback"
     output.say(title if row["blocklength"] else f"{title}, at max_latency", bold=True)
     meanings = {

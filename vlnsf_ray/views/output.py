@@ -70,7 +70,8 @@ def say_wrapped(text: str, indent: int = 2) -> None:
 
 def note(text: str) -> None:
     # Looked up at each call, because a progress bar swaps sys.stderr to stay below the text.
-    print(_printable(text), file=sys.stderr, flush=True)
+    collected = _collected.get()
+    print(_printable(text), file=sys.stderr if collected is None else collected, flush=True)
 
 
 def warn(text: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
 from vlnsf_ray.views import output
 from vlnsf_ray.wording.numbers import number, plural
-from vlnsf_ray.wording.settings import Row, question, settings_of
+from vlnsf_ray.wording.settings import Row, question, settings_of_all
 
 _FAILURES_SHOWN = 3
 
@@ -34,7 +34,7 @@ def print_sweep(
     rows: Sequence[Row], cells: dict[str, Callable[[Row], str]], limit: int | None = None
 ) -> None:
     """What all rows share as a heading, then a line for each of ``limit`` with what differs."""
-    asked = [settings_of(row) for row in rows]
+    asked = settings_of_all(rows)
     keys = dict.fromkeys(key for each in asked for key in each)
     swept = [key for key in keys if any(each.get(key) != asked[0].get(key) for each in asked)]
     print_question({key: value for key, value in asked[0].items() if key not in swept})

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from vlnsf_ray.evaluation.rows.code_names import name_code
+from vlnsf_ray.evaluation.rows.code_names import code_labels, name_code
 from vlnsf_ray.wording.numbers import milliseconds, number
 
 Row = Mapping[str, Any]
@@ -90,6 +90,8 @@ _CHANNEL = ("channel", "snr_db", "feedback_snr_db")
 _REQUIREMENT = ("bits", "max_latency", "target_epsilon", "objective", "bound")
 _TIMING = ("header_uses", "uses_per_ms")
 _LONGEST_LINE = 100
+# The starts of the settings that play no part in a code that is sent once.
+NOT_IN_A_BASELINE = ("feedback_", "header_uses", "objective", "bound")
 
 
 def settings_of(row: Row) -> dict[str, Any]:
@@ -103,6 +105,13 @@ def settings_of(row: Row) -> dict[str, Any]:
     settings |= {key: row.get(key) for key in _REQUIREMENT}
     settings["code"] = row["code"] and name_code(row["code"]).full
     return {key: value for key, value in settings.items() if value is not None}
+
+
+def settings_of_all(rows: Iterable[Row]) -> list[dict[str, Any]]:
+    """As ``settings_of``, with each code named as it has to be beside those of the other rows."""
+    asked = [(settings_of({**row, "code": None}), row["code"]) for row in rows]
+    labels = code_labels((tuple(each.items()), code) for each, code in asked if code)
+    return [each | {"code": labels[code]} if labels else each for each, code in asked]
 
 
 def _words(setting: str) -> _Words:

@@ -119,7 +119,7 @@ def test_a_row_gives_back_its_codec():
 
 def test_the_payloads_of_a_sweep_share_one_label():
     columns = [json.dumps(nr_of(bits).description()) for bits in (32, 256)] + ['{"kind": "nr"}']
-    labels = code_labels(columns)
+    labels = code_labels(enumerate(columns))
     assert {labels[column] for column in columns} == {"5G LDPC, sum-product, 20 iterations"}
 
 

@@ -1,0 +1,159 @@
+"""The figures and the page of rows that no search chose: evaluate, fixed-length and simulate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from vlnsf_ray.report.chart import Chart
+from vlnsf_ray.report.error_charts import error_charts
+from vlnsf_ray.report.summary import Note, Notes, Tile
+from vlnsf_ray.report.table import MOST_ROWS, Cell, Heading, sortable_cell
+from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
+from vlnsf_ray.store.layouts import LAYOUTS
+from vlnsf_ray.wording.crossings import HOW, crossing
+from vlnsf_ray.wording.error_curves import ErrorCurve, origin_of, read_curves
+from vlnsf_ray.wording.numbers import number, plural
+from vlnsf_ray.wording.selection import grouped, spread
+from vlnsf_ray.wording.settings import (
+    NOT_IN_A_BASELINE,
+    Row,
+    axis_label,
+    describe,
+    name_of,
+    settings_of_all,
+    value_of,
+)
+from vlnsf_ray.wording.yardsticks import drawn, verdicts, yardsticks
+
+_DESIGN = "n_tot n_f n_p max_rounds gamma_dec gamma_f"
+_COLUMNS = {
+    Evaluate.name: f"{_DESIGN} service_time airtime epsilon epsilon_upper samples feasible",
+    FixedLength.name: (
+        "blocklength n_tot n_p epsilon epsilon_upper method samples random_coding_epsilon "
+        "epsilon_converse random_coding_blocklength converse_blocklength feasible"
+    ),
+    Simulate.name: (
+        f"{_DESIGN} packets errors epsilon epsilon_lower epsilon_upper bound_epsilon "
+        "service_time bound_service_time within_bound"
+    ),
+}
+_MOST_NOTES = 20
+_MOST_CROSSINGS = 200
+
+
+class GivenRows:
+    """Making one computes any random-coding bound that the rows lack, which can take seconds."""
+
+    def __init__(self, table: pa.Table, command: str | None = None) -> None:
+        self._table, self._command = table, command or origin_of(table)
+        self._curves = read_curves(table)
+        self._lines = yardsticks(drawn(self._curves), may_sample=True) if self._curves else []
+
+    def charts(self) -> list[Chart]:
+        return error_charts(self._curves, self._lines) if self._curves else []
+
+    def context(self) -> dict[str, Any]:
+        """What ``given.html`` shows."""
+        rows = self._table.to_pylist()
+        asked = [
+            {**each, "seed": row["seed"]}
+            for each, row in zip(settings_of_all(rows), rows, strict=True)
+        ]
+        names = list(dict.fromkeys(name for each in asked for name in each))
+        if self._command == FixedLength.name:
+            names = [name for name in names if not name.startswith(NOT_IN_A_BASELINE)]
+        swept = [name for name in names if len({each.get(name) for each in asked}) > 1]
+        shared = [name for name in names if name not in swept]
+        labels = [describe(each, swept) for each in asked]
+        return {
+            "command": self._command,
+            "finished": len(rows),
+            "verdict": self._verdict(rows),
+            "question": [Tile(value_of(n, asked[0][n], unit=True), name_of(n)) for n in shared],
+            "attention": self._attention(rows, labels),
+            "crossings": verdicts(self._curves[:_MOST_CROSSINGS], self._lines),
+            "curves_left_out": len(self._curves[_MOST_CROSSINGS:]),
+            "how": HOW,
+            **self._numbers(rows, asked, swept),
+        }
+
+    def _verdict(self, rows: Sequence[Row]) -> str:
+        if not rows:
+            return "No study has finished yet."
+        verdict = LAYOUTS[self._command].verdict
+        passed = sum(bool(row[verdict]) for row in rows)
+        count = f"{passed:,} of {plural(len(rows), 'study', 'studies')}"
+        tally = f"The target is shown to be met in {count}."
+        if self._command == Simulate.name:
+            tally = f"The measurement is within what evaluate gives in {count}."
+        met = [(at, curve) for curve in self._curves if (at := crossing(curve).snr_db) is not None]
+        if not met or len({curve.target for curve in self._curves}) > 1:
+            return tally
+        snr_db, best = min(met, key=lambda pair: pair[0])
+        answer = f"An error probability of {number(best.target)} takes {snr_db:.2f} dB"
+        if length := best.row.get("blocklength"):
+            answer += f" in {length:,} channel uses"
+        if len(self._curves) > 1:
+            with_crossing = {curve for _, curve in met}
+            if not all(curve in with_crossing or _misses(curve, snr_db) for curve in self._curves):
+                return tally
+            answer += f" at best ({best.label})"
+        return f"{answer}." + f" {tally}" * (self._command == Simulate.name)
+
+    def _attention(self, rows: Sequence[Row], labels: Sequence[str]) -> list[Notes]:
+        layout, found = LAYOUTS[self._command], []
+        for kind, column, heading in (
+            ("failed", layout.reason, "failed; running again retries"),
+            ("warning", "warning", "with a warning"),
+        ):
+            said = [
+                Note(row[column], label)
+                for row, label in zip(rows, labels, strict=True)
+                if row[column] and (row[layout.verdict] is None) == (kind == "failed")
+            ]
+            groups = grouped(said, lambda note: note.text)[:_MOST_NOTES]
+            notes = [
+                Note(first.text, first.where + f", and {len(rest):,} more" * bool(rest))
+                for first, *rest in groups
+            ]
+            title = f"{plural(len(said), 'study', 'studies')} {heading}"
+            found += [Notes(kind, title, notes, len(said) - sum(map(len, groups)))] * bool(said)
+        return found
+
+    def _numbers(
+        self, rows: list[Row], asked: list[dict[str, Any]], swept: list[str]
+    ) -> dict[str, Any]:
+        names = _COLUMNS[self._command].split()
+        columns = [
+            name
+            for name in names
+            if any(row[name] not in (None, 0) for row in rows) or name == names[-1]
+        ]
+        if "airtime" in columns and all(row["airtime"] == row["service_time"] for row in rows):
+            columns.remove("airtime")
+        lines = [
+            [
+                *(sortable_cell(value_of(n, each.get(n), digits=4), each.get(n)) for n in swept),
+                *(_cell(row[name]) for name in columns),
+            ]
+            for row, each in spread(list(zip(rows, asked, strict=True)), MOST_ROWS)
+        ]
+        headings = [*map(axis_label, swept), *(name.replace("_", " ") for name in columns)]
+        return {"headings": list(map(Heading, headings)), "lines": lines}
+
+
+def _misses(curve: ErrorCurve, snr_db: float) -> bool:
+    """Whether the curve is measured above its target, up to ``snr_db`` or beyond."""
+    for point in curve.points:
+        if point.kind != "estimate" or point.epsilon <= curve.target:
+            return False
+        if point.snr_db >= snr_db:
+            return True
+    return False
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, bool):
+        return Cell("yes" if value else "no")
+    return sortable_cell(f"{value:,}" if isinstance(value, int) else number(value), value)

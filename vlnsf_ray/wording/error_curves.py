@@ -1,0 +1,207 @@
+"""Error rate against SNR, from the rows of ``evaluate``, ``fixed-length`` and ``simulate``.
+
+A curve is the rows that differ only in their SNR: one link, one code, and one design or length.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
+from vlnsf_ray.store.layouts import LAYOUTS, command_of
+from vlnsf_ray.wording.numbers import number
+from vlnsf_ray.wording.selection import grouped
+from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, Setting, describe, settings_of_all
+
+# An upper limit this many times ε means under a dozen errors, or none but the one allowed for.
+_LOOSEST_ESTIMATE = 3.0
+_BLOCKS = ("n_tot", "n_p", "s")
+
+
+class CurvePoint(NamedTuple):
+    """``epsilon`` is an ``estimate``, a real code's union ``bound``, or only the upper ``limit``.
+
+    ``upper`` is a 99% limit. So is a simulation's ``lower``; others mirror ``upper`` in log ε.
+    """
+
+    snr_db: float
+    epsilon: float
+    lower: float
+    upper: float
+    kind: Literal["estimate", "bound", "limit"]
+    row: Row
+
+
+@dataclass(eq=False)
+class ErrorCurve:
+    """The ``points`` by rising SNR. ``label`` says what sets it apart from the other curves."""
+
+    command: str
+    settings: dict[str, Setting]
+    points: list[CurvePoint]
+    label: str = ""
+    # The label without its code.
+    where: str = ""
+    # The design or the length, in the words that may have to tell two curves apart.
+    design: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def row(self) -> Row:
+        """Any of its rows, for what they share."""
+        return self.points[0].row
+
+    @property
+    def target(self) -> float:
+        return float(self.row["target_epsilon"])
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the curve is itself the random-coding bound."""
+        return self.row["code"] is None and self.command != Simulate.name
+
+    def column(self, name: str) -> dict[float, float]:
+        """By SNR, where the rows have a value."""
+        return {each.snr_db: each.row[name] for each in self.points if each.row.get(name)}
+
+
+def predicted(curve: ErrorCurve) -> dict[float, float]:
+    """What ``evaluate`` gave beside a simulation, where that saw errors enough."""
+    limits = curve.column("bound_epsilon_upper")
+    values = curve.column("bound_epsilon").items()
+    return {
+        snr_db: value for snr_db, value in values if limits[snr_db] <= _LOOSEST_ESTIMATE * value
+    }
+
+
+def origin_of(table: pa.Table) -> str:
+    """The command that gave these rows. Only those of ``evaluate`` have designs but no trials."""
+    command = command_of(table.column_names)
+    if command in (FixedLength.name, Simulate.name):
+        return command
+    is_given = not pc.max(table["trials"]).as_py() and table["max_rounds"].null_count < len(table)
+    return Evaluate.name if is_given else command
+
+
+def read_curves(table: pa.Table) -> list[ErrorCurve]:
+    """The curves of two SNRs or more, in the order of their first rows."""
+    command = origin_of(table)
+    if command not in (Evaluate.name, FixedLength.name, Simulate.name):
+        return []
+    table = table.filter(table[LAYOUTS[command].verdict].is_valid())
+    if pc.count_distinct(table["snr_db"]).as_py() < 2:
+        return []
+    rows = table.drop_columns([name for name in ["delivered"] if name in table.column_names])
+    curves = []
+    for settings, alike in _by_link(command, rows.to_pylist()):
+        split = _by_length(alike) if command == FixedLength.name else _by_design(alike)
+        for design, members in split:
+            if len(points := _points(command, members)) > 1:
+                curves.append(ErrorCurve(command, settings, points, design=design))
+    _label(curves)
+    return curves
+
+
+def _by_link(command: str, rows: list[Row]) -> list[tuple[dict[str, Setting], list[Row]]]:
+    # A feedback link left at its default follows the forward one.
+    follows = all(row["feedback_snr_db"] == row["snr_db"] for row in rows)
+    ignored = ("snr_db", *["feedback_snr_db"] * follows)
+    ignored += NOT_IN_A_BASELINE if command == FixedLength.name else ()
+    asked = [
+        (
+            {key: each[key] for key in each if not key.startswith(ignored)} | {"seed": row["seed"]},
+            row,
+        )
+        for each, row in zip(settings_of_all(rows), rows, strict=True)
+        if row["snr_db"] is not None
+    ]
+    groups = grouped(asked, lambda pair: tuple(pair[0].items()))
+    return [(group[0][0], [row for _, row in group]) for group in groups]
+
+
+def _by_design(rows: list[Row]) -> list[tuple[dict[str, str], list[Row]]]:
+    groups = grouped(rows, lambda row: (repr(row["schedule"]), row["q"], row["s"]))
+    return [(_design_words(group[0]), group) for group in groups]
+
+
+def _design_words(row: Row) -> dict[str, str]:
+    words = {"max_rounds": number(row["max_rounds"]), "n_tot": number(row["n_tot"])}
+    for key in row["schedule"][0]:
+        values = [number(each[key]) for each in row["schedule"]]
+        if key != "n" or row["n_tot"] is None:
+            words[key] = values[0] if len(set(values)) == 1 else " ".join(values[:6])
+    return words | {"q": number(row["q"]), "s": number(row["s"])}
+
+
+def _by_length(rows: list[Row]) -> list[tuple[dict[str, str], list[Row]]]:
+    lengths = grouped((row for row in rows if row["blocklength"]), lambda row: row["blocklength"])
+    all_meet = all(row["feasible"] for alike in lengths for row in alike)
+    if len(lengths) > 1 and all_meet and not _clashes(rows, "blocklength"):
+        # Each is the shortest length at its SNR, and so lies just under the target.
+        return []
+    found = []
+    for alike in lengths:
+        # The best blocks change along a curve. Two layouts at one SNR were given by the user.
+        given = [key for key in _BLOCKS if _clashes(alike, key)]
+        # The best s follows the pilots that were given.
+        given = given[:-1] if len(given) > 1 and given[-1] == "s" else given
+        for group in grouped(alike, lambda row: tuple(map(row.get, given))):  # noqa: B023
+            found.append(({key: number(group[0][key]) for key in ("blocklength", *given)}, group))
+    return found
+
+
+def _snrs(rows: Iterable[Row]) -> set[float]:
+    return {row["snr_db"] for row in rows}
+
+
+def _clashes(rows: Sequence[Row], key: str) -> bool:
+    """Whether ``key`` has two values at one SNR."""
+    return len({(row["snr_db"], row[key]) for row in rows}) > len(_snrs(rows))
+
+
+def _points(command: str, rows: list[Row]) -> list[CurvePoint]:
+    """Where several runs have computed one SNR, that of the most samples counts."""
+    effort = "packets" if command == Simulate.name else "samples"
+    best = {row["snr_db"]: row for row in sorted(rows, key=lambda row: row[effort] or 0)}
+    return [_point(command, best[snr_db]) for snr_db in sorted(best)]
+
+
+def _point(command: str, row: Row) -> CurvePoint:
+    snr_db, epsilon = row["snr_db"], row["epsilon"]
+    upper = row["epsilon_upper"] or epsilon
+    if command == Simulate.name and epsilon is not None:
+        return CurvePoint(snr_db, epsilon, row["epsilon_lower"], upper, "estimate", row)
+    if row.get("method") == "union bound":
+        return CurvePoint(snr_db, epsilon, epsilon, epsilon, "bound", row)
+    if epsilon is None or upper > _LOOSEST_ESTIMATE * epsilon:
+        return CurvePoint(snr_db, upper, upper, upper, "limit", row)
+    return CurvePoint(snr_db, epsilon, epsilon * (epsilon / upper), upper, "estimate", row)
+
+
+def _varying(curves: Sequence[ErrorCurve]) -> list[str]:
+    """The settings that are not the same for all ``curves``."""
+    names = dict.fromkeys(name for curve in curves for name in curve.settings)
+    return [name for name in names if len({curve.settings.get(name) for curve in curves}) > 1]
+
+
+def _label(curves: list[ErrorCurve]) -> None:
+    swept = [name for name in _varying(curves) if name != "code"]
+    for alike in grouped(curves, lambda curve: tuple(curve.settings.items())):
+        keys = dict.fromkeys(key for curve in alike for key in curve.design)
+        differing = [key for key in keys if len({curve.design.get(key) for curve in alike}) > 1]
+        for curve in alike:
+            subject = "random-coding bound" if curve.is_bound else "random code"
+            design = (
+                f"{k} {curve.design[k]}" for k in differing if curve.design.get(k, "-") != "-"
+            )
+            curve.where = ", ".join(filter(None, [describe(curve.settings, swept), *design]))
+            curve.label = f"{curve.settings.get('code') or subject}, {curve.where}".removesuffix(
+                ", "
+            )
+    repeats, seen = Counter(curve.label for curve in curves), Counter[str]()
+    for curve in curves:
+        seen[label := curve.label] += 1
+        curve.label += f" ({seen[label]})" * (repeats[label] > 1)
