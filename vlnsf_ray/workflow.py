@@ -1,6 +1,5 @@
 """The steps of one study: choose the code, find and confirm the best design, and find its rival."""
 
-from collections.abc import Callable
 from typing import Any
 
 from vlnsf_ray.baseline.converse import converse_blocklength
@@ -9,8 +8,9 @@ from vlnsf_ray.baseline.shortest import fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
 from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal
 from vlnsf_ray.evaluation.performance import model_of
-from vlnsf_ray.evaluation.rows.question import Row, code_columns, question_columns
+from vlnsf_ray.evaluation.rows.question import Solved, code_columns, question_columns
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.sources import SourceOf
 from vlnsf_ray.evaluation.work import Task, offer
 from vlnsf_ray.search.best_design import find_best
 from vlnsf_ray.search.grid import MOST_GRID_TRIALS
@@ -19,10 +19,6 @@ from vlnsf_ray.search.thresholds import is_feasible, share_sent
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
-
-SourceOf = Callable[[Study], Source]
-# A study's row, and the columns of its trials.
-Solved = tuple[Row, dict[str, list[Any]]]
 
 
 def solve(study: Study, source_of: SourceOf) -> Solved:

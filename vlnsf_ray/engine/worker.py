@@ -5,17 +5,14 @@ from typing import Any, NamedTuple
 
 from vlnsf_ray.baseline.campaign import FixedLengthRows
 from vlnsf_ray.evaluation.campaign import design_row
-from vlnsf_ray.evaluation.rows.question import Row
+from vlnsf_ray.evaluation.rows.question import Row, Solved
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.evaluation.sources import Sources
+from vlnsf_ray.evaluation.sources import SourceOf, Sources
 from vlnsf_ray.evaluation.work import Helpers, Task, helped_by
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.layouts import POINT
-
-SourceOf = Callable[[Study], Source]
-Solved = tuple[Row, dict[str, list[Any]]]
 
 
 class Outcome(NamedTuple):

@@ -1,1 +1,1 @@
-"""A given design's figures with error bars, from a source of forward terms."""
+"""A given design's times and ε with error bars, from a source of forward terms."""

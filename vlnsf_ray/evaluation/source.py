@@ -101,6 +101,8 @@ class Sampling(NamedTuple):
     expected_level: int | None = None
     # Whether the samples are packets with unequal weights.
     is_weighted: bool = False
+    # Whether each is decoded, and so too slow to draw for no more than a smaller error bar.
+    is_decoded: bool = False
 
 
 # Times are far less noisy than ε, and are held to this share of its precision.

@@ -1,5 +1,6 @@
 """Which source of forward terms serves a study, and which parts its packets are drawn with."""
 
+from collections.abc import Callable
 from functools import partial
 
 from vlnsf_ray.channels.base import ChannelModel
@@ -9,6 +10,8 @@ from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.source import Coded, Source
 from vlnsf_ray.spec.study import Study
+
+SourceOf = Callable[[Study], Source]
 
 
 def random_code_source(channel: ChannelModel, seed: int) -> Source:

@@ -12,15 +12,15 @@ from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
 
 # A move counts places along (n_tot, n_f, n_p, s).
-Move = tuple[int, int, int, int]
-_WITHIN_LENGTH: Sequence[Move] = [(0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1), (0, 1, -1, 0)]
+_Step = tuple[int, int, int, int]
+_WITHIN_LENGTH: Sequence[_Step] = [(0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1), (0, 1, -1, 0)]
 # The diagonals keep the number of data symbols, which is what the cost is most sensitive to.
-_ANY: Sequence[Move] = [(1, 0, 0, 0), (1, 1, 0, 0), (1, 0, 1, 0), *_WITHIN_LENGTH, (0, 0, 1, 1)]
+_ANY: Sequence[_Step] = [(1, 0, 0, 0), (1, 1, 0, 0), (1, 0, 1, 0), *_WITHIN_LENGTH, (0, 0, 1, 1)]
 # Valleys this close to the best are polished, at most this many of them.
 _CONTENDER, _MOST_CONTENDERS = 1.02, 5
 
 
-def _descend(solver: FrameSolver, start: Frame, moves: Sequence[Move]) -> Trial:
+def _descend(solver: FrameSolver, start: Frame, moves: Sequence[_Step]) -> Trial:
     """Follow each move, doubling its size while it pays, until none does."""
     best, settled = solver.solve(start), False
     while not settled:

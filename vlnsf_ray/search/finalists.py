@@ -77,7 +77,8 @@ def _shortfall(study: Study, found: Estimate) -> float:
     On a grid, the next design that would be safe can be a whole symbol longer.
     """
     target, epsilon = study.requirement.epsilon, found.performance.epsilon
-    if study.code and found.sampling.is_weighted and epsilon < target < found.epsilon_upper:
+    may_go_on = found.sampling.is_decoded and found.sampling.is_weighted
+    if may_go_on and epsilon < target < found.epsilon_upper:
         needed = (math.log(found.epsilon_upper / epsilon) / math.log(target / epsilon)) ** 2
         if needed <= _MOST_EXTRA * found.shortfall:
             return max(found.shortfall, 1.5)
@@ -107,6 +108,6 @@ def price(study: Study, found: Estimate) -> Confirmed:
     if found.epsilon_upper > requirement.epsilon:
         cost = INFEASIBLE + math.log(found.epsilon_upper)
     # A search need not count the errors of a code that is far under its target.
-    least = requirement.epsilon / 2 if study.code else 0.0
+    least = requirement.epsilon / 2 if found.sampling.is_decoded else 0.0
     design = found.design.model_copy(update={"q": q})
     return Confirmed(cost, replace(found, design=design, least_of_interest=least))

@@ -26,7 +26,7 @@ _RISK = 0.01
 _ALARM_RISK = 1e-6
 
 
-class Measured(NamedTuple):
+class MeanTime(NamedTuple):
     """A mean, its standard error and its two one-sided limits."""
 
     mean: float
@@ -42,7 +42,7 @@ def share_limits(count: int, packets: int, risk: float) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-def mean_time(counts: Indices, times: Floats, risk: float) -> Measured:
+def mean_time(counts: Indices, times: Floats, risk: float) -> MeanTime:
     """The mean of ascending ``times``, seen ``counts`` times each.
 
     The normal limits are widened by what an outcome too rare to have been seen could add, so
@@ -55,13 +55,13 @@ def mean_time(counts: Indices, times: Floats, risk: float) -> Measured:
     unseen = share_limits(0, packets, risk)[1]
     shortest, longest = float(times[0]), float(times[-1])
     lower = max(mean - normal - unseen * (mean - shortest), shortest)
-    return Measured(mean, stderr, lower, min(mean + normal + unseen * (longest - mean), longest))
+    return MeanTime(mean, stderr, lower, min(mean + normal + unseen * (longest - mean), longest))
 
 
 def measured_columns(
     tally: Counts, design: Design, bound: Mapping[str, Any], delay: int = 0
 ) -> dict[str, Any]:
-    """What was measured, beside the figures of ``bound``, the row that evaluating gives."""
+    """What was measured, beside the values of ``bound``, the row that evaluating gives."""
     packets = int(tally.fates.sum())
     row: dict[str, Any] = {"packets": packets}
     for kind, fates in ERROR_KINDS.items():

@@ -15,7 +15,7 @@ from vlnsf_ray.spec.values import number, plain
 
 Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
-# A table may note the figures it gave; they play no part in the design.
+# A table may note the results that it gave; they play no part in the design.
 _NOTES = ("service_time", "receiver_latency", "epsilon")
 _COUNTS = ("n", "n_tot", "n_f", "n_p", "rv")
 
@@ -217,9 +217,9 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
 def _check_version(study: Study, rv: int | None, round_number: int, field: str) -> None:
     if rv is None:
         return
-    if study.code is None or not study.code.has_versions:
+    if not study.has_versions:
         raise InputError(f'{field}: only [code] kind = "nr" has redundancy versions; omit it')
-    if (stated := study.code.version_of(round_number)) not in (None, rv):
+    if (stated := study.stated_version(round_number)) not in (None, rv):
         raise InputError(
             f"{field}: {rv} contradicts code.redundancy_versions, which gives this round "
             f"{stated}; omit one of them"

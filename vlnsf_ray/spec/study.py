@@ -119,14 +119,23 @@ class Study(Frozen):
         """False if the decoder answers only yes or no. Every γ_dec is then 0."""
         return self.code is None or self.code.has_threshold
 
+    @property
+    def has_versions(self) -> bool:
+        """Whether each round starts at the place of its redundancy version."""
+        return self.code is not None and self.code.has_versions
+
+    def stated_version(self, round_number: int) -> int | None:
+        """The version that the ``[code]`` table gives a round. None if it leaves that open."""
+        return self.code.version_of(round_number) if self.code else 0
+
     def versions_of(self, design: Design) -> list[int]:
         """The redundancy version of each round: its own, or else as ``usual_version``."""
         rounds = enumerate(design.schedule)
         return [self.usual_version(nu) if each.rv is None else each.rv for nu, each in rounds]
 
     def usual_version(self, round_number: int) -> int:
-        """The version that the ``[code]`` table gives a round, or else 0, 2, 3, 1, repeating."""
-        stated = self.code.version_of(round_number) if self.code else 0
+        """The stated version of a round, or else 0, 2, 3, 1, repeating."""
+        stated = self.stated_version(round_number)
         return (0, 2, 3, 1)[round_number % 4] if stated is None else stated
 
     @property

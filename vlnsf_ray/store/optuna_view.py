@@ -84,8 +84,8 @@ def _ranges(trials: Sequence[Row]) -> dict[str, BaseDistribution]:
 def _frozen(trial: Row, ranges: Mapping[str, BaseDistribution], objective: str) -> FrozenTrial:
     names = [name for name in ranges if _known(trial[name])]
     complete = trial["feasible"] and _known(trial[objective])
-    figures = ("epsilon", "service_time", "receiver_latency")
-    notes = {name: trial[name] for name in figures if _known(trial[name])}
+    measures = ("epsilon", "service_time", "receiver_latency")
+    notes = {name: trial[name] for name in measures if _known(trial[name])}
     if trial["schedule"]:
         notes["schedule"] = json.dumps(trial["schedule"])
     return create_trial(

@@ -11,7 +11,7 @@ from tests.codes.nr.oracles import (
     plain_decoder,
     soft_buffers,
 )
-from vlnsf_ray.codes.nr._workload import find_workload
+from vlnsf_ray.codes.nr._needed import find_needed
 from vlnsf_ray.codes.nr.encoder import Encoder
 from vlnsf_ray.codes.nr.graph import CORE_ROWS
 
@@ -75,7 +75,7 @@ def test_a_packet_does_not_depend_on_its_neighbours(rule):
 
 def test_rows_that_were_never_sent_are_skipped():
     codec = nr_of(256)
-    spans = find_workload(codec.graph, soft_buffers(codec, 0, 400, 2)[1]).spans
+    spans = find_needed(codec.graph, soft_buffers(codec, 0, 400, 2)[1]).spans
     assert np.diff(spans).ravel().tolist() == [36] * (CORE_ROWS + 1) + [20] + [0] * 36
 
 

@@ -20,7 +20,7 @@ from vlnsf_ray.codes.nr._layers import (
     make_undecided,
     update_checks,
 )
-from vlnsf_ray.codes.nr._workload import PIECE, Workload, find_workload
+from vlnsf_ray.codes.nr._needed import PIECE, NeededChecks, find_needed
 from vlnsf_ray.codes.nr.check_nodes import RULES, from_llrs
 from vlnsf_ray.codes.nr.crc import Remainders, bit_remainders, remainder
 from vlnsf_ray.codes.nr.graph import CORE_ROWS, PUNCTURED_COLUMNS, LiftedGraph
@@ -98,7 +98,7 @@ class Decoder:
             soft = np.ascontiguousarray(soft, np.float32)
         blocks = np.empty((len(soft), self._graph.block_bits), np.uint8)
         decoded = Decoded(blocks, np.empty(len(soft), np.bool_), np.zeros(len(soft), np.int64))
-        work, packets = find_workload(self._graph, soft), np.full(self._lanes, -1)
+        work, packets = find_needed(self._graph, soft), np.full(self._lanes, -1)
         _decode(soft, self._code, work, self._iterations, *self._memory(), packets, decoded)
         return decoded
 
@@ -122,7 +122,7 @@ class Decoder:
 def _decode(
     soft: Singles,
     code: _Code,
-    work: Workload,
+    work: NeededChecks,
     most: int,
     vectors: _Vectors,
     words: _Words,

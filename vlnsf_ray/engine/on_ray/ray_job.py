@@ -79,7 +79,7 @@ def progress_printer() -> Callable[[int, int], None]:
 
 
 def packets_printer() -> OnPackets:
-    """A line every 10 s while packets are drawn, and one without figures when they have been."""
+    """A line every 10 s while packets are drawn, and one without numbers when they have been."""
     printed_at, is_open = -math.inf, False
 
     def show(drawn: Drawn | None) -> None:

@@ -43,7 +43,7 @@ NEVER_CROSSED = 1e6
 # is set of one drawn from the decoder's posterior.
 BlockMetrics = Callable[[int, bool], Singles]
 # [round, packet]: the metric so far, in nats. It takes the same flag.
-Walk = Callable[[bool], Singles]
+RunningMetrics = Callable[[bool], Singles]
 
 
 class Crossing(NamedTuple):
@@ -98,7 +98,7 @@ class MetricReceiver(Receiver):
 
     def new_walk(
         self, sent: Transmission, generator: np.random.Generator, done: float = math.inf
-    ) -> Walk:
+    ) -> RunningMetrics:
         """The metrics of new symbols and noise. Those that have reached ``done`` may stay there."""
         if self.channel.has_symbol_gains:
             return partial(symbol_walk, sent, self.channel.alphabet, done)
@@ -110,7 +110,9 @@ class MetricReceiver(Receiver):
 
         return partial(walk, sent, metrics)
 
-    def tables(self, study: Study, weights: Floats, walk: Walk, crosses: bool) -> list[PacketTable]:
+    def tables(
+        self, study: Study, weights: Floats, walk: RunningMetrics, crosses: bool
+    ) -> list[PacketTable]:
         """As ``receive``, from given metrics."""
         own = walk(False)
         if study.requirement.bound != "tight":

@@ -130,7 +130,9 @@ class DecodingReceiver(Receiver):
         ceiling = _MOST_COUNTED if self.counts_errors else _MOST_AVERAGED
         most = study.search.max_packets or min(int(needed), ceiling)
         highest = max((most // count).bit_length() - 1, 0)
-        return Sampling(0, count, highest, precision, time_share * precision, expected)
+        return Sampling(
+            0, count, highest, precision, time_share * precision, expected, is_decoded=True
+        )
 
     def expected_packets(self, study: Study) -> int:
         """The packets needed to confirm a design without weights, capped by ``max_packets``."""

@@ -9,6 +9,8 @@ from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 Row = dict[str, Any]
+# A study's row, and the columns of its trials.
+Solved = tuple[Row, dict[str, list[Any]]]
 
 
 def question_columns(study: Study) -> Row:
@@ -57,7 +59,7 @@ def design_columns(study: Study, design: Design) -> Row:
     schedule = [each.model_dump() for each in design.schedule]
     for each, rv in zip(schedule, study.versions_of(design), strict=True):
         each["gamma_dec"] = each["gamma_dec"] if study.has_threshold else None
-        each["rv"] = rv if study.code and study.code.has_versions else None
+        each["rv"] = rv if study.has_versions else None
     row: Row = {
         "rounds": "uniform" if design.is_uniform else "variable",
         "max_rounds": len(design.schedule),

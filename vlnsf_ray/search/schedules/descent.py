@@ -18,6 +18,7 @@ from vlnsf_ray.bounds.theorem import ForwardTerms, Performance, performance
 from vlnsf_ray.evaluation.performance import feedback_errors, model_of
 from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.search.schedules.plans import Move, Plan, PlanRules
+from vlnsf_ray.search.schedules.reshapes import removals
 from vlnsf_ray.search.threshold_shift import Tuner
 from vlnsf_ray.search.thresholds import gamma_f_of
 from vlnsf_ray.search.trials import ScheduleTrial
@@ -200,7 +201,7 @@ class Descent:
         return plan, price
 
     def _prune(self, plan: Plan, price: float) -> Plan:
-        while plans := list(self.rules.removals(plan)):
+        while plans := list(removals(self.rules, plan)):
             shorter = min(plans, key=lambda each: self.merit(each, price))
             if self.merit(shorter, price) > self.merit(plan, price) + self.idle_gain:
                 break

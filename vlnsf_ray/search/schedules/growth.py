@@ -8,6 +8,7 @@ from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.search.schedules.descent import SCALES, USUAL_PRICE, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
+from vlnsf_ray.search.schedules.reshapes import insertions, removals
 from vlnsf_ray.search.schedules.starts import explore, families, plain_starts, rough_cost
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
 from vlnsf_ray.search.trials import ScheduleTrial
@@ -77,12 +78,12 @@ def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:
 def _reshapes(descent: Descent, settled: Settled) -> Iterator[Plan]:
     """The most promising plans with one round more, with one fewer, and with one moved."""
     rules, merit = descent.rules, partial(descent.merit, price=settled.price)
-    longer = (min(plans, key=merit) for plans in rules.insertions(settled.plan))
+    longer = (min(plans, key=merit) for plans in insertions(rules, settled.plan))
     yield from sorted(longer, key=merit)[:_INSERTIONS_TRIED]
-    if shorter := min(rules.removals(settled.plan), key=merit, default=None):
+    if shorter := min(removals(rules, settled.plan), key=merit, default=None):
         yield shorter
         if len(settled.plan.stages) == rules.most_rounds:
-            moved = (plan for plans in rules.insertions(shorter) for plan in plans)
+            moved = (plan for plans in insertions(rules, shorter) for plan in plans)
             yield from sorted(moved, key=merit)[:1]
 
 

@@ -59,7 +59,7 @@ class PlanRules:
     def __init__(self, study: Study) -> None:
         self.space, self._channel = FrameSpace(study), model_of(study)
         self._study, self._link, self._versions = study, self._channel.link(), None
-        if study.code is not None and study.code.has_versions:
+        if study.has_versions:
             # Only a study with a code pays for loading the decoder.
             from vlnsf_ray.evaluation.real_code.versions import version_chooser
 
@@ -87,8 +87,8 @@ class PlanRules:
 
     def other_versions(self, plan: Plan, place: int) -> Iterator[Plan]:
         """``plan`` with each other version at ``place``, if the study leaves that open."""
-        code, stages = self._study.code, list(plan.stages)
-        if code is not None and code.version_of(place) is None:
+        stages = list(plan.stages)
+        if self._study.stated_version(place) is None:
             for rv in sorted(set(range(4)) - {self.shapes(plan)[place].rv}):
                 stages[place] = stages[place]._replace(rv=rv)
                 yield plan._replace(stages=tuple(stages))
@@ -251,31 +251,3 @@ class PlanRules:
         """The move of s, which all stages share."""
         s = moved(self.space.s, plan.s, _places(4, size))
         return None if s == plan.s else plan._replace(s=s)
-
-    def insertions(self, plan: Plan) -> Iterator[list[Plan]]:
-        """For each round, the plans with one more chance to stop, inside it or after the last."""
-        stages = plan.stages
-        for place, stage in enumerate(stages if len(stages) < self.most_rounds else ()):
-            is_last = place == len(stages) - 1
-            # The last stage's thresholds are not those of a round that expects an answer.
-            model = stages[place - 1] if is_last and place > 0 else stage
-            n_f = nearest(self.space.n_f, model.n_f or len(stages) + 4)
-            splits, shape = [], self.shapes(plan)[place]
-            for share in (0.15, 0.5, 0.85, *[0.3, 1.0] * is_last):
-                n = max(round(share * stage.n), 1)
-                n_p = self.pilots_for(n, shape)
-                early = model._replace(n=n, n_f=n_f, n_p=n_p)
-                rest = stage.n - n or stage.n
-                late = stage._replace(n=rest, n_p=self.pilots_for(rest, shape))
-                splits.append([*stages[:place], early, late, *stages[place + 1 :]])
-            if plans := [each for split in splits if (each := self.plan(split, plan.s, place))]:
-                yield plans
-
-    def removals(self, plan: Plan) -> Iterator[Plan]:
-        """Plans with two neighbouring rounds merged, or with the last one gone."""
-        stages = plan.stages
-        shorter = [stages[:-1]] if len(stages) > 1 else []
-        for place in range(len(stages) - 1):
-            merged = stages[place + 1]._replace(n=stages[place].n + stages[place + 1].n)
-            shorter.append((*stages[:place], merged, *stages[place + 2 :]))
-        yield from (each for kept in shorter if (each := self.plan(kept, plan.s)) is not None)

@@ -16,7 +16,7 @@ from vlnsf_ray.jit import kernel
 PIECE = 256
 
 
-class Workload(NamedTuple):
+class NeededChecks(NamedTuple):
     # [row, 2]: the row's first check that is worth updating, and the one after its last.
     spans: Indices
     # [piece, 2]: the same for stretches of places in the buffer. None is longer than ``PIECE``,
@@ -24,13 +24,13 @@ class Workload(NamedTuple):
     pieces: Indices
 
 
-def find_workload(graph: LiftedGraph, soft: Singles) -> Workload:
+def find_needed(graph: LiftedGraph, soft: Singles) -> NeededChecks:
     size, rows = graph.lifting_size, len(graph.rows)
     spans = np.empty((rows, 2), np.int64)
     pieces = np.empty((rows + graph.buffer_size // PIECE + 1, 2), np.int64)
     parity = graph.block_bits - PUNCTURED_COLUMNS * size
     count = _find(soft, size, parity, np.zeros(rows * size, np.uint8), spans, pieces)
-    return Workload(spans, pieces[:count])
+    return NeededChecks(spans, pieces[:count])
 
 
 @kernel
