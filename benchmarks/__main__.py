@@ -1,6 +1,16 @@
 """Run every benchmark, or those named: `make bench ONLY="samplers frame"`."""
 
-from benchmarks import campaigns, cloud, decoder, heavy, kernels, nr_decoder, studies, vector_width
+from benchmarks import (
+    campaigns,
+    cloud,
+    decoder,
+    heavy,
+    kernels,
+    nr_decoder,
+    studies,
+    tdl,
+    vector_width,
+)
 from benchmarks.measure import run_sections
 
 run_sections(
@@ -13,6 +23,9 @@ run_sections(
         "confidences": decoder.in_a_study,
         "nr": nr_decoder.against_peers,
         "nr-sizes": nr_decoder.sizes,
+        "tdl": tdl.packets,
+        "tdl-growth": tdl.growth,
+        "tdl-search": tdl.search,
         "study": studies.whole_study,
         "links": studies.real_links,
         "growth": studies.growth,

@@ -12,6 +12,7 @@ from benchmarks import (
     validate_links,
     validate_nr,
     validate_search,
+    validate_tdl,
     validate_weights,
 )
 from benchmarks.measure import Figure, run_sections
@@ -108,4 +109,5 @@ if __name__ == "__main__":
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS
     checks |= {"weighted": validate_weights.weighted_packets}
+    checks |= validate_tdl.SECTIONS
     sys.exit(run_sections(checks) > 0)

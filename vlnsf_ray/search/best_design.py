@@ -18,6 +18,9 @@ from vlnsf_ray.search.trials import ScheduleTrial, rank
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.study import Study
 
+# A schedule that takes this many times what the search promised is searched for again, at this
+# share of the target.
+_LET_DOWN, _SAFER = 1.03, 0.8
 # When confirming took many samples, the search's few may have misranked neighbouring frames.
 # They are then compared again, on between 2^4 and 2^6 times as many.
 _SHALLOWEST, _DEEPEST = 4, 6
@@ -82,7 +85,17 @@ def _search(study: Study, source: Source) -> Found:
     if study.search.rounds == "uniform":
         return Found(uniform, trials, [])
     schedules = search_schedules(study, source, uniform.design)
-    return Found(_best_schedule(study, source, schedules, uniform), trials, schedules)
+    best, promised = (
+        _best_schedule(study, source, schedules, uniform),
+        min(t.cost for t in schedules),
+    )
+    if study.channel.round_unit > 1 and is_feasible(promised) and best.cost > _LET_DOWN * promised:
+        # Whole symbols leave a design at the edge of the target no neighbour to fall back on.
+        need = study.requirement
+        goal = study.changed(requirement=need.model_copy(update={"epsilon": _SAFER * need.epsilon}))
+        schedules += (safer := search_schedules(goal, source, uniform.design))
+        best = min(best, _confirm_schedules(study, source, safer), key=lambda each: each.cost)
+    return Found(best, trials, schedules)
 
 
 def _confirm_frames(solver: FrameSolver) -> Confirmed:

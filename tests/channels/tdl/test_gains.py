@@ -107,8 +107,27 @@ def test_weighted_fades_have_their_true_law_far_into_its_tail(antennas):
     for chance in (0.5, 1e-3, 1e-7):
         under = powers.mean(axis=0) < stats.gamma.ppf(chance, 2 * antennas) / 2
         assert weights @ under == pytest.approx(chance, rel=0.12)
-    assert weights @ (powers[5] < stats.gamma.ppf(1e-3, antennas)) == pytest.approx(1e-3, rel=0.12)
+    notches = weights * (powers[5] < stats.gamma.ppf(1e-3, antennas))
+    assert notches.sum() == pytest.approx(1e-3, abs=4 * np.linalg.norm(notches))
     assert weights.max() <= 4 / 2**17
+
+
+@pytest.mark.parametrize("n_p", [2, 12])
+def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
+    """The chance that a packet came from a part, by those densities, averages to its share."""
+    channel, shapes = Tdl(**FAST | {"snr_db": 25}, receive_antennas=2), [Shape(48, n_p)] * 2
+    process, fades = fading_process(channel, shapes), draw(channel, shapes, 2**14).fades
+    tilts, shares = fades.tilts, np.array(process.shares)
+    terms = tilts.slopes @ fades.statistics + (tilts.offsets + np.log(shares))[:, None]
+    # Weights are not computed under exp(−80).
+    assert fades.weights == pytest.approx(np.exp(-special.logsumexp(terms, 0)), rel=1e-3, abs=1e-30)
+    chances = special.softmax(terms, axis=0).mean(axis=1)
+    families = tilts.forms.families[tilts.form_of]
+    assert len(tilts.forms.misled) > 3 and len(tilts.forms.bands) > 3
+    assert np.bincount(families, chances) == pytest.approx(np.bincount(families, shares), rel=0.06)
+    x = draw(channel, shapes, 512, natural=True).fades.entries
+    sizes = tilts.forms.statistics(x, only_in_time=False)[tilts.forms.count :]
+    assert min(stats.kstest(each, "expon").pvalue for each in sizes) > 1e-4
 
 
 def test_any_slice_of_a_batch_is_a_fair_sample():

@@ -66,7 +66,7 @@ def test_the_protocol_keeps_within_the_tight_bound():
 @pytest.mark.parametrize(
     "more",
     [
-        {"search": {"precision": 0.05, "n_f": (3, 12), "n_p": (2, 6)}},
+        {"snr_db": 8, "search": {"precision": 0.05, "n_f": (3, 12), "n_p": (2, 6)}},
         {"estimator": "perfect", "feedback_n_f": 0, "header_uses": 12}
         | {"max_latency": 92}
         | {"search": {"precision": 0.05, "rounds": "variable", "max_rounds": 2}},

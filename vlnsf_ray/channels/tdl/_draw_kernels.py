@@ -9,7 +9,6 @@ import numpy as np
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.fades import Indices
 from vlnsf_ray.channels.simd import LANES, Singles, f32
-from vlnsf_ray.channels.tdl.modes import Complexes
 from vlnsf_ray.jit import inline, kernel
 
 
@@ -63,9 +62,9 @@ def rotate(rotations: Singles, forms: Indices, along: int, inverse: bool, x: Sin
 
 
 @inline
-def _add_products(first: Singles, second: Singles, factor: float, total: Floats) -> None:
+def _add_products(first: Singles, second: Singles, total: Floats) -> None:
     for lane in range(LANES):
-        total[lane] += factor * (np.float64(first[lane]) * np.float64(second[lane]))
+        total[lane] += np.float64(first[lane]) * np.float64(second[lane])
 
 
 @inline
@@ -78,36 +77,49 @@ def _add_multiple(products: Floats, factor: float, total: Floats) -> None:
 def time_energies(forms: Floats, x: Singles) -> Floats:
     """[form, lane]: xᴴQx over all antennas, for forms that keep the modes in frequency apart."""
     across, size, copies, _ = x.shape
-    energies, products = np.zeros((forms.shape[3], LANES)), np.empty(LANES)
+    energies, products = np.zeros((len(forms), LANES)), np.empty(LANES)
     for mode, row in np.ndindex(across, size):
         for column in range(row + 1):
             products[:] = 0
             for copy in range(copies):
-                _add_products(x[mode, row, copy], x[mode, column, copy], 1.0, products)
+                _add_products(x[mode, row, copy], x[mode, column, copy], products)
             for form in range(len(energies)):
-                factor = forms[mode, row, column, form] * (1 if row == column else 2)
+                factor = forms[form, mode, row, column] * (1 if row == column else 2)
                 _add_multiple(products, factor, energies[form])
     return energies
 
 
 @kernel
-def band_energies(forms: Complexes, time_powers: Floats, x: Singles) -> Floats:
-    """[form, lane]: Σ_i ``time_powers``[i]·g[:, i]ᴴ·Q·g[:, i] over all antennas."""
-    energies, real, imaginary = np.zeros((forms.shape[2], LANES)), np.empty(LANES), np.empty(LANES)
-    for row in range(x.shape[0] if len(energies) else 0):
-        for column in range(row + 1):
-            real[:], imaginary[:] = 0, 0
-            for mode, antenna in np.ndindex(time_powers.size, x.shape[3]):
-                left_i, left_q = x[row, mode, 0, antenna], x[row, mode, 1, antenna]
-                right_i, right_q = x[column, mode, 0, antenna], x[column, mode, 1, antenna]
-                power = time_powers[mode]
-                for lane in range(LANES):
-                    a, b = np.float64(left_i[lane]), np.float64(left_q[lane])
-                    c, d = np.float64(right_i[lane]), np.float64(right_q[lane])
-                    real[lane] += power * (a * c + b * d)
-                    imaginary[lane] += power * (a * d - b * c)
-            for form in range(len(energies)):
-                factor = forms[row, column, form] * (1 if row == column else 2)
-                _add_multiple(real, factor.real, energies[form])
-                _add_multiple(imaginary, -factor.imag, energies[form])
-    return energies
+def products(left: Singles, right: Singles, factors: Floats) -> Floats:
+    """[j, k, real or imaginary, lane]: Σ_i ``factors``[i]·conj(``left``[j, i])·``right``[k, i].
+
+    The sum is over all antennas too.
+    """
+    sums = np.zeros((len(left), len(right), 2, LANES))
+    for row, column in np.ndindex(len(left), len(right)):
+        real, imaginary = sums[row, column, 0], sums[row, column, 1]
+        for entry, antenna in np.ndindex(factors.size, left.shape[3]):
+            left_i, left_q = left[row, entry, 0, antenna], left[row, entry, 1, antenna]
+            right_i, right_q = right[column, entry, 0, antenna], right[column, entry, 1, antenna]
+            factor = factors[entry]
+            for lane in range(LANES):
+                a, b = np.float64(left_i[lane]), np.float64(left_q[lane])
+                c, d = np.float64(right_i[lane]), np.float64(right_q[lane])
+                real[lane] += factor * (a * c + b * d)
+                imaginary[lane] += factor * (a * d - b * c)
+    return sums
+
+
+@kernel
+def weighted_entries(weights: Floats, x: Singles) -> Singles:
+    """Like x with one entry: the sum of its own, times ``weights[mode in frequency, entry]``."""
+    sums = np.zeros((len(x), 1, 2, x.shape[3], LANES), f32)
+    for mode, entry in np.ndindex(weights.shape):
+        weight, source, target = (
+            f32(weights[mode, entry]),
+            x[mode, entry].ravel(),
+            sums[mode].ravel(),
+        )
+        for k in range(source.size):
+            target[k] += weight * source[k]
+    return sums

@@ -168,7 +168,7 @@ class LmmseEstimator(PerfectEstimator):
     def _noise(self, nu: int, packets: Indices, tilted: Singles) -> Singles:
         """The noise on the round's pilots. What the process has not drawn is natural."""
         across, _, _, antennas, _ = tilted.shape
-        count, places = len(self._filter[nu].pilots) // across, self._fades.tilts.noise_places
+        count, places = len(self._filter[nu].pilots) // across, self._fades.tilts.forms.noise_places
         drawn = tilted[:, places[nu] : places[nu + 1]] if nu + 1 < len(places) else tilted[:, :0]
         noise = np.empty((across, count, 2, antennas, packets.size), f32)
         if drawn.shape[1] < count:

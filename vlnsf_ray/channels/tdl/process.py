@@ -12,13 +12,17 @@ from vlnsf_ray.channels import simd
 from vlnsf_ray.channels._fade_kernels import weigh
 from vlnsf_ray.channels.fades import Fades, SeededFades, best_shares, judged
 from vlnsf_ray.channels.simd import LANES, Singles, f32
-from vlnsf_ray.channels.tdl import _draw_kernels as kernels
 from vlnsf_ray.channels.tdl.grid import Grid, Placed
 from vlnsf_ray.channels.tdl.tilts import Tilts, tilts_of
+from vlnsf_ray.threads import one_numpy_thread
 
 # Whatever the aim, this share of the packets is natural, so that no weight exceeds four. Weak fades
 # keep a share for the rounds before the last, and all parts one for what a pilot run has missed.
 _NATURAL, _PLAIN, _EVERY_PART = 0.25, 0.1, 0.1
+# This share of the aim is spread evenly over all places of a stretch.
+_POOLED, _STEPS = 0.7, 24
+# The slow parts must save this factor of the packets, unless a pilot run saw too few to tell.
+_WORTH_IT, _FEWEST_SEEN = 1.3, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class GridFades(SeededFades):
 
 @dataclass(frozen=True)
 class GridProcess:
-    """``shares`` are those of the parts of ``tilts_of(grid, rounds)``."""
+    """``shares`` are those of the first parts of ``tilts_of(grid, rounds)``."""
 
     grid: Grid
     rounds: tuple[Placed, ...]
@@ -41,7 +45,7 @@ class GridProcess:
     def broad(cls, grid: Grid, rounds: tuple[Placed, ...]) -> Self:
         """A mixture for events of any rarity."""
         tilts = tilts_of(grid, rounds)
-        return cls(grid, rounds, ())._sharing(np.ones(tilts.forms.size))
+        return cls(grid, rounds, ())._sharing(1 / np.bincount(tilts.peers)[tilts.peers])
 
     @property
     def packet_size(self) -> int:
@@ -54,17 +58,34 @@ class GridProcess:
         return replace(self, shares=(1.0,))
 
     def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The shares that estimate the mean of ``importance`` best, judged by a ``pilot`` run."""
+        """The shares that estimate the mean of ``importance`` best, judged by a ``pilot`` run.
+
+        Parts that fade or mislead across frequency take most of the time to draw. They are left
+        out where the pilot run shows that they add little, as it does for codes of low rate.
+        """
         if not (chosen := judged(pilot, importance)).size:
             return self
-        tilts = tilts_of(self.grid, self.rounds)
-        energies = pilot.statistics[:, chosen][tilts.forms]
-        densities = tilts.offsets[:, None] - tilts.thetas[:, None] * energies
+        tilts, count = tilts_of(self.grid, self.rounds), len(self.shares)
+        with one_numpy_thread():
+            densities = tilts.slopes[:count] @ pilot.statistics[:, chosen]
+        densities += tilts.offsets[:count, None]
         squares = importance[chosen] ** 2 * pilot.weights[chosen]
-        return self._sharing(best_shares(np.array(self.shares), densities, squares, steps=24))
+
+        def best_of(parts: int) -> tuple["GridProcess", float]:
+            """The process of the first ``parts``, and its estimate's second moment."""
+            shares = best_shares(np.array(self.shares[:parts]), densities[:parts], squares, _STEPS)
+            # A pilot run has seen a stretch fade in only a few of the places where it can.
+            peers = tilts.peers[:parts]
+            pooled = np.bincount(peers, shares)[peers] / np.bincount(peers)[peers]
+            best = self._sharing(_POOLED * pooled + (1 - _POOLED) * shares)
+            return best, float(squares @ best.weights_of(pilot.summary().at(chosen)))
+
+        (whole, moment), (quick, quicks) = best_of(count), best_of(min(tilts.quick_parts, count))
+        is_enough = chosen.size >= _FEWEST_SEEN and quicks < _WORTH_IT * moment
+        return replace(self, shares=(quick if is_enough else whole).shares)
 
     def _sharing(self, aimed: Floats) -> Self:
-        plain = tilts_of(self.grid, self.rounds).is_plain
+        plain = tilts_of(self.grid, self.rounds).is_plain[: aimed.size]
         shares = _EVERY_PART / plain.size + _PLAIN * plain / max(plain.sum(), 1)
         shares[0] += _NATURAL
         shares += (1 - shares.sum()) * aimed / aimed.sum()
@@ -76,46 +97,35 @@ class GridProcess:
         Every ``LANES`` of them have each part's share to within one packet.
         """
         tilts, state = tilts_of(self.grid, self.rounds), simd.seed_lanes(generator)
-        across, size = tilts.roots.shape[:2]
-        ends, total = np.cumsum(self.shares)[:-1], count + -count % LANES
-        entries = np.empty((across, size, 2, self.grid.antennas, count), f32)
-        statistics = np.empty((tilts.rotations.shape[-1], total), f32)
-        has_bands = tilts.band_forms.shape[-1] > 0
-        for first in range(0, count, LANES):
-            places = (generator.permutation(LANES) + generator.random()) / LANES
-            parts = np.searchsorted(ends, places, side="right")
-            x = np.empty((*entries.shape[:-1], LANES), f32)
-            simd.fill_normals(state, f32(0.5**0.5), x.reshape(-1, LANES))
-            if has_bands:
-                kernels.rotate(tilts.rotations, tilts.forms[parts], tilts.time_powers.size, True, x)
-            kernels.colour(tilts.roots, parts, x.reshape(across, size, -1, LANES))
-            if has_bands:
-                kernels.rotate(
-                    tilts.rotations, tilts.forms[parts], tilts.time_powers.size, False, x
-                )
-            statistics[:, first : first + LANES] = np.vstack(
-                [
-                    kernels.time_energies(tilts.time_forms, x.reshape(across, size, -1, LANES)),
-                    kernels.band_energies(tilts.band_forms, tilts.time_powers, x),
-                ]
-            )
-            entries[..., first : first + LANES] = x[..., : count - first]
+        ends = np.cumsum(self.shares)[:-1]
+        entries = np.empty((*tilts.roots.shape[:2], 2, self.grid.antennas, count), f32)
+        statistics = np.zeros((tilts.slopes.shape[1], count), f32)
+        is_quick = len(self.shares) <= tilts.quick_parts
+        x = simd.aligned_empty((*entries.shape[:-1], LANES))
+        with one_numpy_thread():
+            for first in range(0, count, LANES):
+                places = (generator.permutation(LANES) + generator.random()) / LANES
+                simd.fill_normals(state, f32(0.5**0.5), x.reshape(-1, LANES))
+                tilts.apply(np.searchsorted(ends, places, side="right"), x)
+                rows = tilts.forms.statistics(x, only_in_time=is_quick)[:, : count - first]
+                statistics[: len(rows), first : first + LANES] = rows
+                entries[..., first : first + LANES] = x[..., : count - first]
         seeds = generator.integers(2**32, size=(4, count), dtype=np.uint32)
-        statistics = statistics[:, :count]
         return GridFades(self._weigh(statistics), statistics, seeds, entries, tilts)
 
     def weights_of(self, fades: Fades) -> Floats:
-        """The weights that these packets would have had under these shares."""
+        """The weights under these shares, of packets from a process with at least these parts."""
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:
-        count = statistics.shape[1]
-        return weigh(np.pad(statistics, ((0, 0), (0, -count % LANES))), *self._exponents)[:count]
+        (slopes, offsets), count = self._exponents, statistics.shape[1]
+        padded = np.pad(statistics[: slopes.shape[1]], ((0, 0), (0, -count % LANES)))
+        return weigh(padded, slopes, offsets)[:count]
 
     @cached_property
     def _exponents(self) -> tuple[Singles, Singles]:
         """Each part's term in the mixture's density is exp(``slopes``·statistics + ``offsets``)."""
-        tilts, parts = tilts_of(self.grid, self.rounds), np.arange(len(self.shares))
-        slopes = np.zeros((parts.size, tilts.rotations.shape[-1]), f32)
-        slopes[parts, tilts.forms[parts]] = -tilts.thetas[parts]
-        return slopes, (tilts.offsets[parts] + np.log(self.shares)).astype(f32)
+        tilts, count = tilts_of(self.grid, self.rounds), len(self.shares)
+        offsets = tilts.offsets[:count] + np.log(self.shares)
+        rows = len(tilts.forms.in_time) if count <= tilts.quick_parts else None
+        return tilts.slopes[:count, :rows].astype(f32), offsets.astype(f32)
