@@ -14,6 +14,7 @@ from vlnsf_ray.search.frame_solver import FrameSolver
 from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.search.optuna_study import search_frames
 from vlnsf_ray.search.schedules.growth import search_schedules
+from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.search.trials import ScheduleTrial, rank
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.study import Study
@@ -85,10 +86,8 @@ def _search(study: Study, source: Source) -> Found:
     if study.search.rounds == "uniform":
         return Found(uniform, trials, [])
     schedules = search_schedules(study, source, uniform.design)
-    best, promised = (
-        _best_schedule(study, source, schedules, uniform),
-        min(t.cost for t in schedules),
-    )
+    best = _best_schedule(study, source, schedules, uniform)
+    promised = min(trial.cost for trial in schedules)
     if study.channel.round_unit > 1 and is_feasible(promised) and best.cost > _LET_DOWN * promised:
         # Whole symbols leave a design at the edge of the target no neighbour to fall back on.
         need = study.requirement
