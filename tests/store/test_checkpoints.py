@@ -193,3 +193,22 @@ def test_writes_in_any_order_leave_the_latest_checkpoint_and_none_after_the_row(
     store.add(part_for(study))
     older()
     assert not list(tmp_path.glob("checkpoints/*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("function", "given"),
+    [
+        (vlnsf_ray.evaluate, {"n_tot": 24, "n_f": 4, "gamma_dec": 4, "gamma_f": 0}),
+        (vlnsf_ray.fixed_length, {"blocklength": 30}),
+    ],
+)
+def test_a_point_of_a_curve_resumes_from_its_packets(function, given, decoder, tmp_path):
+    study = CODED | {"code": {"generators": ["7", "5"]}}
+    expected = function(study, **given)
+    whole, decoder.packets, decoder.stop_after = decoder.packets, 0, 0.7 * decoder.packets
+    with pytest.raises(KeyboardInterrupt):
+        function(study, **given, out=tmp_path, engine="inline")
+    decoder.packets, decoder.stop_after = 0, math.inf
+    assert function(study, **given, out=tmp_path, engine="inline") == expected
+    assert 0 < decoder.packets < whole / 2
