@@ -2,10 +2,14 @@
 
 import json
 import re
+import threading
 
 import pytest
 
 from tests.cli.invoke import vlnsf
+from vlnsf_ray.engine import inline
+from vlnsf_ray.engine.messages import Drawing
+from vlnsf_ray.engine.recorder import Recorder
 from vlnsf_ray.evaluation import journal
 from vlnsf_ray.views import output
 
@@ -115,6 +119,24 @@ def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
 ):
     monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
     monkeypatch.setattr(output, "_SECONDS_BETWEEN_LOG_LINES", 0)
+    advance, record = journal.Stint.advance, Recorder.record
+    seen = threading.Event()
+
+    def advance_and_be_seen(*arguments):
+        """The engine looks at the packets from another thread, which would miss most steps."""
+        before = journal.current_journal().drawn
+        seen.clear()
+        advance(*arguments)
+        assert journal.current_journal().drawn == before or seen.wait(60)
+
+    def record_and_tell(recorder, event):
+        record(recorder, event)
+        if isinstance(event, Drawing):
+            seen.set()
+
+    monkeypatch.setattr(inline, "TICK_SECONDS", 0.001)
+    monkeypatch.setattr(journal.Stint, "advance", advance_and_be_seen)
+    monkeypatch.setattr(Recorder, "record", record_and_tell)
     channel = {"kind": "awgn", "snr_db": 20, "modulation": "16qam"}
     requirement = STUDY["requirement"] | {"epsilon": 2e-3}
     done = vlnsf(command, file_of(channel=channel, requirement=requirement, search={}), *design)

@@ -4,8 +4,7 @@ import base64
 import os
 import re
 import secrets
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,7 +20,8 @@ from vlnsf_ray.engine.on_ray.ray_job import (
 from vlnsf_ray.errors import InputError, VlnsfError
 from vlnsf_ray.evaluation.journal import Drawn, current_journal
 from vlnsf_ray.evaluation.real_code.forecast import announce_counting
-from vlnsf_ray.service.job_files import ERROR_LINE, TABLE_LINE, entrypoint, pack
+from vlnsf_ray.service.job_files import TABLE_LINE, entrypoint, pack
+from vlnsf_ray.service.job_states import cause_of, status_of, watch
 from vlnsf_ray.service.jobs_api import JobsApi, Unreachable
 
 if TYPE_CHECKING:
@@ -30,11 +30,7 @@ if TYPE_CHECKING:
     from vlnsf_ray.spec.campaign import StudyInput
     from vlnsf_ray.spec.studies import Campaign
 
-_ENDED = ("succeeded", "failed", "stopped")
-
 _JOB_ID = re.compile(r"\w[\w.-]*", re.ASCII)
-# How long a wait outlasts a broken connection.
-_OUTAGE_SECONDS = 20
 _FETCH_SECONDS = 600
 _READER_KEY = "vlnsf_reader"
 # Ray looks at a job for a moment after its end, and brings back as failed one that it cannot find.
@@ -63,7 +59,7 @@ class Job:
 
     def status(self) -> str:
         """``"pending"``, ``"running"``, ``"succeeded"``, ``"failed"`` or ``"stopped"``."""
-        return _status(self._api, self.id)
+        return status_of(self._api, self.id)
 
     def progress(self) -> Progress:
         return self._progress()[0]
@@ -79,7 +75,7 @@ class Job:
 
     def error(self) -> str | None:
         """Why the job failed, or None if it has not."""
-        return _cause(self._api, self.id) if self.status() == "failed" else None
+        return cause_of(self._api, self.id) if self.status() == "failed" else None
 
     def wait(
         self, *, timeout: float | None = None, on_progress: Callable[[int, int], None] | None = None
@@ -90,20 +86,20 @@ class Job:
         ``on_progress`` is called with the number of studies done and their total.
         """
         status = ""
-        for status in _watch(self._api, self.id, timeout):
+        for status in watch(self._api, self.id, timeout):
             if on_progress and status != "pending":
                 with suppress(Unreachable):
                     studies, drawn = self._progress()
                     on_progress(*studies)
                     current_journal().on_packets(drawn)
         if status == "failed":
-            raise VlnsfError(f"job {self.id} failed: {_cause(self._api, self.id)}")
+            raise VlnsfError(f"job {self.id} failed: {cause_of(self._api, self.id)}")
         return status
 
     def stop(self) -> None:
         """End the job, and return when it has ended. What it has stored stays."""
         self._api.stop(self.id)
-        for _ in _watch(self._api, self.id, None):
+        for _ in watch(self._api, self.id, None):
             pass
 
     def results(self, *, trials: bool = False) -> "pa.Table":
@@ -124,11 +120,11 @@ class Job:
         command = entrypoint("trials" if trials else "results", self._location)
         self._api.submit(reader, command, {_READER_KEY: self.id})
         try:
-            for _ in _watch(self._api, reader, _FETCH_SECONDS):
+            for _ in watch(self._api, reader, _FETCH_SECONDS):
                 if found := TABLE_LINE.search(self._api.logs(reader)):
                     break
             else:
-                raise VlnsfError(f"cannot fetch from {self.id}: {_cause(self._api, reader)}")
+                raise VlnsfError(f"cannot fetch from {self.id}: {cause_of(self._api, reader)}")
         except TimeoutError:
             raise VlnsfError(f"the cluster took too long to read the store of {self.id}") from None
         finally:
@@ -229,38 +225,3 @@ def _delete_old_readers(api: JobsApi) -> None:
         is_reader = _READER_KEY in (job["metadata"] or {})
         if is_reader and (job["end_time"] or now) < now - _READER_KEPT_MS:
             api.delete(job["submission_id"])
-
-
-def _watch(api: JobsApi, job_id: str, timeout: float | None) -> Iterator[str]:
-    """The job's status, often at first and then every two seconds, up to its last."""
-    started = heard = time.monotonic()
-    while True:
-        try:
-            status = _status(api, job_id)
-        except Unreachable:
-            if time.monotonic() - heard > _OUTAGE_SECONDS:
-                raise
-        else:
-            heard = time.monotonic()
-            yield status
-            if status in _ENDED:
-                return
-        waited = time.monotonic() - started
-        if timeout is not None and waited >= timeout:
-            raise TimeoutError(f"job {job_id} has not ended after {timeout:g} s")
-        pause = min(0.1 + waited / 20, 2.0)
-        time.sleep(pause if timeout is None else min(pause, timeout - waited))
-
-
-def _status(api: JobsApi, job_id: str) -> str:
-    return str(api.job(job_id)["status"]).lower()
-
-
-def _cause(api: JobsApi, job_id: str) -> str:
-    """Our own error line, or else the last thing that Ray or Python said."""
-    message = (api.job(job_id).get("message") or "no cause was logged").strip()
-    if lines := ERROR_LINE.findall(message):
-        return str(lines[-1])
-    if "No module named" in message or "python: not found" in message:
-        return "the head's `python` cannot run it; install vlnsf-ray there, or set VLNSF_PYTHON"
-    return str(message.splitlines()[-1][:300])

@@ -41,12 +41,12 @@ def show_figure(png: bytes, caption: str) -> None:
     _display({"text/html": f"<small>{html.escape(caption)}</small>", "text/plain": caption})
 
 
-def progress_text(label: str, unit: str, done: int, total: int, packets: str) -> str:
-    return f"{label}: {done:,} of {total:,} {unit}" + (f"; {packets}" if packets else "")
+def progress_text(label: str, done: int, total: int, packets: str) -> str:
+    return f"{label}: {done:,} of {total:,} studies" + (f"; {packets}" if packets else "")
 
 
 @contextmanager
-def progress_bar(label: str, unit: str) -> Iterator[Show]:
+def progress_bar(label: str) -> Iterator[Show]:
     """The bar goes afterwards, so that no cell saves it."""
     blank = {"text/html": "", "text/plain": ""}
     place = _display(blank, display_id=True)
@@ -57,7 +57,7 @@ def progress_bar(label: str, unit: str) -> Iterator[Show]:
         if done < total and time.monotonic() - last < _SECONDS_BETWEEN_UPDATES:
             return
         last = time.monotonic()
-        text = progress_text(label, unit, done, total, packets)
+        text = progress_text(label, done, total, packets)
         # Without a value the bar keeps moving, which shows life during a long first study.
         bar = f'<progress max="{total}"' + (f' value="{done}"' if done else "") + "></progress>"
         place.update({"text/html": f"{bar} {html.escape(text)}", "text/plain": text}, raw=True)

@@ -117,7 +117,7 @@ def packets_text(done: int, total: int, seconds_left: float) -> str:
 
 
 @contextmanager
-def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int], None]]:
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yields ``update(done, total)``, which draws a bar, or writes rare lines in a log.
 
     Packets that are drawn meanwhile for this thread show beside it.
@@ -126,7 +126,7 @@ def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int],
     if notebook.is_notebook():
         display = notebook.progress_bar
     counts, packets = (0, 0), ""
-    with display(_printable(label), unit) as show:
+    with display(_printable(label)) as show:
 
         def update(done: int, total: int) -> None:
             nonlocal counts
@@ -144,7 +144,7 @@ def progress(label: str, unit: str = "studies") -> Iterator[Callable[[int, int],
 
 
 @contextmanager
-def _progress_bar(label: str, unit: str) -> Iterator[notebook.Show]:
+def _progress_bar(label: str) -> Iterator[notebook.Show]:
     from rich import progress as bars
     from rich.console import Console
     from rich.text import Text
@@ -163,7 +163,7 @@ def _progress_bar(label: str, unit: str) -> Iterator[notebook.Show]:
         # Short, so that the ^C a terminal echoes cannot wrap the line and strand the bar.
         bars.BarColumn(bar_width=20),
         bars.MofNCompleteColumn(),
-        bars.TextColumn(unit),
+        bars.TextColumn("studies"),
         bars.TimeElapsedColumn(),
         bars.TimeRemainingColumn(),
         console=Console(file=sys.stderr),
@@ -182,13 +182,13 @@ def _progress_bar(label: str, unit: str) -> Iterator[notebook.Show]:
 
 
 @contextmanager
-def _progress_lines(label: str, unit: str) -> Iterator[notebook.Show]:
+def _progress_lines(label: str) -> Iterator[notebook.Show]:
     last = time.monotonic()
 
     def show(done: int, total: int, packets: str) -> None:
         nonlocal last
         if done < total and time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
             last = time.monotonic()
-            note(notebook.progress_text(label, unit, done, total, packets))
+            note(notebook.progress_text(label, done, total, packets))
 
     yield show
