@@ -124,7 +124,9 @@ def test_a_result_is_the_same_in_every_format():
 def test_a_result_evaluates_to_itself_from_its_json_and_from_the_screen():
     (best,) = vlnsf(*RUN, "--json").rows
     Path("best.json").write_text(json.dumps([best]))
-    shown = re.findall(r"^  (n_tot|n_f|gamma_dec|gamma_f|q) +(\S+)", vlnsf(*RUN).out, re.MULTILINE)
+    screen = vlnsf(*RUN).out
+    shown = re.findall(r"^  (n_tot|n_f|gamma_dec|gamma_f|q) +(\S+)", screen, re.MULTILINE)
+    shown += re.findall(r"add\s+--(set)\s+(\S+)", screen)
     flags = [word for key, value in shown for word in ("--" + key.replace("_", "-"), value)]
     for design in (["--schedule", "best.json"], flags):
         (row,) = vlnsf("evaluate", "quick.toml", *design, "--json").rows
