@@ -46,6 +46,8 @@ _WORDS = {
     "feedback_delay": _Words("feedback delay", _USES, "feedback delay {} use{s}"),
     "header_uses": _Words("header", _USES, "header {} use{s}"),
     "uses_per_ms": _Words("channel uses a ms", phrase="{} uses a ms"),
+    "delays_ns": _Words("tap delays in ns"),
+    "powers_db": _Words("tap powers in dB"),
     "delay_spread_ns": _Words("delay spread", "ns"),
     "doppler_hz": _Words("Doppler", "Hz"),
     "subcarrier_spacing_khz": _Words("subcarrier spacing", "kHz"),
@@ -67,6 +69,7 @@ _CHOICES: dict[str, dict[Setting, str]] = {
         **{f"{points}qam": f"{points}-QAM" for points in (16, 64, 256)},
         "gaussian": "Gaussian",
     },
+    "estimator": {"lmmse": "LMMSE"},
     "objective": {
         "service_time": "service time",
         "receiver_latency": "receiver latency",

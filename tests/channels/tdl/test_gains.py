@@ -130,6 +130,26 @@ def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
     assert min(stats.kstest(each, "expon").pvalue for each in sizes) > 1e-4
 
 
+_EDGES = [
+    ({"snr_db": 50, "doppler_hz": 1e-3}, [Shape(24, 12)] * 3),
+    ({"snr_db": -20, "resource_block_spacing": 275}, [Shape(24, 1)]),
+    ({"profile": None, "delays_ns": [5, 5, 1e6], "powers_db": [100, 100, -100]}, [Shape(48, 24)]),
+    ({"snr_db": 50, "doppler_hz": 1e5}, [Shape(24, 2), Shape(48, 24, pause=5)]),
+    ({"receive_antennas": 64, "doppler_hz": 0}, [Shape(24, 3)] * 2),
+    ({"doppler_hz": 3000}, [Shape(24, 2, pause=13)] * 40),
+]
+
+
+@pytest.mark.parametrize(("changes", "shapes"), _EDGES)
+def test_weights_and_metrics_are_sound_at_the_ends_of_the_ranges(changes, shapes):
+    sent = draw(Tdl(**FAST | changes), shapes, 512)
+    weights, metrics = sent.fades.weights, symbol_walk(sent, "64qam", np.inf, False)
+    assert 0 < weights.min() <= weights.max() <= 4.001
+    assert weights.mean() == pytest.approx(1, abs=0.1)
+    assert np.isfinite(metrics).all()
+    assert metrics.max() <= np.log(64) * sum(each.n - each.n_p for each in shapes) + 1e-3
+
+
 def test_any_slice_of_a_batch_is_a_fair_sample():
     channel, shapes = Tdl(**URLLC), [Shape(96, 12)]
     process, generator = fading_process(channel, shapes), np.random.default_rng(2)
