@@ -126,7 +126,7 @@ def test_a_result_evaluates_to_itself_from_its_json_and_from_the_screen():
     Path("best.json").write_text(json.dumps([best]))
     screen = vlnsf(*RUN).out
     shown = re.findall(r"^  (n_tot|n_f|gamma_dec|gamma_f|q) +(\S+)", screen, re.MULTILINE)
-    shown += re.findall(r"add\s+--(set)\s+(\S+)", screen)
+    shown += re.findall(r"add\s+--(set)\s+(search.max_rounds=\d+)", screen)
     flags = [word for key, value in shown for word in ("--" + key.replace("_", "-"), value)]
     for design in (["--schedule", "best.json"], flags):
         (row,) = vlnsf("evaluate", "quick.toml", *design, "--json").rows

@@ -116,8 +116,9 @@ def _parameter(row: Row, key: str, value: float | None) -> str:
     """A parameter with enough digits that copying it gives the same results."""
     if key == "q" and value is not None and value < 1:
         return number(value, 5 - math.floor(math.log10(1 - value)))
-    # A channel with an exact law has atoms, and a rounded threshold could pass one.
-    return number(value, 10 if key == "gamma_dec" and not row["samples"] else 6)
+    # A channel with an exact law has atoms, and a rounded threshold could pass one. On its
+    # feedback link, the small fraction by which γ_f passes an atom sets the chance of a false ACK.
+    return number(value, 10 if key in ("gamma_dec", "gamma_f") and not row["samples"] else 6)
 
 
 def _print_schedule(row: Row) -> None:
