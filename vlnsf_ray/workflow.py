@@ -20,6 +20,9 @@ from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
 
+# On a grid a random code's packets cost as much as a real one's, and a yardstick needs few.
+_YARDSTICK_PRECISION = 0.02
+
 
 def solve(study: Study, source_of: SourceOf) -> Solved:
     """The best design of ``study``, beside the fixed-length code that it has to beat."""
@@ -40,6 +43,9 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     from vlnsf_ray.baseline.coded import coded_rival
 
     random = study.changed(code=None)
+    if model_of(study).has_symbol_gains and study.search.precision < _YARDSTICK_PRECISION:
+        search = study.search.model_copy(update={"precision": _YARDSTICK_PRECISION})
+        random = random.changed(search=search)
     offered = offer(Task(model_of(study), study.seed, None, random_coding_cost, (random,)))
     whole = _with_whole_code(study, source_of)
     row, trials = _best_design(study, whole, source_of(whole))

@@ -25,6 +25,7 @@ def test_init_writes_the_5g_job_under_the_files_own_name(tmp_path):
     for name in ("nr-urllc.toml", "mine.json"):
         assert vlnsf("init", "--example", "nr-urllc", tmp_path / name).code == 0
     assert (tmp_path / "nr-urllc.toml").read_text() == JOB.read_text()
+    assert JOB.is_symlink()
     mine = load_campaign(tmp_path / "mine.json")
     assert (mine.name, mine.studies) == ("mine", load_campaign(JOB).studies)
     assert vlnsf("init", "--example", "nr-urllc", "--channel", "bsc", tmp_path / "x").code == 2

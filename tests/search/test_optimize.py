@@ -1,5 +1,4 @@
 import math
-import pickle
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ from scipy import stats
 
 from tests.oracles import paper, reference
 from tests.oracles.quadrature import biawgn_stopping
-from tests.oracles.studies import best_row, design_of, make_study
+from tests.oracles.studies import Elsewhere, best_row, design_of, make_study
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation import round_laws
 from vlnsf_ray.search.thresholds import gamma_f_of
@@ -144,10 +143,8 @@ def test_numbers_do_not_depend_on_caches_or_on_who_does_the_work(monkeypatch):
     used.optimize(make_study("rayleigh", snr_db=10, bits=20, search=DIVISORS))
     assert used.optimize(study)[:2] == expected
 
-    def elsewhere(tasks):
-        return [Worker().perform(pickle.loads(pickle.dumps(task))) for task in tasks]
-
-    assert Worker().optimize(study, elsewhere)[:2] == expected
+    assert Worker().optimize(study, helpers := Elsewhere())[:2] == expected
+    assert helpers.tasks
     monkeypatch.setattr(round_laws, "_CACHE_BYTES", 3e6)
     assert Worker().optimize(study)[:2] == expected
 

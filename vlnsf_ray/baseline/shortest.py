@@ -91,6 +91,9 @@ def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pi
     if formulas := formulas_of(study):
         n = blocklength or _shortest_by_formula(study, formulas.achievable, formulas.quick)
         row = _formula_columns(formulas, n or limit)
+        if study.channel.kind == "awgn":
+            # Programs read these two on this channel, which has no sampling error.
+            row |= {"epsilon_upper": row["epsilon"], "samples": 0}
         # The margin lets a bound that equals the target meet it despite rounding.
         lower = upper = row["epsilon"] / (1 + 1e-12)
     else:
@@ -127,7 +130,7 @@ def _formula_columns(formulas: Formulas, n: int) -> Row:
     epsilon = probability(formulas.achievable(n))
     row: Row = {"method": formulas.method, "epsilon": epsilon}
     if formulas.best_scale is not None:
-        row |= {"epsilon_upper": epsilon, "s": formulas.best_scale(n), "samples": 0}
+        row["s"] = formulas.best_scale(n)
     if formulas.converse is not None:
         # The two can meet, and rounding must not then put them out of order.
         row["epsilon_converse"] = min(probability(formulas.converse(n)), epsilon)

@@ -34,6 +34,17 @@ snr_db = 0                    # mean symbol energy over noise variance: Es/N0, n
     "rician": f"""\
 k_factor = 3                  # line-of-sight power over scattered power, not in dB
 {_FADING}""",
+    "tdl": """\
+profile = "TDLC300"           # or TDLA30, TDLB100; or A, B, C with delay_spread_ns
+snr_db = 20                   # of a resource element, at each antenna
+resource_blocks = 4           # a channel use is a resource element, and rounds are whole symbols
+# feedback_snr_db = inf       # default: the same as snr_db; inf is noiseless
+# doppler_hz = 100            # default: 0
+# subcarrier_spacing_khz = 15 # default: 30
+# receive_antennas = 4        # default: 1
+# estimator = "perfect"       # default: "lmmse"
+"""
+    + _MODULATION,
     "bsc": """\
 crossover = 0.05              # the chance that a symbol flips
 # feedback_crossover = 0      # default: the same as crossover; 0 is noiseless
@@ -55,9 +66,7 @@ seed = 0
 kind = "{kind}"
 {channel}\
 # feedback_delay = 20         # idle channel uses after each feedback slot; default: 0
-# header_uses = 2             # forward channel uses a round that carry no data; default: 0
-# uses_per_ms = 1000          # gives times in ms too, and allows max_latency_ms as the deadline
-
+{timing}
 [requirement]
 bits = 30                     # the payload
 max_latency = 400             # the deadline, in channel uses
@@ -70,7 +79,12 @@ n_tot = "any"                 # channel uses a round; or "divisors" of max_laten
 # rounds = "variable"         # lets rounds differ in length; default: "uniform"
 # multiple_of = 12            # forward lengths in whole OFDM symbols; default: 1
 """
-# Files of jobs/ that the package has a copy of.
+# A grid fixes the length of a channel use, and its headers are whole symbols.
+_TIMING = """\
+# header_uses = 2             # forward channel uses a round that carry no data; default: 0
+# uses_per_ms = 1000          # gives times in ms too, and allows max_latency_ms as the deadline
+"""
+# Study files beside this module. jobs/ has a link to each.
 _EXAMPLES = ("nr-urllc",)
 
 
@@ -98,7 +112,9 @@ def init(
     name = json.dumps(name_of_file(file), ensure_ascii=False)
     if example is None:
         kind = choice("biawgn" if channel is None else channel, list(_CHANNELS), "--channel")
-        text = _STUDY.format(name=name, kind=kind, channel=_CHANNELS[kind])
+        text = _STUDY.format(
+            name=name, kind=kind, channel=_CHANNELS[kind], timing=_TIMING * (kind != "tdl")
+        )
     elif channel is None:
         example = choice(example, list(_EXAMPLES), "--example")
         text = Path(__file__).with_name(f"{example}.toml").read_text(encoding="utf-8")

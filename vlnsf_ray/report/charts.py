@@ -9,6 +9,7 @@ from vlnsf_ray.report.comparison import comparison_chart
 from vlnsf_ray.report.curve_charts import budget_chart, design_chart, time_chart
 from vlnsf_ray.report.curves import Curves
 from vlnsf_ray.report.delivery import delivery_chart
+from vlnsf_ray.report.grid import grid_chart
 from vlnsf_ray.report.landscape import landscape_chart
 from vlnsf_ray.report.maps import map_charts
 from vlnsf_ray.report.schedule import schedule_chart
@@ -16,12 +17,12 @@ from vlnsf_ray.report.sweep import MOST_CURVES, Sweep
 
 CHART_NAMES = (
     *("time-map", "saving-map", "time", "design", "budget"),
-    *("comparison", "schedule", "delivery", "landscape", "error-rate"),
+    *("comparison", "schedule", "delivery", "landscape", "error-rate", "grid"),
 )
 
 
 def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> list[Chart]:
-    """At most eight figures, however many studies there are."""
+    """At most nine figures, however many studies there are."""
     if all(point.status == "failed" for point in sweep.points):
         return []
     charts: list[Chart] = []
@@ -38,6 +39,8 @@ def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> l
             charts.append(time_chart(curves))
             if designs:
                 charts += [design_chart(curves), budget_chart(curves)]
+        if grid := grid_chart(sweep, designs):
+            charts.append(grid)
         if designs:
             charts.append(schedule_chart(sweep, designs))
         if timed := [point for point in designs if point.undelivered]:

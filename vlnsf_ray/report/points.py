@@ -8,6 +8,7 @@ import pyarrow as pa
 from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows import times as row_times
 from vlnsf_ray.evaluation.rows.code_names import accepts_anything
+from vlnsf_ray.evaluation.rows.on_grid import GridDesign, design_on_grid
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 
 Status = Literal["feasible", "infeasible", "failed"]
@@ -79,6 +80,11 @@ class Point:
     @property
     def schedule(self) -> list[dict[str, Any]]:
         return self._schedule.as_py() or []
+
+    @property
+    def grid(self) -> GridDesign | None:
+        lists = {"schedule": self.schedule, "delivered": self._delivered.as_py()}
+        return design_on_grid(self.row | lists)
 
     @property
     def round_ends(self) -> list[int]:

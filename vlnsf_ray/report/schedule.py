@@ -15,7 +15,7 @@ from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Sweep
 
-_PHASES = {
+PHASES = {
     "header": "#009E73",
     "pilots": "#E69F00",
     "data": "#A9D0EA",
@@ -80,10 +80,13 @@ def schedule_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
 
 
 def _spans(point: Point) -> dict[str, list[tuple[int, int]]]:
-    """The (start, length) of each phase. Every fading block opens with its own pilots."""
+    """The (start, length) of each phase. Every fading block opens with its own pilots.
+
+    Those of a tapped delay line are spread over the grid, which has a figure of its own.
+    """
     blocks = point.settings.get("blocks_per_round")
     header = int(point.settings.get("header_uses") or 0)
-    spans: dict[str, list[tuple[int, int]]] = {phase: [] for phase in _PHASES}
+    spans: dict[str, list[tuple[int, int]]] = {phase: [] for phase in PHASES}
     start = 0
     for each, end in zip(point.schedule, point.round_ends, strict=True):
         spans["header"].append((start, header))
@@ -91,7 +94,7 @@ def _spans(point: Point) -> dict[str, list[tuple[int, int]]]:
         spans["data"].append((start, n))
         count = blocks if each["n_p"] and isinstance(blocks, int) else 1
         for block in range(count):
-            spans["pilots"].append((start, each["n_p"]))
+            spans["pilots"].append((start, each["n_p"] * (point.row["channel"] != "tdl")))
             start += n // count + (block < n % count)
         spans["feedback"].append((start, each["n_f"]))
         spans["idle"].append((start + each["n_f"], end - start - each["n_f"]))
@@ -112,7 +115,7 @@ def _draw_time_lines(axes: Axes, sweep: Sweep, points: Sequence[Point]) -> list[
     for place, point in enumerate(points):
         for phase, spans in _spans(point).items():
             order = 1 if phase == "data" else 2
-            axes.broken_barh(spans, (place, 0.42), color=_PHASES[phase], lw=0, zorder=order)
+            axes.broken_barh(spans, (place, 0.42), color=PHASES[phase], lw=0, zorder=order)
             drawn.add(phase)
         if point.has_versions:
             _label_versions(axes, place, point, _NARROWEST_LABELLED * limit)
@@ -124,6 +127,6 @@ def _draw_time_lines(axes: Axes, sweep: Sweep, points: Sequence[Point]) -> list[
     axes.grid(False)
     chart.add_milliseconds(axes, points)
     return [
-        *(Patch(color=colour, label=phase) for phase, colour in _PHASES.items() if phase in drawn),
+        *(Patch(color=colour, label=phase) for phase, colour in PHASES.items() if phase in drawn),
         line_key("average service time", color=COLOURS[1], marker="^", markersize=5, ls=""),
     ]

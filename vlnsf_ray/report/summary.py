@@ -168,6 +168,11 @@ def _tiles_of(point: Point) -> list[Tile]:
         Tile(number(row["epsilon"], 3), f"ε, with 99% limit {number(row['epsilon_upper'], 3)}"),
         rounds,
     ]
+    if grid := point.grid:
+        lengths = " + ".join(str(each.symbols) for each in grid.rounds[:_MOST_VALUES_LISTED])
+        lengths += " + …" * (len(grid.rounds) > _MOST_VALUES_LISTED)
+        shown.append(Tile(lengths, "OFDM symbols in the rounds"))
+        shown.append(Tile(number(grid.first_round_bler, 3), "first-round BLER"))
     if row["code_blocklength"]:
         shown.append(Tile(f"{row['code_blocklength']:,}", "the same code sent once"))
     if row["random_coding_time"]:

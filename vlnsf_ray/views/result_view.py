@@ -8,6 +8,7 @@ from vlnsf_ray.evaluation.rows.verdicts import (
     TOO_CLOSE,
     is_too_close,
 )
+from vlnsf_ray.views.grid_view import print_grid
 from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
@@ -35,6 +36,7 @@ def print_result(row: Row) -> None:
         say(line, bold=True)
     if row["service_time"] is not None:
         _print_design(row)
+        print_grid(row)
         _print_performance(row)
         _print_error_budget(row)
         _print_delivery(row)
@@ -61,7 +63,7 @@ def _print_design(row: Row) -> None:
     meanings = {
         "n_tot": "channel uses a round, feedback included",
         "n_f": "channel uses of feedback a round",
-        "n_p": "pilots in each fading block",
+        "n_p": "pilots a round" if row["channel"] == "tdl" else "pilots in each fading block",
         "max_rounds": "rounds at most",
         "gamma_dec": "nats, the decoding threshold",
         "gamma_f": "the ACK/NACK threshold",

@@ -60,7 +60,7 @@ def _announce(studies: Sequence[Study], searches: bool, name: str) -> None:
     )
     if hardest.channel.has_pilots and 2 * fewest < sum(needed):
         packets = f"from about {fewest:,} packets, if weighting the fades helps, to {sum(needed):,}"
-        duration = f"{rough_time(fewest * seconds)} to {duration}"
+        duration = " to ".join(dict.fromkeys([rough_time(fewest * seconds), duration]))
     subject = f"the targets of {len(counted):,} studies need"
     if len(counted) == 1:
         subject = f"epsilon = {hardest.requirement.epsilon:g} needs"

@@ -1,0 +1,54 @@
+"""A row's design on its OFDM grid, in the units of the people who build it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from vlnsf_ray.evaluation.rows.times import round_ends, undelivered
+
+
+class GridRound(NamedTuple):
+    """Times and lengths are in OFDM symbols. A feedback slot need not be a whole one."""
+
+    start: float
+    symbols: int
+    feedback: float
+    n_p: int
+    rv: int | None
+    # Counted from the end of any header.
+    pilot_symbols: list[int]
+    pilot_subcarriers: list[int]
+
+
+class GridDesign(NamedTuple):
+    resource_blocks: int
+    subcarriers: int
+    spacing_khz: float
+    symbol_ms: float
+    header_symbols: int
+    rounds: list[GridRound]
+    # The share of the packets sent that the receiver has not accepted after the first round.
+    first_round_bler: float
+
+
+def design_on_grid(row: Mapping[str, Any]) -> GridDesign | None:
+    """None unless the row has a design on a tapped delay line."""
+    if row["channel"] != "tdl" or not row["schedule"]:
+        return None
+    # Only such a row pays for loading the channel.
+    from vlnsf_ray.channels.tdl.channel import Tdl
+    from vlnsf_ray.channels.tdl.grid import Placed
+
+    channel = Tdl(snr_db=row["snr_db"], **json.loads(row["channel_parameters"]))
+    width, rounds = channel.round_unit, []
+    header = channel.header_length // width
+    for each, start in zip(row["schedule"], [0, *round_ends(row, row["schedule"])], strict=False):
+        symbols = each["n"] // width
+        pilots = channel.grid.pilots(Placed(0.0, symbols - header, each["n_p"]))
+        timing = start / width, symbols, each["n_f"] / width
+        places = pilots[0].tolist(), pilots[1].tolist()
+        rounds.append(GridRound(*timing, each["n_p"], each["rv"], *places))
+    assert channel.uses_per_ms is not None
+    grid = channel.resource_blocks, width, channel.subcarrier_spacing_khz
+    (bler,) = undelivered([row["delivered"][0] / row["q"]])
+    return GridDesign(*grid, width / channel.uses_per_ms, header, rounds, bler)
