@@ -72,8 +72,10 @@ def coverage() -> Iterator[Figure]:
         rows = [ours(seed=seed, precision=0.1) for seed in range(_SEEDS)]
         yield _covered(f"random code, {name}", rows, known)
     for name, link in _RARE.items():
-        long = tdl_links.nr_row(*link, seed=_SEEDS, precision=0.001, max_packets=2**20)
-        rows = [tdl_links.nr_row(*link, seed=seed, max_packets=2**16) for seed in range(_SEEDS)]
+        # The other two links draw all the packets that they may, and take far longer.
+        most = 2**16 if name == "deep fades" else 2**15
+        long = tdl_links.nr_row(*link, seed=_SEEDS, precision=0.001, max_packets=16 * most)
+        rows = [tdl_links.nr_row(*link, seed=seed, max_packets=most) for seed in range(_SEEDS)]
         yield _covered(f"5G's code, {name}", rows, long["epsilon"])
 
 
