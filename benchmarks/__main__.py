@@ -3,6 +3,7 @@
 from benchmarks import (
     campaigns,
     cloud,
+    curve,
     decoder,
     heavy,
     kernels,
@@ -26,6 +27,9 @@ run_sections(
         "tdl": tdl.packets,
         "tdl-growth": tdl.growth,
         "tdl-search": tdl.search,
+        "curve": curve.ten_points,
+        "curve-sionna": curve.against_counting,
+        "codes": studies.real_codes,
         "study": studies.whole_study,
         "links": studies.real_links,
         "growth": studies.growth,

@@ -17,7 +17,7 @@ from typing import Any
 
 from benchmarks import stand_ins
 from benchmarks.campaigns import sweep
-from benchmarks.measure import BIAWGN, PAPER, VLNSF, Figure, Usage, run_command
+from benchmarks.measure import BIAWGN, PAPER, VLNSF, Reading, Usage, run_command
 from vlnsf_ray import load_results
 
 DELAY_SECONDS = 0.03
@@ -35,7 +35,7 @@ def _slow_s3() -> Iterator[Any]:
         yield s3
 
 
-def bucket() -> Iterator[Figure]:
+def bucket() -> Iterator[Reading]:
     """Two whole commands at the same time, so that both meet the same load on the machine."""
 
     def run(out: str) -> Usage:
@@ -46,10 +46,10 @@ def bucket() -> Iterator[Figure]:
     assert runs[0].rows == runs[1].rows
     disk, remote = (each.seconds for each in runs)
     detail = f"{remote:.1f} s against {disk:.1f} s"
-    yield Figure("200 studies: rate on S3 over that on disk", disk / remote, detail, 0.95)
+    yield Reading("200 studies: rate on S3 over that on disk", disk / remote, detail, 0.95)
 
 
-def outage() -> Iterator[Figure]:
+def outage() -> Iterator[Reading]:
     """One request in ten fails, three runs are interrupted in a write, and the last loses 60 s."""
     chance, writing, said = random.Random(0), threading.Event(), ""
     with _slow_s3() as s3, tempfile.TemporaryDirectory() as folder:
@@ -84,9 +84,9 @@ def outage() -> Iterator[Figure]:
             not load_results(s3.uri("rough"), trials=each).equals(load_results(calm, trials=each))
             for each in (False, True)
         )
-    yield Figure("tables that differ from a calm run's", differing, "rows and trials", at_most=0)
-    yield Figure("warnings of damage", said.count("damaged"), at_most=0)
-    yield Figure("notices of the outage", said.count("has been failing"), at_least=1)
+    yield Reading("tables that differ from a calm run's", differing, "rows and trials", at_most=0)
+    yield Reading("warnings of damage", said.count("damaged"), at_most=0)
+    yield Reading("notices of the outage", said.count("has been failing"), at_least=1)
 
 
 def simulate(
@@ -99,7 +99,7 @@ def simulate(
     return usage, json.loads((folder / stand_ins.TIMES).read_text())
 
 
-def fleet(workers: int = 500, studies: int = 100_000) -> Iterator[Figure]:
+def fleet(workers: int = 500, studies: int = 100_000) -> Iterator[Reading]:
     """Busy is the stand-ins' share of the time from the first study's start to the last's end."""
     with _slow_s3() as s3, tempfile.TemporaryDirectory() as folder:
         recorded = {"channel": BIAWGN, "requirement": PAPER | {"bits": list(range(26, 34))}}
@@ -111,6 +111,6 @@ def fleet(workers: int = 500, studies: int = 100_000) -> Iterator[Figure]:
                 f"{usage.seconds:.0f} s, and its driver {usage.cpu['driver']:.0f} s of CPU"
             )
             busy = 100 * times["worked"] / (workers * times["span"])
-            yield Figure(f"{name}: per cent busy, {workers} simulated workers", busy, detail, 90)
+            yield Reading(f"{name}: per cent busy, {workers} simulated workers", busy, detail, 90)
             memory = usage.peak["driver"] / 1e9
-            yield Figure(f"{name}: GB in the driver, {studies:,} studies", memory, at_most=1)
+            yield Reading(f"{name}: GB in the driver, {studies:,} studies", memory, at_most=1)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from tests.codes.oracles import LTE, MEMORY_8, MEMORY_10, biawgn_packets, codec_of
 from vlnsf_ray.codes._trellis import Bits, Floats
 from vlnsf_ray.codes.codec import Codec
@@ -51,7 +51,7 @@ def _itpp(program: Path, codec: Codec, llrs: Floats) -> tuple[Bits, float]:
     return np.array([list(map(int, line)) for line in lines], np.uint8), float(seconds) / len(llrs)
 
 
-def against_itpp() -> Iterator[Figure]:
+def against_itpp() -> Iterator[Reading]:
     """Rate 1/3 on bi-AWGN at 0 dB, where 1 or 2% of packets are wrong. Ours also gives the odds."""
     with tempfile.TemporaryDirectory() as folder:
         program = _compile_driver(folder)
@@ -67,15 +67,15 @@ def against_itpp() -> Iterator[Figure]:
                     decoded, seconds = _itpp(program, codec, llrs[first : first + few])
                     differing += (decoded != messages[first : first + few]).any(axis=1).sum()
                     theirs = min(theirs, seconds)
-            yield Figure(f"memory {memory}: µs a packet", ours * 1e6)
+            yield Reading(f"memory {memory}: µs a packet", ours * 1e6)
             if program:
                 detail = f"decode_tailbite takes {theirs * 1e6:.0f} µs"
-                yield Figure(f"memory {memory}: times IT++'s speed", theirs / ours, detail, 50)
+                yield Reading(f"memory {memory}: times IT++'s speed", theirs / ours, detail, 50)
                 name = f"memory {memory}: messages unlike IT++'s, of {_REPEATS * few}"
-                yield Figure(name, differing, at_most=0)
+                yield Reading(name, differing, at_most=0)
 
 
-def in_a_study() -> Iterator[Figure]:
+def in_a_study() -> Iterator[Reading]:
     """``confidences`` on bi-AWGN at 0 dB, for a search's table and for one design."""
     for memory, generators, packets in ((6, LTE, 2000), (8, MEMORY_8, 400), (10, MEMORY_10, 100)):
         codec = codec_of(generators, _BITS)
@@ -87,4 +87,4 @@ def in_a_study() -> Iterator[Figure]:
         ):
             work = partial(codec.confidences, llrs, lengths, messages, enough, floor)
             seconds = min(_cpu_seconds(work) for _ in range(2))
-            yield Figure(f"memory {memory}, {name}", seconds / packets * 1e6, "µs a packet")
+            yield Reading(f"memory {memory}, {name}", seconds / packets * 1e6, "µs a packet")

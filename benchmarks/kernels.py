@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import baseline
-from benchmarks.measure import BIAWGN, PAPER, Figure, best_seconds
+from benchmarks.measure import BIAWGN, PAPER, Reading, best_seconds
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels import symbols
 from vlnsf_ray.channels._modulation import LEVELS
@@ -52,7 +52,7 @@ def _qpsk_symbols(state: Words, lanes: Singles, passes: int) -> None:
         symbols.add_rails(lanes)
 
 
-def samplers() -> Iterator[Figure]:
+def samplers() -> Iterator[Reading]:
     """Symbols a second on one core. Ours includes binning; NumPy's includes none."""
     rng = np.random.default_rng(0)
     biawgn, rayleigh = BiAwgn(snr_db=0), Rayleigh(snr_db=10)
@@ -73,14 +73,14 @@ def samplers() -> Iterator[Figure]:
     for name, (theirs, ours) in cases.items():
         slow, fast = best_seconds(theirs) / 2**22, best_seconds(ours) / 2**26
         detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
-        yield Figure(f"{name}: times NumPy's speed", slow / fast, detail, at_least=20)
+        yield Reading(f"{name}: times NumPy's speed", slow / fast, detail, at_least=20)
 
     state, lanes, passes = seed_lanes(rng), aligned(symbols.ROWS, f32), 20_000
     lanes[:] = 0.5
     # The loop also has six additions around its 32 multiply-adds.
     operation = best_seconds(lambda: _multiply_adds(lanes, passes)) / 38
     symbol = best_seconds(lambda: _qpsk_symbols(state, lanes, passes))
-    yield Figure(
+    yield Reading(
         "QPSK symbol: share of the rate of bare multiply-adds",
         _INSTRUCTIONS_A_SYMBOL * operation / symbol,
         f"{symbol / passes / LANES * 1e9:.2f} ns a symbol, "
@@ -101,7 +101,7 @@ def _packets(channel: Rayleigh, chunks: int) -> None:
     tally_chunks(source, study, shapes, aim, at, 0, range(chunks))
 
 
-def link_samplers() -> Iterator[Figure]:
+def link_samplers() -> Iterator[Reading]:
     """As ``samplers``, for blocks of 32 symbols on real links. NumPy's are not weighted."""
     rng, block = np.random.default_rng(0), Draw(2**18, range(32, 33), 3)
     # NumPy's run, ours of 16 times as many symbols, and the symbols of the first.
@@ -121,7 +121,7 @@ def link_samplers() -> Iterator[Figure]:
     for title, (theirs, ours, count) in cases.items():
         slow, fast = _cpu_seconds(theirs) / count, _cpu_seconds(ours) / count / 16
         detail = f"{fast * 1e9:.2f} ns a symbol against {slow * 1e9:.1f}"
-        yield Figure(f"{title}: times NumPy's", slow / fast, detail, at_least=15)
+        yield Reading(f"{title}: times NumPy's", slow / fast, detail, at_least=15)
 
     def nanoseconds(antennas: int, n_d: int) -> float:
         channel, draw = (
@@ -133,8 +133,8 @@ def link_samplers() -> Iterator[Figure]:
     short, long = ({r: nanoseconds(r, n_d) for r in (2, 256)} for n_d in (32, 544))
     few, many = ((long[r] - short[r]) / 512 for r in (2, 256))
     detail = f"{many:.2f} ns against {few:.2f}"
-    yield Figure("a symbol at 256 antennas, over one at 2", many / few, detail, at_most=1.2)
-    yield Figure("one more antenna: ns a block", (short[256] - short[2]) / 254)
+    yield Reading("a symbol at 256 antennas, over one at 2", many / few, detail, at_most=1.2)
+    yield Reading("one more antenna: ns a block", (short[256] - short[2]) / 254)
 
 
 def _solver(seed: int) -> FrameSolver:
@@ -147,13 +147,13 @@ def _scatter(times: Floats | list[float]) -> float:
     return float(np.std(times, ddof=1))
 
 
-def frame() -> Iterator[Figure]:
+def frame() -> Iterator[Reading]:
     """The best thresholds of the paper's frame (50, 9), and their scatter from seed to seed."""
     start = time.perf_counter()
     theirs = [baseline.biawgn_frame(seed, 50, 9) for seed in range(_SEEDS)]
     slow = (time.perf_counter() - start) / _SEEDS
     ours = [_solver(seed).solve(Frame(50, 9, 0, 1.0)).service_time for seed in range(_SEEDS)]
-    yield Figure(
+    yield Reading(
         "baseline's standard error over ours",
         _scatter(theirs) / _scatter(ours),
         f"{np.mean(ours):.2f} ± {_scatter(ours):.4f} against "
@@ -163,8 +163,8 @@ def frame() -> Iterator[Figure]:
     frames = len(search_frames(_solver(0)))
     shared = best_seconds(lambda: search_frames(_solver(0))) / frames
     detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {frames} frames share the samples"
-    yield Figure("a frame of a study: times faster", slow / shared, detail, at_least=1000)
+    yield Reading("a frame of a study: times faster", slow / shared, detail, at_least=1000)
     alone = best_seconds(lambda: _solver(0).solve(Frame(50, 9, 0, 1.0)))
-    yield Figure(
+    yield Reading(
         "a frame alone, with all sampling: times faster", slow / alone, f"{alone * 1e3:.2f} ms"
     )

@@ -1,4 +1,4 @@
-"""Timing, process accounting, and printing a figure beside its target."""
+"""Timing, process accounting, and printing a reading beside its target."""
 
 import json
 import os
@@ -22,7 +22,7 @@ RAYLEIGH = {"kind": "rayleigh", "snr_db": 10}
 CHANNELS = {"bi-AWGN": BIAWGN, "Rayleigh": RAYLEIGH}
 
 
-class Figure(NamedTuple):
+class Reading(NamedTuple):
     """A measured value, and the bounds that it should keep to."""
 
     name: str
@@ -32,7 +32,7 @@ class Figure(NamedTuple):
     at_most: float | None = None
 
 
-def run_sections(sections: Mapping[str, Callable[[], Iterator[Figure]]]) -> int:
+def run_sections(sections: Mapping[str, Callable[[], Iterator[Reading]]]) -> int:
     """Print the sections named on the command line, or all, and count the targets missed."""
     chosen = sys.argv[1:] or list(sections)
     if unknown := set(chosen) - sections.keys():
@@ -41,15 +41,15 @@ def run_sections(sections: Mapping[str, Callable[[], Iterator[Figure]]]) -> int:
     missed = 0
     for name in chosen:
         print(f"\n{name}")
-        for figure in sections[name]():
+        for reading in sections[name]():
             verdict = ""
-            for sign, bound in (("≥", figure.at_least), ("≤", figure.at_most)):
+            for sign, bound in (("≥", reading.at_least), ("≤", reading.at_most)):
                 if bound is not None:
-                    met = figure.value >= bound if sign == "≥" else figure.value <= bound
+                    met = reading.value >= bound if sign == "≥" else reading.value <= bound
                     verdict += f"{sign} {bound:g} {'met' if met else 'MISSED'} "
                     missed += not met
             print(
-                f"  {figure.name:<54}{figure.value:>10.5g}  {verdict:<16}{figure.detail}",
+                f"  {reading.name:<54}{reading.value:>10.5g}  {verdict:<16}{reading.detail}",
                 flush=True,
             )
     print(f"\ntargets missed: {missed}")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from benchmarks.measure import Figure, best_seconds
+from benchmarks.measure import Reading, best_seconds
 from tests.codes.nr.oracles import checks_of, nr_of, soft_buffers, whole
 from vlnsf_ray.codes._trellis import Bits, Floats
 from vlnsf_ray.codes.nr.codec import NrCodec
@@ -40,15 +40,15 @@ def _used_checks(codec: NrCodec, count: int) -> sparse.csr_matrix:
     return matrix[:, np.flatnonzero(sent)]
 
 
-def _sionna(codec: NrCodec) -> Peer:
+def sionna_decoder(codec: NrCodec, count: int = _COUNT) -> Peer:
     import torch
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
     torch.set_num_threads(1)
-    decoder = LDPC5GDecoder(LDPC5GEncoder(codec.graph.block_bits, _COUNT), num_iter=20)
+    decoder = LDPC5GDecoder(LDPC5GEncoder(codec.graph.block_bits, count), num_iter=20)
 
     def decode(soft: Floats) -> tuple[Bits, float]:
-        logits, start = torch.from_numpy(-soft[:, :_COUNT]), time.process_time()
+        logits, start = torch.from_numpy(-soft[:, :count]), time.process_time()
         with torch.no_grad():
             blocks = decoder(logits)
         return blocks.numpy()[:, :_BITS], time.process_time() - start
@@ -78,10 +78,10 @@ def _ldpc(codec: NrCodec) -> Peer:
     return decode
 
 
-def against_peers() -> Iterator[Figure]:
+def against_peers() -> Iterator[Reading]:
     """256 bits in 864 at an Es/N0 of −0.5 dB on QPSK, with at most 20 iterations."""
     for rule, module, make_peer, remark, least in (
-        ("sum-product", "sionna", _sionna, "it floods, and never stops early", 200),
+        ("sum-product", "sionna", sionna_decoder, "it floods, and never stops early", 200),
         ("min-sum", "ldpc", _ldpc, "serial min-sum, which stops early", 50),
     ):
         codec = nr_of(_BITS, decoder=rule)
@@ -98,18 +98,18 @@ def against_peers() -> Iterator[Figure]:
                 their_errors += (found != messages[rows]).any(axis=1).sum()
                 theirs = min(theirs, seconds / _PEER_PACKETS)
         iterations, edges = decoded.iterations.mean(), _used_checks(codec, _COUNT).nnz
-        yield Figure(f"{rule}: µs a packet", ours * 1e6, f"{iterations:.2f} iterations")
+        yield Reading(f"{rule}: µs a packet", ours * 1e6, f"{iterations:.2f} iterations")
         each = ours / edges / iterations
-        yield Figure(f"{rule}: ns an edge and iteration", each * 1e9, f"of {edges} edges")
+        yield Reading(f"{rule}: ns an edge and iteration", each * 1e9, f"of {edges} edges")
         if peer:
             detail = f"it takes {theirs * 1e3:.2f} ms; {remark}"
-            yield Figure(f"{rule}: times {module}'s speed", theirs / ours, detail, least)
+            yield Reading(f"{rule}: times {module}'s speed", theirs / ours, detail, least)
             compared = _TURNS * _PEER_PACKETS
             lost, detail = (~decoded.accepted[:compared]).sum(), f"{module} loses {their_errors}"
-            yield Figure(f"{rule}: packets lost, of {compared}", lost, detail)
+            yield Reading(f"{rule}: packets lost, of {compared}", lost, detail)
 
 
-def sizes() -> Iterator[Figure]:
+def sizes() -> Iterator[Reading]:
     """Other payloads, a round that cannot be decoded, and small batches, on bi-AWGN."""
     for bits, count, snr_db, packets in (
         (32, 144, 0, 512),
@@ -125,4 +125,4 @@ def sizes() -> Iterator[Figure]:
             for rule in ("sum-product", "min-sum")
         ]
         encoder, exact, least = (1e6 * _cpu_seconds(work, 9) / packets for work in works)
-        yield Figure(name, exact, f"µs a packet; min-sum {least:.2f}, encoder {encoder:.2f}")
+        yield Reading(name, exact, f"µs a packet; min-sum {least:.2f}, encoder {encoder:.2f}")

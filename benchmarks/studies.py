@@ -13,7 +13,7 @@ from benchmarks.measure import (
     PAPER,
     RAYLEIGH,
     VLNSF,
-    Figure,
+    Reading,
     Usage,
     best_seconds,
     run_command,
@@ -32,26 +32,26 @@ def _billion_normals() -> None:
         np.logaddexp(0, rng.standard_normal(50_000))
 
 
-def whole_study() -> Iterator[Figure]:
+def whole_study() -> Iterator[Reading]:
     """From the command's start to its exit, with the kernels already compiled."""
     yardstick = best_seconds(_billion_normals, 1)
     for (name, channel), share in zip(CHANNELS.items(), (0.25, 0.75), strict=True):
         seconds = min(_inline(channel).seconds for _ in range(3))
         detail = f"{seconds:.2f} s against {yardstick:.1f} s"
-        yield Figure(
+        yield Reading(
             f"{name} inline, over 1e9 NumPy symbols", seconds / yardstick, detail, None, share
         )
     for (name, channel), limit in zip(CHANNELS.items(), (30, 60), strict=True):
         usage = run_command("run", {"channel": channel, "requirement": PAPER})
-        yield Figure(f"{name} on Ray, its start included: seconds", usage.seconds, at_most=limit)
+        yield Reading(f"{name} on Ray, its start included: seconds", usage.seconds, at_most=limit)
     seconds = best_seconds(
         lambda: subprocess.run([VLNSF, "--help"], capture_output=True, check=True)
     )
-    yield Figure("vlnsf --help: seconds", seconds, at_most=0.5)
+    yield Reading("vlnsf --help: seconds", seconds, at_most=0.5)
 
 
-def real_links() -> Iterator[Figure]:
-    """Two studies with lasting fades on Ray, from the command's start to its exit."""
+def real_links() -> Iterator[Reading]:
+    """Lasting fades and the 5G example on Ray, from the command's start to its exit."""
     link = RAYLEIGH | {"snr_db": 5, "receive_antennas": 4, "diversity_branches": 2}
     job = (Path(__file__).parents[1] / "jobs" / "nr-urllc.toml").read_text(encoding="utf-8")
     for name, study, limit in (
@@ -60,8 +60,35 @@ def real_links() -> Iterator[Figure]:
     ):
         usage = run_command("run", study)
         detail = f"{usage.cpu['worker']:.0f} s of the workers' CPU"
-        yield Figure(f"{name}: seconds", usage.seconds, detail, at_most=limit)
-        yield Figure(f"{name}: largest worker, GB", usage.peak["worker"] / 1e9, at_most=2)
+        yield Reading(f"{name}: seconds", usage.seconds, detail, at_most=limit)
+        yield Reading(f"{name}: largest worker, GB", usage.peak["worker"] / 1e9, at_most=2)
+
+
+def real_codes() -> Iterator[Reading]:
+    """Whole studies at 1e-5 whose errors are counted, on Ray: without fading, and with weights."""
+    fading = {"kind": "rayleigh", "snr_db": 3, "receive_antennas": 4, "diversity_branches": 3}
+    fading |= {"blocks_per_round": 3, "feedback_delay": 162, "feedback_n_f": 36}
+    fading |= {"feedback_p_sc": 1e-2, "feedback_p_cs": 1e-3}
+    need, unequal = {"bits": 256, "epsilon": 1e-5}, {"rounds": "variable"}
+    for kind, channel, more, search in (
+        ("nr", {"kind": "biawgn", "snr_db": 0}, {"max_latency": 2000}, unequal),
+        (
+            "lte",
+            fading,
+            {"max_latency": 1008, "objective": "airtime", "bound": "tight"},
+            unequal | {"multiple_of": 36},
+        ),
+    ):
+        study = {"channel": channel, "requirement": need | more, "search": search}
+        usage = run_command("run", study | {"code": {"kind": kind}})
+        (row,), name = usage.rows, f"{kind} on {channel['kind']}"
+        detail = (
+            f"{row[row['objective']]:.1f} against {row['code_blocklength']} sent once; ε is "
+            f"{row['epsilon']:.3g}, under {row['epsilon_upper']:.3g}, "
+            f"from {row['samples']:,} packets"
+        )
+        yield Reading(f"{name}: seconds", usage.seconds, detail, at_most=600)
+        yield Reading(f"{name}: largest worker, GB", usage.peak["worker"] / 1e9, at_most=2)
 
 
 def _optimize_seconds(channel: dict[str, Any], **requirement: float) -> float:
@@ -71,7 +98,7 @@ def _optimize_seconds(channel: dict[str, Any], **requirement: float) -> float:
     )
 
 
-def growth() -> Iterator[Figure]:
+def growth() -> Iterator[Reading]:
     """Ten times the samples, and ten times the payload and latency."""
     design = ["--n-tot", "40", "--n-f", "7", "--n-p", "3", "--gamma-dec", "32", "--gamma-f", "80"]
     study = {"channel": RAYLEIGH, "requirement": PAPER | {"max_latency": 120}}
@@ -80,33 +107,33 @@ def growth() -> Iterator[Figure]:
         for precision in (0.002, 0.0002)
     )
     samples = many.rows[0]["samples"] / few.rows[0]["samples"]
-    yield Figure("more samples: times as many", samples, at_least=10)
+    yield Reading("more samples: times as many", samples, at_least=10)
     memory = many.peak["driver"] / few.peak["driver"]
     # Resident memory wanders by a few per cent between identical runs.
-    yield Figure(
+    yield Reading(
         "more samples: times the memory", memory, f"{few.peak['driver'] / 1e6:.0f} MB", None, 1.05
     )
     for name, channel in CHANNELS.items():
         small = _optimize_seconds(channel)
         large = _optimize_seconds(channel, bits=300, max_latency=4000)
         detail = f"{large:.2f} s against {small:.2f} s"
-        yield Figure(
+        yield Reading(
             f"{name}, 300 bits in 4,000 uses: times the time", large / small, detail, None, 30
         )
 
 
-def largest() -> Iterator[Figure]:
+def largest() -> Iterator[Reading]:
     """The largest payload and latency that a study file allows, at the lowest ε."""
     requirement = {"bits": 4096, "max_latency": 20_000, "epsilon": 1e-12}
     for name, channel in CHANNELS.items():
         usage = run_command("run", {"channel": channel, "requirement": requirement})
         detail = f"{usage.seconds:.0f} s, service time {usage.rows[0]['service_time']:.0f}"
-        yield Figure(
+        yield Reading(
             f"{name}: GB in the largest worker", usage.peak["worker"] / 1e9, detail, None, 2
         )
 
 
-def strategies() -> Iterator[Figure]:
+def strategies() -> Iterator[Reading]:
     """What each strategy finds with n_tot = "any", and what it costs."""
     for name, channel in CHANNELS.items():
         optimize(channel=channel, requirement=PAPER, engine="inline")
@@ -120,9 +147,9 @@ def strategies() -> Iterator[Figure]:
 
 def _search(
     name: str, channel: dict[str, Any], requirement: dict[str, Any], search: dict[str, str]
-) -> Figure:
+) -> Reading:
     rows: list[dict[str, Any]] = []
     study = {"channel": channel, "requirement": requirement, "search": search}
     seconds = best_seconds(lambda: rows.extend(optimize(study, engine="inline").to_pylist()), 1)
     detail = f"{rows[0]['trials']:,} trials in {seconds:.1f} s, {rows[0]['max_rounds']} rounds"
-    return Figure(f"{name}: service time", rows[0]["service_time"], detail)
+    return Reading(f"{name}: service time", rows[0]["service_time"], detail)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.measure import Figure, best_seconds
+from benchmarks.measure import Reading, best_seconds
 from tests.oracles.studies import make_study, schedule
 from tests.oracles.tdl_links import URLLC
 from vlnsf_ray.channels import simd
@@ -44,7 +44,7 @@ def _receiving(channel: Tdl, shape: Shape, process: FadingProcess) -> Callable[[
     return receive
 
 
-def packets() -> Iterator[Figure]:
+def packets() -> Iterator[Reading]:
     """A packet of 576 resource elements on four antennas, under 5G's code of 256 bits."""
     channel, shape, generator = Tdl(**URLLC), Shape(576, 48), np.random.default_rng(1)
     codec = build_codec(read_code({"kind": "nr"}), 256)
@@ -61,12 +61,12 @@ def packets() -> Iterator[Figure]:
     receiving = _microseconds(_receiving(channel, shape, process))
     decoding = _microseconds(lambda: send(Limits(1, 0, 1))) - _microseconds(lambda: send(None))
     detail = f"{receiving:.1f} µs to draw, estimate and demap, and {decoding:.1f} µs to decode"
-    yield Figure("the channel's time over the decoder's", receiving / decoding, detail, at_most=1)
+    yield Reading("the channel's time over the decoder's", receiving / decoding, detail, at_most=1)
     broad = _microseconds(_receiving(channel, shape, fading_process(channel, [shape])))
-    yield Figure("the same in a pilot run, with all of the mixture", broad / decoding)
+    yield Reading("the same in a pilot run, with all of the mixture", broad / decoding)
 
 
-def growth() -> Iterator[Figure]:
+def growth() -> Iterator[Reading]:
     """One slot, from 4 resource blocks to a full carrier."""
     costs = []
     for blocks in (4, 24, 273):
@@ -79,11 +79,13 @@ def growth() -> Iterator[Figure]:
         costs.append((microseconds / uses, tracemalloc.get_traced_memory()[1] / 1e6))
         tracemalloc.stop()
         detail = f"{costs[-1][1]:.0f} MB for {LANES} packets"
-        yield Figure(f"{blocks} resource blocks: ns a resource element", 1e3 * costs[-1][0], detail)
-    yield Figure("time for each element, 273 blocks over 4", costs[-1][0] / costs[0][0], at_most=2)
+        yield Reading(
+            f"{blocks} resource blocks: ns a resource element", 1e3 * costs[-1][0], detail
+        )
+    yield Reading("time for each element, 273 blocks over 4", costs[-1][0] / costs[0][0], at_most=2)
 
 
-def search() -> Iterator[Figure]:
+def search() -> Iterator[Reading]:
     """The best unequal rounds of a random code on that link, and the fixed-length rival."""
     need = {"bits": 256, "max_latency": 1344, "epsilon": 1e-5, "objective": "airtime"}
     study = make_study("tdl", **URLLC, **need, search={"rounds": "variable"})
@@ -91,4 +93,4 @@ def search() -> Iterator[Figure]:
     with one_thread():
         row = Worker().optimize(study).row
     detail = f"airtime {row['airtime']:.1f}, against {row['fixed_blocklength']} sent once"
-    yield Figure("CPU seconds", time.process_time() - started, detail)
+    yield Reading("CPU seconds", time.process_time() - started, detail)

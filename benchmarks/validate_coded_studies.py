@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from tests.oracles import coded_exact
 from tests.oracles.coded_links import BITS, CODE, LINKS, coded_case, gaps, searched_and_simulated
 from tests.oracles.studies import make_study, uniform
@@ -18,35 +18,35 @@ from vlnsf_ray.search.finalists import confirm_best
 _SEEDS = 300
 
 
-def _reference_schedule() -> Iterator[Figure]:
+def _reference_schedule() -> Iterator[Reading]:
     row = coded_exact.reference_row(precision=0.005)
     for name, known, limit in (
         ("service_time", coded_exact.REFERENCE_TIME, 0.3),
         ("epsilon", coded_exact.REFERENCE_EPSILON, 3),
     ):
         off, detail = 100 * abs(row[name] / known - 1), f"{row[name]:.5g} against {known:g}"
-        yield Figure(f"reference schedule, {name}: per cent off", off, detail, at_most=limit)
+        yield Reading(f"reference schedule, {name}: per cent off", off, detail, at_most=limit)
 
 
-def _against_the_simulator() -> Iterator[Figure]:
+def _against_the_simulator() -> Iterator[Reading]:
     kinds = list(itertools.product(("theorem1", "tight"), ("equal", "unequal")))
     for link in LINKS:
         cases = (coded_case(link, *kind, 2**16, seed) for seed, kind in enumerate(kinds, start=1))
         found = [abs(gap) for case in cases for gap in gaps(case).values()]
-        detail = f"of {len(found)} figures"
-        yield Figure(f"{link}: most σ from the simulator", max(found), detail, at_most=4)
+        detail = f"of {len(found)} values"
+        yield Reading(f"{link}: most σ from the simulator", max(found), detail, at_most=4)
 
 
-def _coverage() -> Iterator[Figure]:
+def _coverage() -> Iterator[Reading]:
     for name in coded_exact.EXACT_DESIGNS:
         exact = coded_exact.exact_epsilon(name)
         rows = [coded_exact.sampled_row(name, seed) for seed in range(_SEEDS)]
         covered = sum(row["epsilon_upper"] >= exact for row in rows)
         detail = f"epsilon averages {np.mean([r['epsilon'] for r in rows]):.3g}; exact {exact:.3g}"
-        yield Figure(f"{name}: seeds covered, of {_SEEDS}", covered, detail, at_least=292)
+        yield Reading(f"{name}: seeds covered, of {_SEEDS}", covered, detail, at_least=292)
 
 
-def _coverage_after_tuning() -> Iterator[Figure]:
+def _coverage_after_tuning() -> Iterator[Reading]:
     """Counted errors both set a study's thresholds and give its limit. Many more are the truth."""
     link = {"snr_db": 4, "modulation": "16qam", "bits": BITS, "max_latency": 40, "epsilon": 0.01}
     study = make_study("awgn", **link, code=CODE, seed=_SEEDS)
@@ -59,25 +59,25 @@ def _coverage_after_tuning() -> Iterator[Figure]:
         epsilon = performance_of(study, design, truth.whole).epsilon
         ratios.append(with_dropping(epsilon, design.q) / study.requirement.epsilon)
     met, detail = sum(r <= 1 for r in ratios), f"at worst {max(ratios):.2f} times the target"
-    yield Figure(
+    yield Reading(
         f"tuned on counted errors: seeds on target, of {_SEEDS}", met, detail, at_least=292
     )
 
 
-def _whole_studies() -> Iterator[Figure]:
+def _whole_studies() -> Iterator[Reading]:
     for place, link in enumerate(LINKS):
         bound, rounds = ("theorem1", "tight")[place // 2 % 2], ("uniform", "variable")[place % 2]
         row, sent = searched_and_simulated(link, bound, rounds, 100_000, max_rounds=5)
         label = f"{link}, {bound}, {rounds}"
         detail = f"counted {sent['epsilon']:.3g}"
-        yield Figure(f"{label}: lower limit of ε", sent["epsilon_lower"], detail, at_most=0.02)
+        yield Reading(f"{label}: lower limit of ε", sent["epsilon_lower"], detail, at_most=0.02)
         error = math.hypot(sent["service_time_stderr"], row["service_time_stderr"])
         gap = abs(sent["service_time"] - row["service_time"]) / error
         detail = f"{row['service_time']:.2f} channel uses"
-        yield Figure(f"{label}: σ from the simulated time", gap, detail, at_most=4)
+        yield Reading(f"{label}: σ from the simulated time", gap, detail, at_most=4)
 
 
-def coded_studies() -> Iterator[Figure]:
+def coded_studies() -> Iterator[Reading]:
     """Given designs and whole studies, against references, enumeration and the simulator."""
     # Each of hundreds of small studies would announce its packets.
     logging.getLogger("vlnsf_ray").setLevel(logging.ERROR)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from tests.codes.oracles import MEMORY_8, REFERENCE, biawgn_packets, codec_of, frame_errors
 from tests.oracles.coded_exact import reference_code_row
 from vlnsf_ray.codes.choose import choose_codes
@@ -19,7 +19,7 @@ _LENGTHS, _SLOT = np.array([90, 105, 120, 145, 366]), 9
 _UNDETECTED = 7e-6
 
 
-def frame_error_rates() -> Iterator[Figure]:
+def frame_error_rates() -> Iterator[Reading]:
     """`vlnsf fixed-length` against the reference values, and averaging against counting."""
     for place, (generators, termination, bits, length, snr_db, known) in enumerate(REFERENCE):
         codec = codec_of(generators, bits, termination)
@@ -27,10 +27,10 @@ def frame_error_rates() -> Iterator[Figure]:
         row, _ = reference_code_row(place, precision=0.015)
         found = row["epsilon"]
         detail = f"{found:.3g} against {known:.3g}, from {row['samples']:,} packets"
-        yield Figure(f"{name}: per cent off", 100 * abs(found / known - 1), detail, at_most=8)
+        yield Reading(f"{name}: per cent off", 100 * abs(found / known - 1), detail, at_most=8)
         averaged, counted, scatter = frame_errors(codec, snr_db, length, round(2000 / known))
         gap = abs(counted - averaged) / scatter
-        yield Figure(f"{name}: σ from the count", gap, f"counted {counted:.3g}", at_most=3.5)
+        yield Reading(f"{name}: σ from the count", gap, f"counted {counted:.3g}", at_most=3.5)
 
 
 def _channel_uses(codec: Codec, packets: int) -> tuple[float, float]:
@@ -51,18 +51,18 @@ def _channel_uses(codec: Codec, packets: int) -> tuple[float, float]:
     return uses.mean(), uses.std() / math.sqrt(packets)
 
 
-def chosen() -> Iterator[Figure]:
+def chosen() -> Iterator[Reading]:
     """The search's first choice against good generators of memory 8 that had no search."""
     packets = 60_000
     plain, error = _channel_uses(codec_of(MEMORY_8, 30), packets)
-    yield Figure("memory 8 without a search: channel uses", plain, f"± {error:.2f}")
+    yield Reading("memory 8 without a search: channel uses", plain, f"± {error:.2f}")
     for memory, seconds in ((8, 20), (10, 90)):
         start = time.process_time()
         best = choose_codes(Convolutional(memory=memory), 30, _LENGTHS.tolist(), math.exp(-0.5))[0]
         spent = time.process_time() - start
-        yield Figure(f"memory {memory}: CPU seconds to choose", spent, at_most=seconds)
+        yield Reading(f"memory {memory}: CPU seconds to choose", spent, at_most=seconds)
         uses, error = _channel_uses(best.build(30), packets)
         detail = f"± {error:.2f}; {' '.join(best.generators)}"
-        yield Figure(
+        yield Reading(
             f"memory {memory}, chosen: channel uses", uses, detail, at_most=round(plain, 2)
         )

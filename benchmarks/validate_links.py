@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Figure, run_command
+from benchmarks.measure import Reading, run_command
 from tests.oracles import links
 from tests.oracles.quadrature import lasting_timeout
 from tests.oracles.studies import best_row, make_study, schedule, uniform
@@ -25,7 +25,7 @@ def _estimate(design: dict[str, Any], precision: float, **settings: Any) -> Esti
     return confirm(study, uniform(study, **design), Sources().of(study).fresh)
 
 
-def references() -> Iterator[Figure]:
+def references() -> Iterator[Reading]:
     """The largest differences from values that another program computed."""
     cases = [
         (each[0], uniform(make_study(**each[0]), **each[1]), *each[2:]) for each in links.DESIGNS
@@ -35,7 +35,9 @@ def references() -> Iterator[Figure]:
     rows = [Worker().evaluate(make_study(**case[0]), case[1]) for case in cases]
     for name, place, limit in (("service_time", 2, 0.2), ("epsilon", 3, 3)):
         errors = [row[name] / case[place] - 1 for row, case in zip(rows, cases, strict=True)]
-        yield Figure(f"given designs, {name}: per cent", 100 * max(map(abs, errors)), at_most=limit)
+        yield Reading(
+            f"given designs, {name}: per cent", 100 * max(map(abs, errors)), at_most=limit
+        )
 
 
 def _outage(branches: int, antennas: int, snr_db: float, precision: float = 0.1) -> Estimate:
@@ -56,14 +58,14 @@ def _snr_for_one_in_a_million(branches: int, antennas: int) -> float:
     return min(snr_db, 50.0)
 
 
-def rare_outages() -> Iterator[Figure]:
+def rare_outages() -> Iterator[Reading]:
     """ε near 1e-6 for L and R up to 4: its standard error, and one more branch or antenna."""
     ratios = []
     for branches, antennas in itertools.product(range(1, 5), repeat=2):
         snr_db = _snr_for_one_in_a_million(branches, antennas)
         found = _outage(branches, antennas, snr_db, precision=0.015)
         epsilon = found.performance.epsilon
-        yield Figure(
+        yield Reading(
             f"L = {branches}, R = {antennas}: standard error, per cent",
             100 * found.epsilon_stderr,
             f"of {epsilon:.2g} at {snr_db:.1f} dB, from {found.sampling.size:,} packets",
@@ -71,10 +73,10 @@ def rare_outages() -> Iterator[Figure]:
         )
         for more in ((branches + 1, antennas), (branches, antennas + 1)):
             ratios.append(_outage(*more, snr_db).epsilon_upper / epsilon)
-    yield Figure("one more branch or antenna: largest ratio of ε", max(ratios), at_most=1)
+    yield Reading("one more branch or antenna: largest ratio of ε", max(ratios), at_most=1)
 
 
-def more_diversity() -> Iterator[Figure]:
+def more_diversity() -> Iterator[Reading]:
     """The best equal rounds at ε = 1e-6, which more branches or antennas must not slow.
 
     A branch that only late rounds see gains less than the times scatter, so that is the yardstick.
@@ -84,15 +86,15 @@ def more_diversity() -> Iterator[Figure]:
         best_row("rayleigh", diversity_branches=branches, receive_antennas=antennas, **asked)
         for branches, antennas in itertools.product((2, 3, 4), (3, 4))
     ]
-    figures = np.array([[row["service_time"], row["service_time_stderr"]] for row in rows])
-    by_branches = figures.T.reshape(2, 3, 2)
+    values = np.array([[row["service_time"], row["service_time_stderr"]] for row in rows])
+    by_branches = values.T.reshape(2, 3, 2)
     for name, (times, errors) in (("branch", by_branches), ("antenna", by_branches.swapaxes(1, 2))):
         rise = float((np.diff(times, axis=0) / np.hypot(errors[1:], errors[:-1])).max())
         detail = str(times.round(2).tolist())
-        yield Figure(f"one more {name}: largest rise, in standard errors", rise, detail, at_most=3)
+        yield Reading(f"one more {name}: largest rise, in standard errors", rise, detail, at_most=3)
 
 
-def coverage() -> Iterator[Figure]:
+def coverage() -> Iterator[Reading]:
     """One lasting fade, against quadrature over it."""
     settings, design, _ = links.QUASI_STATIC
     n_d, rounds = design["n_tot"] - design["n_p"], settings["max_latency"] // design["n_tot"]
@@ -108,12 +110,12 @@ def coverage() -> Iterator[Figure]:
     errors = np.array([each.performance.epsilon / known - 1 for each in found])
     detail = f"of {known:.4g}; off by {errors.mean():+.2%} on average, scatter {errors.std():.2%}"
     covered = sum(each.epsilon_upper >= known for each in found)
-    yield Figure(f"seeds covered, of {_SEEDS}", covered, detail, at_least=96)
+    yield Reading(f"seeds covered, of {_SEEDS}", covered, detail, at_least=96)
     honesty = float(np.mean([each.epsilon_stderr for each in found]) / errors.std())
-    yield Figure("the standard error over the real scatter", honesty, "", 0.8, 1.25)
+    yield Reading("the standard error over the real scatter", honesty, "", 0.8, 1.25)
 
 
-def as_many_branches_as_blocks() -> Iterator[Figure]:
+def as_many_branches_as_blocks() -> Iterator[Reading]:
     """Whole packets against the recursion, which shares neither their mixture nor their sums."""
     design = _OUTAGE | {"n_tot": 50}
     for link in (
@@ -128,20 +130,22 @@ def as_many_branches_as_blocks() -> Iterator[Figure]:
         scatter = math.hypot(fresh.epsilon_stderr, lasting.epsilon_stderr)
         detail = f"{ours.epsilon:.4g} against {theirs.epsilon:.4g}"
         distance = abs(math.log(ours.epsilon / theirs.epsilon)) / scatter
-        yield Figure(f"L = {branches}, ε: standard errors apart", distance, detail, at_most=3)
+        yield Reading(f"L = {branches}, ε: standard errors apart", distance, detail, at_most=3)
         time = 100 * abs(ours.service_time / theirs.service_time - 1)
-        yield Figure(f"L = {branches}, service_time: per cent", time, at_most=0.2)
+        yield Reading(f"L = {branches}, service_time: per cent", time, at_most=0.2)
 
 
-def free_feedback() -> Iterator[Figure]:
+def free_feedback() -> Iterator[Reading]:
     """The literature's standard case. Polyanskiy, Poor and Verdú (2011) state the first limit."""
     free = {"feedback_n_f": 0, "epsilon": 1e-3}
     row = best_row("bsc", crossover=0.11, bits=90, max_latency=800, search={"n_tot": (1,)}, **free)
-    yield Figure("BSC, decoding after every symbol: channel uses", row["service_time"], at_most=200)
+    yield Reading(
+        "BSC, decoding after every symbol: channel uses", row["service_time"], at_most=200
+    )
     four = {"rounds": "variable", "max_rounds": 4}
     for bits, limit in ((20, 64.5), (100, 230.1)):
         row = best_row("biawgn", snr_db=0.2, bits=bits, max_latency=800, search=four, **free)
-        yield Figure(f"bi-AWGN, four rounds, {bits} bits", row["service_time"], at_most=limit)
+        yield Reading(f"bi-AWGN, four rounds, {bits} bits", row["service_time"], at_most=limit)
 
 
 _EXTREMES: dict[str, tuple[dict[str, Any], int, int]] = {
@@ -165,8 +169,8 @@ _EXTREMES: dict[str, tuple[dict[str, Any], int, int]] = {
 }
 
 
-def extremes() -> Iterator[Figure]:
-    """The corners of the ranges, under the tight bound: ordered figures in bounded memory."""
+def extremes() -> Iterator[Reading]:
+    """The corners of the ranges, under the tight bound: ordered values in bounded memory."""
     for name, (link, latency, n_tot) in _EXTREMES.items():
         need = {"bits": 30, "max_latency": latency, "epsilon": 1e-3, "bound": "tight"}
         study = {"channel": {"kind": "rayleigh"} | link, "requirement": need}
@@ -183,7 +187,7 @@ def extremes() -> Iterator[Figure]:
         detail = f"ε = {row['epsilon']:.3g}, {row['service_time']:.5g} uses, "
         detail += f"{usage.cpu['driver']:.0f} s of CPU"
         gigabytes = usage.peak["driver"] / 1e9 if is_sound else math.inf
-        yield Figure(f"{name}: GB", gigabytes, detail, at_most=2)
+        yield Reading(f"{name}: GB", gigabytes, detail, at_most=2)
 
 
 SECTIONS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from benchmarks.nr_decoder import has_peer
 from tests.codes.nr.oracles import (
     LINKS,
@@ -26,7 +26,7 @@ _PAYLOADS = (
 )
 
 
-def against_sionna() -> Iterator[Figure]:
+def against_sionna() -> Iterator[Reading]:
     """CRC, encoder, rate matching and interleaver, for each graph, version and modulation."""
     if not has_peer("sionna"):
         return
@@ -49,17 +49,17 @@ def against_sionna() -> Iterator[Figure]:
                     rounds += 1
                     differing += (codec.encode(messages, count, rv, width) != theirs.numpy()).any()
     detail = f"{len(_PAYLOADS)} payloads, {len(graphs)} pairs of graph and lifting size"
-    yield Figure(f"rounds unlike Sionna's, of {rounds}", differing, detail, at_most=0)
+    yield Reading(f"rounds unlike Sionna's, of {rounds}", differing, detail, at_most=0)
 
 
-def error_rates() -> Iterator[Figure]:
+def error_rates() -> Iterator[Reading]:
     """Against the reference values, each from about 5,000 failures."""
     for link in LINKS:
         snr_db, _, _, bits, uses, versions, known = link
         refused, wrong = count_failures(link, packets := round(5000 / known))
         found, name = refused / packets, f"{bits} bits in {uses}, rv {versions}, {snr_db} dB"
         detail = f"per cent off: {found:.3g} against {known:.3g}; {wrong} wrongly accepted"
-        yield Figure(name, 100 * (found / known - 1), detail, -15, 15)
+        yield Reading(name, 100 * (found / known - 1), detail, -15, 15)
 
 
 def _snr_for_one_per_cent(link: tuple, rule: str) -> float:
@@ -71,14 +71,14 @@ def _snr_for_one_per_cent(link: tuple, rule: str) -> float:
     return snr_db - 0.2 * math.log(0.01 / rate) / math.log(before / rate)
 
 
-def min_sum_gap() -> Iterator[Figure]:
+def min_sum_gap() -> Iterator[Reading]:
     for link in LINKS[:4]:
         exact, least = (_snr_for_one_per_cent(link, rule) for rule in ("sum-product", "min-sum"))
         name = f"{link[3]} bits in {link[4][0] * link[1]}: dB behind at 1% of packets lost"
-        yield Figure(name, least - exact, f"sum-product needs {exact:.2f} dB", 0, 1)
+        yield Reading(name, least - exact, f"sum-product needs {exact:.2f} dB", 0, 1)
 
 
-def wrong_acceptances() -> Iterator[Figure]:
+def wrong_acceptances() -> Iterator[Reading]:
     """Where a quarter or more of the packets fail. Short blocks have the weakest checks."""
     for bits, count, snr_db, packets in (
         (8, 40, 3, 1e7),
@@ -92,10 +92,10 @@ def wrong_acceptances() -> Iterator[Figure]:
             name = f"{bits} bits in {count}, {snr_db} dB, {rule}: wrong, per 10⁶ failed"
             detail = f"{wrong} among {refused + wrong:,} failures in {packets:.0e} packets"
             # CRC16 alone would let 15 in a million through.
-            yield Figure(name, 1e6 * wrong / (refused + wrong), detail, at_most=1e6 / 2**16)
+            yield Reading(name, 1e6 * wrong / (refused + wrong), detail, at_most=1e6 / 2**16)
 
 
-def saturation() -> Iterator[Figure]:
+def saturation() -> Iterator[Reading]:
     """Packets lost by the decoder, less those lost by a plain one in double precision."""
     codec, short, packets = nr_of(256), nr_of(100), 4000
     strong, weak = (soft_buffers(short, snr_db, 400, packets)[1] for snr_db in (16, -15))
@@ -110,17 +110,19 @@ def saturation() -> Iterator[Figure]:
         theirs = sum((plain_decoder(each, part)[1] == 0).sum() for part in np.split(soft, 20))
         ours = (~each.decoder.decode(soft).accepted).sum()
         detail = f"{ours} against {theirs} of {packets}"
-        yield Figure(f"{name}: per cent more lost", 100 * (ours / theirs - 1), detail, at_most=most)
+        yield Reading(
+            f"{name}: per cent more lost", 100 * (ours / theirs - 1), detail, at_most=most
+        )
 
 
-def against_every_version() -> Iterator[Figure]:
+def against_every_version() -> Iterator[Reading]:
     """The search's two rounds against all lengths, four uses apart, and all pairs of versions."""
     for name in SMALL_LINKS:
         studies = [small_study(name, 0.01, precision=0.001, seed=seed) for seed in range(3)]
         times = [Worker().optimize(study).row["service_time"] for study in studies]
         best, rounds = exhaustive(studies[0], 2**15, 4, 1.01 * max(times))
         detail = f"{', '.join(f'{each:.2f}' for each in times)} against {best:.2f} with {rounds}"
-        yield Figure(f"{name}: per cent slower", 100 * (max(times) / best - 1), detail, at_most=1)
+        yield Reading(f"{name}: per cent slower", 100 * (max(times) / best - 1), detail, at_most=1)
 
 
 SECTIONS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import CHANNELS, PAPER, Figure
+from benchmarks.measure import CHANNELS, PAPER, Reading
 from tests.oracles import more_freedom
 from tests.oracles.studies import best_row, make_study
 from tests.oracles.two_rounds import best_two_rounds
@@ -39,7 +39,7 @@ _SWEEPS: dict[str, list[Any]] = {
 }
 
 
-def against_grid() -> Iterator[Figure]:
+def against_grid() -> Iterator[Reading]:
     """The default search and "joint" against every frame, with n_tot = "any"."""
     for name, channel in CHANNELS.items():
         grid, nested, joint = (
@@ -54,12 +54,12 @@ def against_grid() -> Iterator[Figure]:
         for strategy, times, limit in (("nested", nested, 0.3), ("joint", joint, 3)):
             worst, same = 100 * (times / grid - 1).max(), np.count_nonzero(times == grid)
             title = f"{name}, {strategy}: worst of {_SEEDS} seeds, per cent"
-            yield Figure(title, worst, f"identical for {same}", at_most=limit)
+            yield Reading(title, worst, f"identical for {same}", at_most=limit)
         within = np.count_nonzero(joint <= 1.01 * grid)
-        yield Figure(f"{name}, joint: seeds within 1%", within, at_least=18)
+        yield Reading(f"{name}, joint: seeds within 1%", within, at_least=18)
 
 
-def schedules() -> Iterator[Figure]:
+def schedules() -> Iterator[Reading]:
     """Unequal rounds on bi-AWGN as the link improves, and beside every schedule of two rounds."""
     for key, values in _SWEEPS.items():
         times, excess = [], []
@@ -73,12 +73,12 @@ def schedules() -> Iterator[Figure]:
         feasible = np.array(times[int(np.argmax(np.isfinite(times))) :])
         rise = (feasible / np.minimum.accumulate(feasible) - 1).max()
         detail = " ".join(f"{time:.2f}" for time in times)
-        yield Figure(f"{key}: worst rise, per cent", 100 * rise, detail, at_most=0.1)
+        yield Reading(f"{key}: worst rise, per cent", 100 * rise, detail, at_most=0.1)
         detail = f"at {values[int(np.argmax(excess))]}"
-        yield Figure(f"{key}: over two rounds, per cent", 100 * max(excess), detail, at_most=0.3)
+        yield Reading(f"{key}: over two rounds, per cent", 100 * max(excess), detail, at_most=0.3)
 
 
-def freedom() -> Iterator[Figure]:
+def freedom() -> Iterator[Reading]:
     """Random links with a longer deadline, more rounds, a better channel or a larger target."""
     for kind in more_freedom.KINDS:
         by_rounds: dict[str, dict[str, float]] = {}
@@ -91,4 +91,4 @@ def freedom() -> Iterator[Figure]:
             title = f"{kind}, {rounds}: worst rise beyond the error bars, per cent"
             # Unequal rounds have local minima, and are held to the limit of ``schedules``.
             limit = 0.1 if rounds == "variable" else 100 * more_freedom.RESOLUTION
-            yield Figure(title, 100 * rises[worst], f"of {len(rises)}, at {worst}", at_most=limit)
+            yield Reading(title, 100 * rises[worst], f"of {len(rises)}, at {worst}", at_most=limit)

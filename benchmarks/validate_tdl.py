@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from tests.oracles import tdl_links
 
 _SEEDS = 100
@@ -23,16 +23,16 @@ _RARE = {
 }
 
 
-def references() -> Iterator[Figure]:
+def references() -> Iterator[Reading]:
     """5G's code against a separate prototype, and flat resource blocks against block fading."""
     for changes, bits, rounds, waiting, totals in tdl_links.NR_LINKS:
         row = tdl_links.nr_row(changes, bits, rounds, precision=0.001, max_packets=2**19)
         found = [*tdl_links.waiting_of(row), *([row["epsilon"]] if totals else [])]
         worst = max(abs(np.divide(found, [*waiting, *(totals or ())[1:]]) - 1))
         name = f"n = {rounds['n']}, n_p = {rounds['n_p']}"
-        yield Figure(f"{name}: per cent", 100 * worst, f"{np.array(found)}", at_most=15)
+        yield Reading(f"{name}: per cent", 100 * worst, f"{np.array(found)}", at_most=15)
         if totals:
-            yield Figure(
+            yield Reading(
                 "  its airtime: per cent", 100 * abs(row["airtime"] / totals[0] - 1), at_most=0.3
             )
     for name, (*link, bits) in _RAYLEIGH.items():
@@ -40,10 +40,10 @@ def references() -> Iterator[Figure]:
         ours = tdl_links.one_round_bound(grid, bits, 48, link[2] * link[3], 1.0, precision=0.007)
         known = tdl_links.one_round_bound(blocks, bits, 48, link[3], s, precision=0.007)["epsilon"]
         error = 100 * abs(ours["epsilon"] / known - 1)
-        yield Figure(f"Rayleigh, {name}: per cent", error, f"of {known:.3g}", at_most=3)
+        yield Reading(f"Rayleigh, {name}: per cent", error, f"of {known:.3g}", at_most=3)
 
 
-def simulated() -> Iterator[Figure]:
+def simulated() -> Iterator[Reading]:
     """The largest difference from the simulator's times and counts, in its standard errors."""
     for name, (channel, _) in tdl_links.SIMULATED.items():
         for code in (None,) if channel.get("modulation") == "gaussian" else (None, "lte", "nr"):
@@ -51,19 +51,19 @@ def simulated() -> Iterator[Figure]:
             row = tdl_links.simulated_row(name, 10_000 if code else 40_000, code, **settings)
             worst = max(map(abs, tdl_links.deviations(row).values()))
             detail = f"{row['errors_timeout']:,} timeouts in {row['packets']:,} packets"
-            yield Figure(f"{name}, {code or 'random'} code", worst, detail, at_most=4)
+            yield Reading(f"{name}, {code or 'random'} code", worst, detail, at_most=4)
 
 
-def _covered(name: str, rows: list[dict[str, float]], known: float) -> Figure:
+def _covered(name: str, rows: list[dict[str, float]], known: float) -> Reading:
     ratios = np.array([row["epsilon"] for row in rows]) / known
     detail = f"{known:.3g}; estimates are {ratios.mean():.3f} ± {ratios.std():.3f} times that"
     covered = sum(row["epsilon_upper"] >= known for row in rows)
-    return Figure(
+    return Reading(
         f"{name}: seeds covered, of {len(rows)}", covered, detail, at_least=0.96 * len(rows)
     )
 
 
-def coverage() -> Iterator[Figure]:
+def coverage() -> Iterator[Reading]:
     """How often epsilon_upper lies above the value from block fading, or from a far longer run."""
     for name, (*link, bits) in list(_RAYLEIGH.items())[1:]:
         grid, blocks, s = tdl_links.as_block_fading(*link)

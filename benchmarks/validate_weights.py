@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 from tests.oracles import weighted_links as links
 
 _SEEDS = 200
@@ -15,23 +15,23 @@ _RANDOM_CODE = (
 )
 
 
-def _reference() -> Iterator[Figure]:
+def _reference() -> Iterator[Reading]:
     found = links.estimate_of(links.LTE_ON_FADING, precision=0.05)
     epsilon, packets = found.performance.epsilon, found.sampling.size
     off = 100 * abs(epsilon / links.LTE_ON_FADING_EPSILON - 1)
     detail = f"{epsilon:.3g} ± {found.epsilon_stderr:.1%}, from {packets:,} packets"
-    yield Figure("lte on fading: per cent off", off, detail, at_most=10)
+    yield Reading("lte on fading: per cent off", off, detail, at_most=10)
 
 
-def _against_the_simulator() -> Iterator[Figure]:
+def _against_the_simulator() -> Iterator[Reading]:
     for name in links.COUNTABLE:
         found, gaps = links.gaps_to_the_simulator(name, precision=0.02, packets=400_000)
         assert found.sampling.is_weighted
         detail = f"ε = {found.performance.epsilon:.3g}, from {found.sampling.size:,} packets"
-        yield Figure(f"{name}: most σ from the simulator", abs(gaps).max(), detail, at_most=3.5)
+        yield Reading(f"{name}: most σ from the simulator", abs(gaps).max(), detail, at_most=3.5)
 
 
-def _coverage() -> Iterator[Figure]:
+def _coverage() -> Iterator[Reading]:
     """Without a closed form, the truth is a run with a seed of its own and a far smaller error."""
     for name, link, precision, exact in (
         ("a user's code, L = 2", links.ONE_BIT, 0.3, links.ONE_BIT_EPSILON),
@@ -47,10 +47,10 @@ def _coverage() -> Iterator[Figure]:
             f"of {truth:.3g}; off by {errors.mean():+.1%} on average, scatter {errors.std():.1%}"
         )
         covered = sum(each.epsilon_upper >= truth for each in found)
-        yield Figure(f"{name}: seeds covered, of {_SEEDS}", covered, detail, at_least=194)
+        yield Reading(f"{name}: seeds covered, of {_SEEDS}", covered, detail, at_least=194)
 
 
-def weighted_packets() -> Iterator[Figure]:
+def weighted_packets() -> Iterator[Reading]:
     """Against another program, the simulator's plain counts, and over many seeds."""
     # Each of hundreds of small studies would announce its packets.
     logging.getLogger("vlnsf_ray").setLevel(logging.ERROR)

@@ -15,7 +15,7 @@ from benchmarks import (
     validate_tdl,
     validate_weights,
 )
-from benchmarks.measure import Figure, run_sections
+from benchmarks.measure import Reading, run_sections
 from tests.oracles import reference
 from tests.oracles.quadrature import fading_waiting
 from tests.oracles.studies import best_row, make_study, uniform
@@ -33,13 +33,13 @@ def _worst_per_cent(pairs: list[tuple[float, float]]) -> float:
     return 100 * max(abs(ours / theirs - 1) for ours, theirs in pairs)
 
 
-def references() -> Iterator[Figure]:
+def references() -> Iterator[Reading]:
     """The largest difference from the quadrature values, with default settings."""
     rows = [(_evaluate(settings, design), known) for settings, design, known in reference.DESIGNS]
     for place, name in enumerate(("service_time", "receiver_latency", "epsilon")):
         worst = _worst_per_cent([(row[name], known[place]) for row, known in rows])
         limit = 3 if name == "epsilon" else 0.2
-        yield Figure(f"given designs, {name}: per cent", worst, at_most=limit)
+        yield Reading(f"given designs, {name}: per cent", worst, at_most=limit)
     optima = [
         (
             best_row(kind, snr_db=snr, feedback_snr_db=back, epsilon=target, search={"n_tot": n}),
@@ -53,10 +53,10 @@ def references() -> Iterator[Figure]:
     ]
     for name, found in (("best designs", optima), ("feedback SNR sweep", sweep)):
         worst = _worst_per_cent([(row["service_time"], time) for row, time in found])
-        yield Figure(f"{name}, service_time: per cent", worst, at_most=0.5)
+        yield Reading(f"{name}, service_time: per cent", worst, at_most=0.5)
 
 
-def deep_tails() -> Iterator[Figure]:
+def deep_tails() -> Iterator[Reading]:
     """Fading designs whose ε is all rare timeouts, against quadrature over the fades."""
     for snr_db, k_factor, n_d, n_p, rounds in [
         (10, 0, 24, 4, 14),
@@ -77,12 +77,12 @@ def deep_tails() -> Iterator[Figure]:
         # A row that warns of too few samples is held to its own error bar instead.
         margin = 100 * (row["epsilon_upper"] / row["epsilon"] - 1)
         limit = margin if row["warning"] else 3
-        yield Figure(f"{name}, timeouts: per cent", timeout, detail, at_most=limit)
+        yield Reading(f"{name}, timeouts: per cent", timeout, detail, at_most=limit)
         time = _worst_per_cent([(row["service_time"], n_tot * (1 + waiting[:-1].sum()))])
-        yield Figure(f"{name}, service_time: per cent", time, at_most=0.2)
+        yield Reading(f"{name}, service_time: per cent", time, at_most=0.2)
 
 
-def coverage() -> Iterator[Figure]:
+def coverage() -> Iterator[Reading]:
     """How often epsilon_upper lies above the quadrature value, and how true the error bars are."""
     for name, (settings, design, known) in (
         ("bi-AWGN, 0 dB", reference.DESIGNS[0]),
@@ -96,9 +96,9 @@ def coverage() -> Iterator[Figure]:
         detail = (
             f"epsilon is off by {errors.mean():+.3%} on average, and scatters by {errors.std():.3%}"
         )
-        yield Figure(f"{name}: seeds covered, of {_COVERAGE_SEEDS}", covered, detail, at_least=194)
+        yield Reading(f"{name}: seeds covered, of {_COVERAGE_SEEDS}", covered, detail, at_least=194)
         honesty = columns["service_time_stderr"].mean() / columns["service_time"].std()
-        yield Figure(f"{name}: service_time_stderr over the real scatter", honesty, "", 0.8, 1.2)
+        yield Reading(f"{name}: service_time_stderr over the real scatter", honesty, "", 0.8, 1.2)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import time
 import timeit
 from collections.abc import Iterator
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Reading
 
 _TURNS = 3
 
@@ -35,7 +35,7 @@ def _seconds(bits: int) -> dict[str, float]:
     }
 
 
-def vector_width() -> Iterator[Figure]:
+def vector_width() -> Iterator[Reading]:
     """A process for each width, in turns, since a kernel is compiled once a process."""
     runs: dict[int, list[dict[str, float]]] = {256: [], 512: []}
     with tempfile.TemporaryDirectory() as folder:
@@ -45,7 +45,7 @@ def vector_width() -> Iterator[Figure]:
             runs[bits].append(json.loads(subprocess.check_output(command, env=environment)))
     for name in runs[256][0]:
         narrow, wide = (min(run[name] for run in each) for each in runs.values())
-        yield Figure(f"{name}: 512 bits over 256", narrow / wide, "in CPU time")
+        yield Reading(f"{name}: 512 bits over 256", narrow / wide, "in CPU time")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from vlnsf_ray.baseline.hopeless import why_hopeless
 from vlnsf_ray.baseline.shortest import fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
 from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal
-from vlnsf_ray.evaluation.performance import model_of
+from vlnsf_ray.evaluation.performance import model_of, yardstick_of
 from vlnsf_ray.evaluation.rows.question import Solved, code_columns, question_columns
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf
@@ -19,9 +19,6 @@ from vlnsf_ray.search.thresholds import is_feasible, share_sent
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
-
-# On a grid a random code's packets cost as much as a real one's, and a yardstick needs few.
-_YARDSTICK_PRECISION = 0.02
 
 
 def solve(study: Study, source_of: SourceOf) -> Solved:
@@ -42,10 +39,7 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     # Only a study with a code pays for loading the decoder.
     from vlnsf_ray.baseline.coded import coded_rival
 
-    random = study.changed(code=None)
-    if model_of(study).has_symbol_gains and study.search.precision < _YARDSTICK_PRECISION:
-        search = study.search.model_copy(update={"precision": _YARDSTICK_PRECISION})
-        random = random.changed(search=search)
+    random = yardstick_of(study)
     offered = offer(Task(model_of(study), study.seed, None, random_coding_cost, (random,)))
     whole = _with_whole_code(study, source_of)
     row, trials = _best_design(study, whole, source_of(whole))

@@ -18,7 +18,7 @@ from vlnsf_ray.baseline.sampled import (
 from vlnsf_ray.baseline.shortest import Rival, baseline_row, layout_columns, verdict_columns
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
-from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.performance import shapes_of, yardstick_of
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Source
@@ -101,6 +101,11 @@ class _CodedBaseline:
         if first > 1 and self.tune_pilots(min((first - 1) * stride, longest)):
             self.too_short = 0
             first = first_true(meets, first - 1, limit) or limit + 1
+        # The length just under the first may be too close to the target to be ruled out.
+        back = 1
+        while not self.too_short and back < first:
+            meets(first - back)
+            back *= 2
         layouts = (self.layout(min(each * stride, longest)) for each in range(first, limit + 1))
         confirmed = cache(partial(self.measure, seed=self._study.seed, tolerance=tolerance))
         measured = map(confirmed, filter(None, layouts))
@@ -182,7 +187,7 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
     """
     # This refuses a code that leaves its generators to a search.
     code_columns(study)
-    limit, plain = study.requirement.max_latency, study.changed(code=None)
+    limit, plain = study.requirement.max_latency, yardstick_of(study)
     baseline = _CodedBaseline(study, source, pins)
     row: Row = {}
     n, found = blocklength, None

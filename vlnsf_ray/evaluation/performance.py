@@ -14,11 +14,22 @@ from vlnsf_ray.evaluation.source import Forward, Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
+# On a grid a random code's packets cost as much as a real one's, and a yardstick needs few.
+_YARDSTICK_PRECISION = 0.02
+
 
 def model_of(study: Study) -> ChannelModel:
     """The study's channel, with the methods that a study file's model does not declare."""
     assert isinstance(study.channel, ChannelModel)
     return study.channel
+
+
+def yardstick_of(study: Study) -> Study:
+    """The study of the random code that is shown beside the study's own."""
+    search = study.search
+    if model_of(study).has_symbol_gains and search.precision < _YARDSTICK_PRECISION:
+        search = search.model_copy(update={"precision": _YARDSTICK_PRECISION})
+    return study.changed(code=None, search=search)
 
 
 def outage_advice(study: Study) -> str:

@@ -58,6 +58,10 @@ def _print_baseline(row: Row) -> None:
         "n_p": "pilots in each fading block",
         "s": "scale of the decoding metric",
     }
+    if row["channel"] == "tdl":
+        # Such a code is one round, so its blocks would only repeat the length.
+        del meanings["blocks"], meanings["n_tot"]
+        meanings["n_p"] = "pilots"
     is_saddlepoint = has_approximate_baseline(row) and not row["code"]
     approximate = is_saddlepoint and row["epsilon"] < row["epsilon_proven"]
     if row["code"]:

@@ -84,10 +84,17 @@ _PHRASES: dict[tuple[str, Setting], str] = {
     ("feedback_n_f", 0): "free feedback",
     **{("objective", key): f"least {name}" for key, name in _CHOICES["objective"].items()},
     **{("modulation", key): f"{name} inputs" for key, name in _CHOICES["modulation"].items()},
+    ("estimator", "lmmse"): "LMMSE estimates",
+    ("estimator", "perfect"): "perfect estimates",
     ("bound", "theorem1"): "Theorem 1",
     ("bound", "tight"): "tight bound",
 }
-_GOES_WITHOUT_SAYING = {"objective": "service_time", "bound": "theorem1", "blocks_per_round": 1}
+_GOES_WITHOUT_SAYING = {
+    "objective": "service_time",
+    "bound": "theorem1",
+    "blocks_per_round": 1,
+    "resource_block_spacing": 1,
+}
 
 _CHANNEL = ("channel", "snr_db", "feedback_snr_db")
 _REQUIREMENT = ("bits", "max_latency", "target_epsilon", "objective", "bound")
