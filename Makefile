@@ -15,8 +15,8 @@ run: $(VENV)/.installed
 	$(BIN)/vlnsf run jobs/biawgn.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -m "not alone"
-	$(BIN)/pytest -m alone tests/cluster
+	$(BIN)/pytest -n auto --dist worksteal -m "not alone and not long"
+	$(BIN)/pytest -m "alone and not long" tests/cluster
 
 check: lint
 	$(BIN)/pytest -q -n auto -m "not slow"
@@ -36,6 +36,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: $(VENV)/.installed-dev
+	$(if $(ONLY),,$(BIN)/pytest -m long)
 	$(BIN)/python -m benchmarks.validation $(ONLY)
 
 $(BIN)/pip:

@@ -224,6 +224,7 @@ def has_avx512():
 
 @pytest.mark.slow
 @pytest.mark.skipif(not has_avx512(), reason="runs AVX-512 code")
+@pytest.mark.long
 def test_compiled_for_intel_only_the_samplers_widen_and_no_bit_changes(tmp_path):
     def compiled(bits):
         intel = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CACHE_DIR": str(tmp_path / str(bits))}

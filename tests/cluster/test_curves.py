@@ -49,7 +49,9 @@ def plain(tmp_path_factory):
     return rows, (marks / "decodings").stat().st_size
 
 
-@pytest.mark.parametrize("killed, resumed", [("ray", "inline"), ("inline", "ray")])
+@pytest.mark.parametrize(
+    "killed, resumed", [("ray", "inline"), pytest.param("inline", "ray", marks=pytest.mark.long)]
+)
 def test_a_curve_killed_midway_resumes_to_identical_rows(bench, server, plain, killed, resumed):
     def start(engine):
         where = ["--address", server.address] if engine == "ray" else ["--engine", engine]
@@ -79,6 +81,7 @@ def test_a_curve_as_a_job_brings_the_users_code(bench, server, plain):
     assert vlnsf("results", server.folder / "results/curve-fixed-length", "--json").rows == plain[0]
 
 
+@pytest.mark.long
 def test_a_simulation_as_a_job_brings_its_schedule(server, tmp_path):
     study = {
         "channel": {"kind": "bec", "erasure": 0.3},

@@ -26,12 +26,13 @@ def resume_and_compare(bench, count):
     assert bench.same_results("out", "undisturbed")
 
 
-def test_twenty_kills_at_random_moments(bench, server):
+@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.long)])
+def test_kills_at_random_moments(bench, server, kills):
     count, chance = 200, random.Random(4)
     bench.campaign(count)
     bench.order("hold", [count - 1])
     stored = set()
-    for attempt in range(20):
+    for attempt in range(kills):
         engine = ["--address", server.address] if attempt % 7 == 3 else ["--engine", "inline"]
         bench.forget_starts()
         process = bench.start("run", "study.json", "--out", "out", *engine)

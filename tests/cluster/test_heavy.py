@@ -70,7 +70,9 @@ def fresh_packets_stored(bench):
     return 16 * max((first for first, *_ in states if isinstance(first, int)), default=0)
 
 
-@pytest.mark.parametrize("killed, resumed", [("ray", "inline"), ("inline", "ray")])
+@pytest.mark.parametrize(
+    "killed, resumed", [("ray", "inline"), pytest.param("inline", "ray", marks=pytest.mark.long)]
+)
 def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, killed, resumed):
     def start(engine):
         where = ["--address", server.address] if engine == "ray" else ["--engine", engine]

@@ -87,6 +87,7 @@ def test_every_grafana_query_has_data_in_a_real_prometheus(server, job, tmp_path
             prometheus.kill()
 
 
+@pytest.mark.long
 def test_the_ray_dashboard_shows_the_job_and_its_actors(server, job):
     with chromium_page() as page:
         page.set_default_timeout(1000 * PATIENCE)
@@ -101,6 +102,7 @@ def test_the_ray_dashboard_shows_the_job_and_its_actors(server, job):
         assert "StudyWorker" in row.first.inner_text()
 
 
+@pytest.mark.long
 def test_optuna_dashboard_shows_the_trials(bench):
     results = vlnsf_ray.optimize(
         name="<b>seen</b>",

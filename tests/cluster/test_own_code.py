@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 from tests.cluster.harness import finish
 
 # The workers cannot import the class, which therefore has to travel with the study.
@@ -28,6 +30,7 @@ assert abs(sent["service_time"] - row["service_time"]) < 4 * 1.3 * row["service_
 """
 
 
+@pytest.mark.long
 def test_a_polar_code_gives_the_same_row_on_ray_and_keeps_its_promise(bench):
     shutil.copy(Path(__file__).parents[1] / "codes" / "third_party.py", bench.folder)
     (bench.folder / "script.py").write_text(SCRIPT)

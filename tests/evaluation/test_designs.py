@@ -109,6 +109,7 @@ def test_noiseless_feedback_and_many_rounds_give_polyanskiy_poor_verdu_on_biawgn
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_upper_limit_covers_the_true_value_about_99_times_in_100():
     settings, design, (_, _, epsilon) = reference.DESIGNS[-1]
     rows = [evaluate(settings, design, seed=seed) for seed in range(200)]
