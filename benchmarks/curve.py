@@ -21,6 +21,8 @@ def ten_points() -> Iterator[Reading]:
     """From the command's start to its exit, on Ray, with the random-coding bound at each SNR."""
     channel = {"kind": "tdl", **URLLC, "snr_db": {"start": -3, "stop": 6, "step": 1}}
     study = {"channel": channel, "requirement": _NEED, "code": {"kind": "nr"}}
+    # A standard error of 8% leaves room for the errors that were never drawn.
+    study["search"] = {"precision": 0.004}
     flags = "--blocklength", str(_USES), "--n-p", str(_PILOTS), "--engine", "ray"
     usage = run_command("fixed-length", study, *flags)
     rates = [row["epsilon"] for row in usage.rows]

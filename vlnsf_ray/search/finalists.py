@@ -20,6 +20,8 @@ _MOST_CANDIDATES = 8
 # Where confirming can take hours, a runner-up must promise more than the few per cent by which all
 # designs on so few packets are too hopeful.
 _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES = 0.9, 3
+# From this many packets on, runner-ups are first compared on a sixteenth of them.
+_MANY_PACKETS, _LEVELS_FEWER = 2**21, 4
 # How many times the packets that its precision needs a design may get, to settle a close call.
 _MOST_EXTRA = 32
 
@@ -57,10 +59,25 @@ def confirm_best(
             break
         if place > most and place.bit_count() > 1:
             continue
+        if best is not None and _loses_on_fewer_packets(study, source, design, best):
+            continue
         confirmed = price(study, confirm(study, design, source.fresh, _meet_target, shortfall))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
+
+
+def _loses_on_fewer_packets(study: Study, source: Source, design: Design, best: Confirmed) -> bool:
+    """Where the best took millions of whole packets, a runner-up must first beat it on a few."""
+    sampling = best.estimate.sampling
+    if not (sampling.is_weighted and sampling.size >= _MANY_PACKETS and is_feasible(best.cost)):
+        return False
+    level = max(sampling.level - _LEVELS_FEWER, 0)
+    known, new = (
+        price(study, _meet_target(study, each, source.fresh(study, each, level))).cost
+        for each in (best.design, design)
+    )
+    return is_feasible(known) and new >= known
 
 
 def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[float, Design]]:
