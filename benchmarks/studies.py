@@ -76,7 +76,7 @@ def real_codes() -> Iterator[Reading]:
             "lte",
             fading,
             {"max_latency": 1008, "objective": "airtime", "bound": "tight"},
-            unequal | {"multiple_of": 36},
+            unequal | {"multiple_of": 36, "precision": 0.01},
         ),
     ):
         study = {"channel": channel, "requirement": need | more, "search": search}
