@@ -1,6 +1,6 @@
 # One image for the head and the workers. From the repository's root:
 #
-#   docker build -f jobs/Dockerfile -t vlnsf-ray:0.2.0 .
+#   docker build -f jobs/Dockerfile -t vlnsf-ray:0.3.0 .
 FROM python:3.11-slim
 
 # KubeRay's health probes call wget.

@@ -53,7 +53,7 @@ spec:
           serviceAccountName: vlnsf
           containers:
             - name: head
-              image: &image vlnsf-ray:0.2.0
+              image: &image vlnsf-ray:0.3.0
               resources:
                 requests: &head { cpu: "2", memory: 4Gi }
                 limits: *head
