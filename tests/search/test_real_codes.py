@@ -10,10 +10,12 @@ import pytest
 import vlnsf_ray
 from tests.codes.oracles import shift_register
 from tests.oracles.coded_links import BITS, CODE, searched_and_simulated
-from tests.oracles.studies import Elsewhere, best_row, make_study
+from tests.oracles.studies import Elsewhere, best_row, make_study, schedule
 from vlnsf_ray import workflow
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.real_code import by_rounds
+from vlnsf_ray.search.schedules.plans import PlanRules
+from vlnsf_ray.search.schedules.starts import split_starts
 
 pytestmark = pytest.mark.slow
 
@@ -134,3 +136,12 @@ def test_a_row_does_not_depend_on_who_did_the_work(kind, search, shared, monkeyp
     assert any(task.search_samples for task in coded) == (kind == "biawgn")
     assert alone.row["feasible"]
     assert (helped.row, helped.trials) == (alone.row, alone.trials)
+
+
+def test_a_code_that_is_best_sent_once_in_equal_rounds_is_also_tried_in_two():
+    """Two equal rounds of 400 would not fit, but part of one and the rest of the deadline do."""
+    link = {"feedback_n_f": 10, "feedback_p_sc": 0.01, "feedback_p_cs": 1e-3, "feedback_delay": 90}
+    study = make_study("biawgn", snr_db=0, **link, max_latency=600, code=CODE)
+    once = schedule(n=[400], n_f=[0], gamma_dec=[-99.0])
+    plans = split_starts(study, PlanRules(study), once)
+    assert [[stage.n for stage in plan.stages] for plan in plans] == [[220, 220], [280, 220]]

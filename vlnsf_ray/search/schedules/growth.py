@@ -9,7 +9,13 @@ from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.search.schedules.descent import SCALES, USUAL_PRICE, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 from vlnsf_ray.search.schedules.reshapes import insertions, removals
-from vlnsf_ray.search.schedules.starts import explore, families, plain_starts, rough_cost
+from vlnsf_ray.search.schedules.starts import (
+    explore,
+    families,
+    plain_starts,
+    rough_cost,
+    split_starts,
+)
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
 from vlnsf_ray.search.trials import ScheduleTrial
 from vlnsf_ray.spec.design import Design
@@ -33,6 +39,8 @@ def search_schedules(study: Study, source: Source, uniform: Design) -> list[Sche
     explored = gather(source, explore, [(study, family) for family in families(rules, uniform)])
     scored = [each for family in explored for each in family[:breadth]]
     scored += [rough_cost(study, source, plan) for plan in plain_starts(rules, uniform)]
+    if source.is_costly:
+        scored += [rough_cost(study, source, plan) for plan in split_starts(study, rules, uniform)]
     limit = _HOPELESS * min(cost for cost, _ in scored)
     # Near the edge of feasibility, a start that misses the target can still settle to the best.
     hopeful = [plan for cost, plan in scored if cost <= limit or _is_near_miss(study, cost)]

@@ -52,6 +52,23 @@ def plain_starts(rules: PlanRules, uniform: Design) -> list[Plan]:
     return list(dict.fromkeys(plan for plan in plans if plan is not None))
 
 
+def split_starts(study: Study, rules: PlanRules, uniform: Design) -> list[Plan]:
+    """Where the best equal rounds are a single one: part of it first, and then a second round.
+
+    A weak code on fading needs a first round far longer than those that ``explore`` tries.
+    """
+    if len(uniform.schedule) > 1 or rules.most_rounds < 2:
+        return []
+    (once,), surprise = rules.plan_of(uniform).stages, -math.log(study.requirement.epsilon)
+    shape, n_f = shapes_of(study, uniform)[0], nearest(rules.space.n_f, math.sqrt(once.n))
+    gamma_dec, plans = (study.even_odds + surprise) * study.has_threshold, []
+    for share in (0.55, 0.7):
+        n = max(round(share * once.n), 1)
+        first = Stage(n, n_f, rules.pilots_for(n, shape), gamma_dec, -surprise)
+        plans.append(rules.plan([first, first], uniform.s, spare=0))
+    return [plan for plan in plans if plan is not None]
+
+
 def rough_cost(study: Study, source: Source, plan: Plan) -> tuple[float, Plan]:
     """The cost of ``plan`` with its thresholds roughly tuned, and the plan with those."""
     rules = PlanRules(study)
