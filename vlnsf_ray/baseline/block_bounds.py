@@ -6,7 +6,6 @@ maximum likelihood, and the tight bound of that design is the RCUs bound.
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import NamedTuple, Protocol
 
@@ -14,14 +13,22 @@ import numpy as np
 
 from vlnsf_ray.baseline.rcus import BlockCodes
 from vlnsf_ray.baseline.scaled_metric import scalable_source
-from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
+from vlnsf_ray.bounds.law import SMALLEST, Law
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
 from vlnsf_ray.evaluation.packets.metric import NEVER_CROSSED
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import COARSE, FINE, Recursion
-from vlnsf_ray.evaluation.source import Allowances, Forward, FreshSamples, Sampling, Shape, Source
+from vlnsf_ray.evaluation.source import (
+    Allowances,
+    Forward,
+    FreshSamples,
+    KnownTerms,
+    Sampling,
+    Shape,
+    Source,
+)
 from vlnsf_ray.evaluation.sources import random_code_source
 from vlnsf_ray.evaluation.work import helped_by
 from vlnsf_ray.spec.design import Design, Round
@@ -86,8 +93,7 @@ class BlockBounds:
         self.has_scale = scalable is not None or channel.has_pilots
         self._is_local = scalable is not None
         self.source, self._log_rivals = scalable or source, study.requirement.log_rivals
-        need = study.requirement.model_copy(update={"bound": "tight"})
-        self.study = study.changed(requirement=need)
+        self.study = study.requiring(bound="tight")
 
     def family(self, block: Shape, negligible: float) -> BlockFamily:
         """Probabilities under ``negligible`` may be counted as errors."""
@@ -129,16 +135,9 @@ class _LastingFamily:
         return min(max(float(terms.unresolved[-1]), SMALLEST), 1.0)
 
 
-@dataclass
-class _Undecided:
-    """The ``Forward`` of one round, after which the decision is wrong with chance ``epsilon``."""
-
-    epsilon: float
-    on_spike: bool = False
-    step: float = 1.0
-
-    def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
-        return ForwardTerms(np.ones(1), np.zeros(1), np.array([self.epsilon]))
+def _undecided(epsilon: float) -> Forward:
+    """One round, after which the decision is wrong with chance ``epsilon``."""
+    return KnownTerms(ForwardTerms(np.ones(1), np.zeros(1), np.array([epsilon])))
 
 
 class _FreshBlocks:
@@ -152,7 +151,7 @@ class _FreshBlocks:
 
     def _forward(self, resolution: int, without: int | None = None, unseen: float = 0) -> Forward:
         law = self._law_of(resolution, without=without, unseen=unseen)
-        return _Undecided(BlockCodes(law, self._log_rivals, resolution).epsilon(self._blocks))
+        return _undecided(BlockCodes(law, self._log_rivals, resolution).epsilon(self._blocks))
 
     @cached_property
     def whole(self) -> Forward:

@@ -11,6 +11,7 @@ and all designs see the same fades and noise, which keeps the search landscape s
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -74,6 +75,18 @@ class Forward(Protocol):
 
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
         """The terms for one threshold, or for one a round."""
+
+
+@dataclass
+class KnownTerms:
+    """A ``Forward`` whose terms do not depend on the thresholds."""
+
+    known: ForwardTerms
+    on_spike: bool = False
+    step: float = 1.0
+
+    def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
+        return self.known
 
 
 class Allowances(NamedTuple):

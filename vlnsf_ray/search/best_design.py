@@ -41,7 +41,7 @@ def find_best(study: Study, source: Source) -> Found:
     allows_theorem1 = study.search.s == "any" or 1 in study.search.s
     if study.requirement.bound == "theorem1" or not allows_theorem1:
         return found
-    plain = study.changed(requirement=study.requirement.model_copy(update={"bound": "theorem1"}))
+    plain = study.requiring(bound="theorem1")
     cost, known = _search(plain, source).best
     if found.best.cost <= cost:
         return found
@@ -90,8 +90,7 @@ def _search(study: Study, source: Source) -> Found:
     promised = min(trial.cost for trial in schedules)
     if study.channel.round_unit > 1 and is_feasible(promised) and best.cost > _LET_DOWN * promised:
         # Whole symbols leave a design at the edge of the target no neighbour to fall back on.
-        need = study.requirement
-        goal = study.changed(requirement=need.model_copy(update={"epsilon": _SAFER * need.epsilon}))
+        goal = study.requiring(epsilon=_SAFER * study.requirement.epsilon)
         schedules += (safer := search_schedules(goal, source, uniform.design))
         best = min(best, _confirm_schedules(study, source, safer), key=lambda each: each.cost)
     return Found(best, trials, schedules)

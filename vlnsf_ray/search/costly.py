@@ -52,12 +52,10 @@ def search_then_confirm(study: Study, source: Source) -> Found:
             break
         # The next design's fresh packets will scatter as these did.
         margin = math.exp(-attempt * max(min(found.epsilon_stderr, 0.1), 0.02))
-        goal = _aiming_at(study, first.epsilon * max(margin * target / found.epsilon_upper, 0.1))
+        goal = study.requiring(
+            epsilon=first.epsilon * max(margin * target / found.epsilon_upper, 0.1)
+        )
     return Found(min(attempts, key=lambda each: each.cost), log.frames, log.schedules)
-
-
-def _aiming_at(study: Study, epsilon: float) -> Study:
-    return study.changed(requirement=study.requirement.model_copy(update={"epsilon": epsilon}))
 
 
 class _Log:
@@ -90,7 +88,7 @@ class _Log:
             frames, schedules = trials = self._search(goal, screen)
             lowest = min(each.epsilon for each in schedules or frames)
             if target < lowest < min(_SCREENS_ERROR * target, 0.5):
-                trials = self._search(_aiming_at(goal, _EASED * lowest), screen)
+                trials = self._search(goal.requiring(epsilon=_EASED * lowest), screen)
             self._screened = target, trials
         return self._screened[1]
 

@@ -114,6 +114,10 @@ class Study(Frozen):
         """Another study. A copy would keep this one's ``key``."""
         return Study(**{name: getattr(self, name) for name in Study.model_fields} | fields)
 
+    def requiring(self, **fields: Any) -> "Study":
+        """Another study, with these fields of its requirement changed."""
+        return self.changed(requirement=self.requirement.model_copy(update=fields))
+
     @property
     def has_threshold(self) -> bool:
         """False if the decoder answers only yes or no. Every γ_dec is then 0."""

@@ -7,7 +7,6 @@ redundancy version sends again count for less, and so raise the threshold.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.real_code.length_table import candidate_lengths
 from vlnsf_ray.evaluation.real_code.versions import Repeats, coded_bits
-from vlnsf_ray.evaluation.source import Forward, FreshSamples, Shape, Source, TermsTable
+from vlnsf_ray.evaluation.source import Forward, FreshSamples, KnownTerms, Shape, Source, TermsTable
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -52,18 +51,6 @@ def yes_or_no_terms(waiting: Floats) -> ForwardTerms:
     return ForwardTerms(waiting, np.zeros_like(waiting), waiting)
 
 
-@dataclass
-class _Guessed:
-    """A ``Forward`` with no threshold to choose."""
-
-    waiting: Floats
-    on_spike: bool = False
-    step: float = 1.0
-
-    def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
-        return yes_or_no_terms(self.waiting)
-
-
 class Screen(Source):
     """Stands in for ``decoded``, whose packets ``failures`` counts. ``random`` has the metric."""
 
@@ -90,7 +77,7 @@ class Screen(Source):
         return TermsTable(np.zeros(1), yes_or_no_terms(self.waiting(study, shapes)[None]))
 
     def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
-        return _Guessed(self.waiting(study, shapes))
+        return KnownTerms(yes_or_no_terms(self.waiting(study, shapes)))
 
     def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
         return self._decoded.fresh(study, design, level)
