@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from contextlib import contextmanager
 
 import pytest
@@ -28,6 +29,14 @@ def unavailable(reason):
 def require(program):
     """The path of ``program``."""
     return shutil.which(program) or unavailable(f"{program} is not on PATH; install it")
+
+
+def isolated(namespace):
+    """The prefix of a command that runs in a private ``namespace``: "--net" or "--mount"."""
+    prefix = [require("unshare"), "--map-root-user", namespace]
+    if subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        unavailable(f"this system does not allow unshare {namespace}")
+    return prefix
 
 
 @contextmanager

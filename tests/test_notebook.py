@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 import vlnsf_ray
 from tests.cli.invoke import vlnsf
 
-TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.ipynb"
+TUTORIAL = Path(__file__).parents[1] / "docs" / "guides" / "tutorial.ipynb"
 QUICK = {
     "name": "<b>link</b>",
     "channel": {"kind": "bec", "erasure": 0.2},

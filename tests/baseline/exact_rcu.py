@@ -1,6 +1,6 @@
 """The bi-AWGN RCU bound by Monte Carlo, with no saddlepoint in it.
 
-Run as a module, it prints the table of docs/fixed-length.md.
+Run as a module, it prints the table of docs/internals/fixed-length.md.
 """
 
 import math

@@ -1,14 +1,12 @@
 """The channel that the manual shows, taken from the page itself."""
 
-import re
 from functools import cache
-from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "channels.md"
+from tests.docs.pages import examples
 
 
 def example_source():
-    return re.search(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL).group(1)
+    return examples("guides/your-own", "python")[1]
 
 
 @cache

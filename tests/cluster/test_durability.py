@@ -2,7 +2,6 @@
 
 import random
 import signal
-import subprocess
 import threading
 import time
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.harness import PATIENCE, alive, finish, wait_for
-from tests.programs import require, unavailable
+from tests.programs import isolated
 from tests.store.s3_server import s3_server
 from vlnsf_ray import load_results
 
@@ -89,9 +88,6 @@ def test_ctrl_c_inline_keeps_the_studies_of_the_batch_in_hand(bench):
 
 
 def test_a_full_disk(bench):
-    private = [require("unshare"), "--map-root-user", "--mount"]
-    if subprocess.run([*private, "true"], capture_output=True).returncode:
-        unavailable("this system does not allow a private mount")
     bench.campaign(40)
     (bench.folder / "disk").mkdir()
     steps = (
@@ -100,7 +96,7 @@ def test_a_full_disk(bench):
     command = "import vlnsf_ray.engine.campaign as r, vlnsf_ray.cli as c;r.BATCH_SECONDS=0;c.main()"
     process = bench.python(
         *("-c", command, "run", "study.json", "--out", "disk/out"),
-        prefix=[*private, "sh", "-c", steps, "sh"],
+        prefix=[*isolated("--mount"), "sh", "-c", steps, "sh"],
     )
     assert "disk is full" in finish(process, 1)[1]
     assert 0 < len(bench.stored_tags()) < 40

@@ -1,20 +1,16 @@
 """Ray's defaults reach off the machine. This guards the settings that stop them."""
 
 import json
-import subprocess
 from pathlib import Path
 
 from tests.cluster.harness import finish
-from tests.programs import require, unavailable
+from tests.programs import isolated
 
 
 def test_the_embedded_ray_and_the_server_keep_to_loopback(bench, server):
     # With `server` running outside, a job that took it for its own cluster would fail here.
-    isolation = [require("unshare"), "--map-root-user", "--net"]
-    if subprocess.run([*isolation, "true"], capture_output=True).returncode:
-        unavailable("this system does not allow a private network namespace")
     script = Path(__file__).with_name("isolated.py")
-    seen = json.loads(finish(bench.python(script, prefix=isolation))[0])
+    seen = json.loads(finish(bench.python(script, prefix=isolated("--net")))[0])
 
     assert seen["control"] > 0
     assert seen["strays"] == 0

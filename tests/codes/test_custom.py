@@ -1,8 +1,6 @@
 """A user's own code."""
 
-import re
 from importlib.metadata import EntryPoint
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ import pytest
 import vlnsf_ray
 from tests.codes.oracles import biawgn_packets
 from tests.codes.third_party import Polar
+from tests.docs.pages import examples
 from vlnsf_ray.spec import registry
 from vlnsf_ray.spec.code import read_code
 
@@ -46,14 +45,29 @@ def test_a_third_party_polar_decoder_with_its_crc_as_the_confidence():
     assert (values == np.where(right, np.inf, -np.inf)).all()
 
 
-def test_the_manuals_examples():
-    page = (Path(__file__).parents[2] / "docs" / "codes.md").read_text(encoding="utf-8")
-    names = {"__name__": __name__}
-    for example in re.findall(r"(?s)```python\n(.*?)```", page):
-        exec(example, names)
-    assert names["decoded"].tolist() == names["message"].tolist()
-    assert names["log_odds"] > 10
-    codec = read_code({"kind": "parity"}).build(3)
+def test_the_guides_code_is_the_reed_muller_code_and_gives_the_true_odds():
+    source = examples("guides/your-own", "python")[0].partition("\nrows = ")[0]
+    exec(source, {"__name__": __name__})
+    codec = read_code({"kind": "reed-muller"}).build(6)
+    messages = np.arange(64)[:, None] >> np.arange(6) & 1
+    words = codec.encode(messages)
+    assert sorted(words.sum(axis=1).tolist()) == [0, *[16] * 62, 32]
+    decoded, log_odds = codec.decode(1 - 2.0 * words)
+    assert (decoded == messages).all()
+    assert log_odds == pytest.approx(-np.log(62 * np.exp(-16) + np.exp(-32)))
+
+
+def test_the_verdict_of_a_crc_is_an_infinite_confidence():
+    class Parity(vlnsf_ray.Code):
+        kind = "parity"
+
+        def encode(self, message):
+            return np.append(message, message.sum() % 2)
+
+        def decode(self, llrs, bits):
+            return llrs[:bits] < 0, (llrs < 0).sum() % 2 == 0
+
+    codec = Parity().build(3)
     message, confidence = codec.decode(1 - 2.0 * codec.encode([1, 0, 0]))
     assert (message.tolist(), confidence) == ([1, 0, 0], np.inf)
     assert codec.decode([-1, 1, 1, 1])[1] == -np.inf

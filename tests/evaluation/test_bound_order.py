@@ -1,4 +1,4 @@
-"""The order of the bounds, as docs/beyond-the-paper.md states it, on a link that can be counted."""
+"""The order of the bounds in docs/internals/beyond-the-paper.md, on a link that can be counted."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The account that docs/paper.md gives of the paper's Rayleigh figures.
+"""The account that docs/internals/paper.md gives of the paper's Rayleigh figures.
 
 Theorem 1 is evaluated here in plain NumPy, sharing no code with the product. With the metric of
 the paper's equations it gives the product's times. With the square left off the distance in the

@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,10 +119,3 @@ def test_the_payloads_of_a_sweep_share_one_label():
     columns = [json.dumps(nr_of(bits).description()) for bits in (32, 256)] + ['{"kind": "nr"}']
     labels = code_labels(enumerate(columns))
     assert {labels[column] for column in columns} == {"5G LDPC, sum-product, 20 iterations"}
-
-
-def test_the_page_names_every_key_and_its_example_runs():
-    page = (Path(__file__).parents[3] / "docs" / "nr-code.md").read_text(encoding="utf-8")
-    keys = type(read_code({"kind": "nr"})).model_fields
-    assert [key for key in keys if f"`{key}`" not in page] == []
-    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], {})
