@@ -1,1 +1,1 @@
-"""Real codes: their encoders and decoders, and the search for good generators."""
+"""Practical channel codes: encoders, decoders, and the search for convolutional generators."""

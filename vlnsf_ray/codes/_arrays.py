@@ -11,7 +11,8 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.fingerprint import package_of
 
 _MAPPING = "1 - 2 * bits wraps round to 255 in the unsigned bits of encode, so write 1 - 2.0 * bits"
-# The first LLRs are enough to recognise a mistake, and fewer than these could look so by chance.
+# How many leading LLRs are inspected for a mistake. The first few hundred suffice, and with fewer
+# than the minimum, valid LLRs could look like wrapped values by chance.
 _FEWEST_JUDGED, _MOST_JUDGED = 16, 512
 
 
@@ -37,7 +38,7 @@ def read_lengths(lengths: ArrayLike, most: int) -> list[int]:
 
 
 def question_llrs(llrs: NDArray[Any]) -> None:
-    """Refuse or warn of values that seem to be something else than LLRs."""
+    """Refuse unsigned LLRs, and warn of values that look like hard bits or uint8 wrap-around."""
     if llrs.dtype.kind == "u" and llrs.any():
         raise InputError(
             f"llrs: values of type {llrs.dtype} cannot be negative, as the LLR of a 1 is; "
@@ -45,7 +46,7 @@ def question_llrs(llrs: NDArray[Any]) -> None:
         )
     first = llrs.flat[:_MOST_JUDGED].astype(np.float64)
     lowest, top = first.min(initial=np.inf), first.max(initial=0)
-    # Real LLRs are as often negative as positive.
+    # Genuine LLRs are negative about as often as positive, so a clearly negative one passes.
     if not 0 < top < np.inf or lowest < -top / 20:
         return
     if (lowest, top) == (0, 1) and ((first == 0) | (first == 1)).all():
@@ -58,19 +59,25 @@ def question_llrs(llrs: NDArray[Any]) -> None:
 
 
 def _has_wrapped(values: NDArray[np.float64], top: float) -> bool:
-    """Whether they lie about two levels 1 : 255 apart, with any scale and a little noise."""
+    """Whether the values cluster at two levels in the ratio 1 : 255, at any scale.
+
+    ``1 - 2 * bits`` gives those levels in uint8. A little noise is allowed for.
+    """
     is_high = values > 0.9 * top
     high, low = values[is_high], values[~is_high]
     if min(high.size, low.size) < values.size / 8 or np.abs(low).max() > top / 20:
         return False
     if np.ptp(high) == 0:
-        # Equal large values may also be bits that the receiver knows.
+        # Identical large values may instead mark known bits, so require the exact ratio.
         return bool(np.allclose(255 * low, top))
     return bool(low.mean() > 0)
 
 
 def warn(text: str) -> None:
-    """Python shows it once for each line that causes it, however long the user's loop is."""
+    """Issue a warning that points to the nearest caller outside this package.
+
+    Python then shows it once per line of the user's code, even if that line is in a loop.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back and package_of(frame.f_globals.get("__name__")) == package_of(__name__):
         frame, level = frame.f_back, level + 1

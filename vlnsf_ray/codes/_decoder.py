@@ -1,8 +1,10 @@
-"""The likeliest codeword of a trellis, and its odds against all the others together.
+"""Maximum-likelihood decoding of a trellis, with the odds that the decision is right.
 
-The quantity is that of Raghavan and Baum's reliability-output Viterbi algorithm. A packet is
-tried in single precision, then in double, then in the log domain, until one of them can vouch
-for its result.
+The log-odds are log(best/rest), where *best* is the likelihood of the likeliest codeword and *rest*
+is the sum over all other codewords. This is the quantity that Raghavan and Baum's
+reliability-output Viterbi algorithm (ROVA) computes. A packet is decoded in single precision first.
+If underflow may have spoilt the result, it is decoded again in double precision, and if need be in
+the log domain.
 """
 
 import math
@@ -24,11 +26,11 @@ from vlnsf_ray.codes._trellis import Bits, Floats, Indices, Trellis, coins_of, l
 from vlnsf_ray.codes._vectors import WIDTH, Reals, aligned
 from vlnsf_ray.jit import inline, kernel
 
-# The log-odds are within this many nats. Starts that are left out take 80% of it, underflow 5%
-# each in the best codeword and in the rest, and rounding the remainder.
+# The largest error of the log-odds, in nats. Skipped start states may use 80% of it, underflow 5%
+# each in best and in rest, and rounding the remainder.
 TOLERANCE = 1e-3
 _LEFT_OUT, _UNDERFLOW = 0.8 * TOLERANCE, 0.05 * TOLERANCE
-# The log of the number that is added to every product, in each precision.
+# For each precision, the log of ``tiny``, which the passes add to every product.
 _LOG_TINY: dict[type[np.floating[Any]], float] = {np.float32: -80.0, np.float64: -700.0}
 
 
@@ -44,7 +46,8 @@ class _Scratch(NamedTuple):
     block: Reals
     bests: Reals
     rests: Reals
-    # For each block of starts, a bound on the sum of its codewords; and the sums of one block.
+    # ``bounds``: for each block of 16 start states, an upper bound on the total likelihood of its
+    # codewords. ``sums``: the exact total for each start of the current block.
     bounds: Floats
     sums: Floats
 
@@ -74,10 +77,10 @@ def _scratch(trellis: Trellis, dtype: type[np.floating[Any]]) -> _Scratch:
 def decode(
     trellis: Trellis, llrs: Floats, bits: int, enough: float, floor: float
 ) -> tuple[Bits, Floats]:
-    """Messages and log-odds for ``llrs`` [packet, step · outputs + output].
+    """The likeliest messages and their log-odds, from ``llrs[packet, step · outputs + output]``.
 
-    Log-odds of ``enough`` or more may be lower bounds. Under ``floor`` they are rough, and the
-    message may not be the likeliest.
+    Log-odds of ``enough`` or more may be lower bounds. Below ``floor`` they are approximate, and
+    the message may not be the likeliest.
     """
     messages, log_odds = np.zeros((len(llrs), bits), np.uint8), np.full(len(llrs), np.nan)
     for dtype in _LOG_TINY:
@@ -99,7 +102,7 @@ def _decode_packets(
     messages: Bits,
     log_odds: Floats,
 ) -> None:
-    """Decode the packets whose ``log_odds`` are NaN. They stay so if the range is too small."""
+    """Decode the packets whose ``log_odds`` are NaN, leaving NaN where this precision fails."""
     tiny, high, low = math.exp(scratch.log_tiny), np.exp(enough), np.exp(floor)
     for packet in range(len(llrs)):
         if np.isnan(log_odds[packet]):
@@ -110,7 +113,7 @@ def _decode_packets(
 
 @inline
 def _exponentiate(llrs: Floats, log_tiny: float, likelihoods: Reals) -> None:
-    """The likelihoods of a 0, then those of a 1, with the larger of each pair scaled to 1."""
+    """The likelihoods of 0 for all bits, then of 1, with the larger of each pair scaled to 1."""
     of_0, of_1 = likelihoods[: llrs.size], likelihoods[llrs.size :]
     if likelihoods.itemsize == 4:
         for place in range(llrs.size):
@@ -139,7 +142,11 @@ def _log_odds(
     coins: int,
     message: Bits,
 ) -> float:
-    """Sum the blocks of starts, the most promising first, until the others cannot matter."""
+    """Decode one packet into ``message``, and return its log-odds, or NaN if the precision fails.
+
+    Blocks of start states are summed in descending order of their upper bounds, until the remaining
+    ones cannot affect the result. ``high`` is e^enough, and ``low`` is e^floor.
+    """
     weights, bounds, sums = scratch.weights, scratch.bounds, scratch.sums
     forward, backward = scratch.forward, scratch.backward
     bests, rests = scratch.bests, scratch.rests
@@ -148,8 +155,8 @@ def _log_odds(
         scratch.factors,
     )  # fmt: skip
     out_of, reach = sum_backward(trellis, weights, tiny, backward)
-    # The most that underflow has added to any sum: `tiny` from each product of each start, and
-    # from each factor of a branch.
+    # An upper bound on what guarding against underflow has added to any sum: ``tiny`` for each
+    # product of each start state, and for each factor of a branch metric.
     excess = tiny * reach * (8 * trellis.starts + 16 * len(trellis.outputs))
     if not excess < 1:
         return np.nan
@@ -159,7 +166,8 @@ def _log_odds(
         trace_back(trellis, weights, bests, 0, coins, message)
         return _vouched(best, rest, 0.0, excess, high, low)
 
-    # A codeword leaves its start and returns to it, so either sum of open paths bounds them all.
+    # A codeword begins and ends in the same state. So the codewords of a start sum to no more than
+    # all paths into that state (forward), or all paths out of it (backward).
     shift = lane_shift(trellis.memory)
     for block in range(bounds.size):
         bound, first = 0.0, _first_start(block, shift)
@@ -169,7 +177,8 @@ def _log_odds(
         bounds[block] = bound
 
     best = rest = unseen = 0.0
-    # A start with a smaller share of the total than this has no codeword that reaches the floor.
+    # A start with less than this share of the total likelihood has no codeword whose log-odds reach
+    # the floor, so it needs no Viterbi pass.
     least_share = 1 / (1 + 1 / low)
     for _ in range(bounds.size):
         block = largest(bounds, coins >> 48)
@@ -190,7 +199,8 @@ def _log_odds(
         unseen = 0.0
         for bound in bounds:
             unseen += max(bound, 0.0)
-        # Enough is shown; or the other blocks are negligible; or the floor is out of reach.
+        # Stop if the log-odds are sure to reach ``enough``, if the remaining blocks are negligible,
+        # or if no codeword can reach ``floor``.
         if best > max(high * (rest + unseen) * (1 + TOLERANCE), unseen):
             break
         if unseen <= max(min(_LEFT_OUT * rest, best), _UNDERFLOW * excess):
@@ -204,7 +214,12 @@ def _log_odds(
 def _vouched(
     best: float, rest: float, unseen: float, excess: float, high: float, low: float
 ) -> float:
-    """The log-odds, or what will do outside the odds ``low`` to ``high``. NaN if out of range."""
+    """The log-odds if they are accurate enough, or NaN if a wider numeric range is needed.
+
+    ``unseen`` bounds the likelihood of the skipped starts, and ``excess`` the error from underflow.
+    The result is within ``TOLERANCE``, except that a lower bound suffices for odds above ``high``,
+    and an approximation for odds below ``low``.
+    """
     if excess <= _UNDERFLOW * min(best, rest) and unseen <= _LEFT_OUT * rest:
         return math.log(best) - math.log(rest + unseen)
     if excess <= _UNDERFLOW * best and best > high * (rest + unseen) * (1 + TOLERANCE):

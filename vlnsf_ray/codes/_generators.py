@@ -1,4 +1,4 @@
-"""Generators as people write them, and the spellings that may mean another code."""
+"""Parsing of generator polynomials, with checks for notations that may mean another code."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +18,7 @@ _SAME_DISTANCES = "inverting an output changes no distance between codewords"
 
 
 def read_generators(values: object) -> tuple[str, ...]:
-    """Each generator in octal digits, or a ValueError that names the cure."""
+    """The generators as strings of octal digits. Raises a ValueError that says what to change."""
     if not isinstance(values, list | tuple) or not 2 <= len(values) <= MAX_GENERATORS:
         raise ValueError(
             f"{shown(values)} is not a list of 2 to {MAX_GENERATORS} generators; "
@@ -33,7 +33,7 @@ def read_generators(values: object) -> tuple[str, ...]:
 
 
 def doubts(values: Sequence[object]) -> list[str]:
-    """Warnings about generators that are valid as they were read."""
+    """Warnings for generators that are valid in octal, but may be meant in another notation."""
     taps, found = [_read_generator(value) for value in values], []
     read = f"{_listed(taps)} is read as octal, with memory {_memory(taps)}"
     # Python has already turned 0o515 into 333, which cannot be told from the digits 333.
@@ -49,7 +49,7 @@ def doubts(values: Sequence[object]) -> list[str]:
 
 
 def cures_for_keys(table: Mapping[str, Any]) -> dict[str, str]:
-    """For each key that asks for a recursive encoder or inverted outputs, what to give instead."""
+    """Advice on what to write in place of each key that asks for recursion or inverted outputs."""
     cures = {}
     for key, value in table.items():
         if re.fullmatch(_INVERTING_KEYS, key.lower()):
@@ -70,7 +70,7 @@ def cures_for_keys(table: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _digits(value: object) -> str:
-    """The octal digits of a generator that is well formed, and otherwise its text."""
+    """The octal digits of a well-formed generator. Any other value is returned as text."""
     if isinstance(value, WrittenInteger):
         return value.octal_digits
     text = str(value).strip()
@@ -80,6 +80,7 @@ def _digits(value: object) -> str:
 
 
 def _refuse_other_encoders(texts: Sequence[str]) -> None:
+    """Raise a ValueError for recursive (15/13) or inverted (-133) generators."""
     if not all(re.fullmatch(r"[-~!]?[0-7]+(\s*/\s*[0-7]+)?", text) for text in texts):
         return
     ratios = [re.findall("[0-7]+", text) for text in texts]
@@ -133,6 +134,7 @@ def _fault(taps: Sequence[int]) -> str | None:
 
 
 def _as_binary(taps: Sequence[int]) -> str | None:
+    """A hint if the octal digits are all 0 or 1, and make a valid code when read as binary."""
     digits = [f"{each:o}" for each in taps]
     if set("".join(digits)) <= {"0", "1"} and not _fault(meant := [int(d, 2) for d in digits]):
         return f"It looks binary; for that code, of memory {_memory(meant)}, give {_listed(meant)}"
@@ -140,6 +142,7 @@ def _as_binary(taps: Sequence[int]) -> str | None:
 
 
 def _as_padded(taps: Sequence[int]) -> str | None:
+    """A hint if all generators end in zero bits, and make a valid code without them."""
     zeros = min((each & -each).bit_length() - 1 for each in taps)
     if zeros and not _fault(meant := [each >> zeros for each in taps]):
         return (

@@ -17,7 +17,7 @@ def _log_sum(a: float, b: float) -> float:
 
 @inline
 def _log_weights(trellis: Trellis, llrs: Floats) -> Floats:
-    """[step, register]: minus the sum of |LLR| over the outputs that contradict their LLR."""
+    """Log branch metrics [step, register]: −Σ|LLR| over the outputs that contradict their LLR."""
     outputs, registers = trellis.outputs.shape
     weights = np.zeros((trellis.steps, registers))
     for step in range(trellis.steps):
@@ -31,7 +31,11 @@ def _log_weights(trellis: Trellis, llrs: Floats) -> Floats:
 
 @inline
 def _bounds(trellis: Trellis, weights: Floats) -> Floats:
-    """For each start, the lesser of the sums of the paths out of it and of those into it."""
+    """For each start state, an upper bound on the log of its codewords' total likelihood.
+
+    It is the smaller of two sums: over all paths that begin in that state, and over all that end in
+    it.
+    """
     states = 1 << trellis.memory
     into, out_of = np.zeros((2, states)), np.zeros((2, states))
     for step in range(trellis.steps):
@@ -56,7 +60,9 @@ def _bounds(trellis: Trellis, weights: Floats) -> Floats:
 def decode_in_logs(trellis: Trellis, llrs: Floats, left_out: float, message: Bits) -> float:
     """Write the likeliest message, and return its log-odds: −inf if no codeword is possible.
 
-    Starts are skipped once together they cannot add a share ``left_out`` to the rivals.
+    Start states are tried in descending order of their bounds. The remaining ones are skipped once
+    none can hold the best codeword, and together they can add at most the fraction ``left_out`` to
+    the likelihood of the competing codewords.
     """
     states, steps, coins = 1 << trellis.memory, trellis.steps, coins_of(llrs)
     weights = _log_weights(trellis, llrs)

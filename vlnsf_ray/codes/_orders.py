@@ -26,10 +26,11 @@ def read_order(pairs: object) -> Order:
 
 
 def even_strides(steps: int) -> list[int]:
-    """The strides that visit every step, those that spread a prefix most evenly first.
+    """The strides coprime to ``steps``, sorted by how evenly they spread bits over the trellis.
 
-    The gaps between the first multiples of a stride are nearly equal when the continued fraction
-    of stride/steps has small terms, as that of the golden ratio has.
+    With stride s, the i-th bit of an output comes from step i·s mod ``steps``. The gaps between the
+    steps sent so far stay nearly equal if the continued fraction of s/steps has small terms, like
+    that of the golden ratio. The most even stride comes first.
     """
 
     def unevenness(stride: int) -> int:
@@ -42,7 +43,10 @@ def even_strides(steps: int) -> list[int]:
 
 
 def strided_order(steps: int, stride: int, offsets: Sequence[int]) -> Order:
-    """One output after another, each from the step of its offset on, ``stride`` steps apart."""
+    """The order that sends all bits of output 0, then all of output 1, and so on.
+
+    The i-th bit of output j comes from step (offsets[j] + i·stride) mod ``steps``.
+    """
     return tuple(
         ((offset + place * stride) % steps, output)
         for output, offset in enumerate(offsets)
@@ -65,5 +69,5 @@ def read_pattern(rows: object) -> Pattern:
 
 
 def punctured_last(order: Order, pattern: Pattern) -> Order:
-    """The bits that ``pattern`` keeps, and then the others, each in the given order."""
+    """``order`` with the bits that ``pattern`` punctures moved to the end, in the same sequence."""
     return tuple(sorted(order, key=lambda pair: not pattern[pair[1]][pair[0] % len(pattern[0])]))

@@ -1,8 +1,12 @@
-"""Passes over a trellis in the probability domain, in single or double precision.
+"""Forward and backward passes over a trellis, in the probability domain.
 
-``weights[t·2S + r]`` is the likelihood of register r at step t, S being the number of states,
-and a path weighs the product of its branches. Every product has ``tiny`` added in the same
-instruction. That keeps denormal numbers out, and makes underflow an overestimate of known size.
+They run in single or double precision. ``weights[t·2S + r]`` is the branch metric: the likelihood
+of register r at step t, where S is the number of states. A path metric is the product of its branch
+metrics, and a state's *mass* is the sum of the metrics of the paths that reach it. A *block* is a
+group of 16 start states that are processed together, one in each vector lane.
+
+The constant ``tiny`` is added to every product in the same multiply-add instruction. That avoids
+slow denormal numbers, and turns underflow into an overestimate whose size can be bounded.
 """
 
 from typing import Any
@@ -29,7 +33,7 @@ from vlnsf_ray.codes._vectors import (
 )
 from vlnsf_ray.jit import inline, kernel
 
-# The passes take states two vectors at a time.
+# The passes process two vectors of states at a time, so a trellis needs at least 32 states.
 LEAST_MEMORY = 5
 
 
@@ -50,14 +54,17 @@ def weigh_forward(
     masses: Reals,
     factors: Reals,
 ) -> int:
-    """Fill ``weights``, and sum the paths from every start into each final state.
+    """Compute the branch metrics ``weights``, and run the forward pass from all starts at once.
 
-    ``likelihoods`` holds those of a 0 at every [step, output], then those of a 1. Each step is
-    scaled by the sum so far, which keeps all sums near 1. The result is in ``masses``, from the
-    place returned.
+    Returns the offset in ``masses`` of the final states' masses. ``likelihoods`` holds the
+    likelihood of a 0 at every [step, output], followed by that of a 1. Each step's branch metrics
+    are divided by the total mass before that step, which keeps the masses from drifting out of
+    range.
 
-    Outputs are linear in the register. So over 16 registers in a row an output is one of two
-    ``patterns``, and ``flips`` has the place of the right one.
+    An output bit is linear in the register, so across an aligned group of 16 registers it follows
+    either a fixed pattern or its complement. ``patterns`` holds both for each output, and
+    ``factors`` receives their likelihoods at the current step. ``flips`` has, for each output and
+    group, the offset of the one that applies.
     """
     states, outputs = 1 << trellis.memory, trellis.outputs.shape[0]
     floor, zero = constant(weights, tiny), constant(weights, 0)
@@ -96,10 +103,11 @@ def weigh_forward(
 
 @kernel
 def sum_backward(trellis: Trellis, weights: Reals, tiny: float, masses: Reals) -> tuple[int, float]:
-    """Sum the paths from each first state to every end, into ``masses`` from the place returned.
+    """Run the backward pass: sum the paths from each initial state to all valid final states.
 
-    Also returns the sum of these masses over all steps: the most that an error of 1 in every
-    state of every step could add to a forward pass.
+    Returns the offset of these sums in ``masses``, and the total of the backward masses over all
+    states and steps. That total is the most that an error of 1 in every state at every step could
+    add to the result of a forward pass, so it bounds the effect of ``tiny``.
     """
     states, floor = 1 << trellis.memory, constant(weights, tiny)
     _allow_starts(trellis, masses)
@@ -125,10 +133,12 @@ def sum_backward(trellis: Trellis, weights: Reals, tiny: float, masses: Reals) -
 def best_and_rest(
     trellis: Trellis, weights: Reals, tiny: float, start: int, bests: Reals, rests: Reals
 ) -> tuple[float, float]:
-    """The heaviest codeword from ``start``, and the sum of the others from there.
+    """The metric of the likeliest codeword from ``start``, and the sum of the others from it.
 
-    Where two paths meet, best′ = max(a, b) and rest′ = both rests + min(a, b), so nothing is
-    ever subtracted. ``bests`` keeps every step, for ``trace_back``.
+    This is a Viterbi pass that also sums the discarded paths. Where two survivors with metrics a
+    and b merge, best′ = max(a, b) and rest′ = rest_a + rest_b + min(a, b). Nothing is subtracted,
+    so large odds keep their precision. ``bests`` keeps the survivor metrics of every step for
+    ``trace_back``.
     """
     states, floor = 1 << trellis.memory, constant(weights, tiny)
     for state in range(0, states, WIDTH):
@@ -156,7 +166,10 @@ def best_and_rest(
 def trace_back(
     trellis: Trellis, weights: Reals, bests: Reals, state: int, coins: int, message: Bits
 ) -> None:
-    """Write the inputs of the path that ``best_and_rest`` found from ``state``."""
+    """Write to ``message`` the inputs of the path that ``best_and_rest`` found from ``state``.
+
+    The pseudo-random bits ``coins`` break ties.
+    """
     states = 1 << trellis.memory
     for step in range(trellis.steps - 1, -1, -1):
         if step < message.size:
@@ -170,9 +183,10 @@ def trace_back(
 
 @inline
 def lane_shift(memory: int) -> int:
-    """The 16 starts of a block differ in four bits, from this one up.
+    """The position of the lowest of the four adjacent bits in which a block's 16 starts differ.
 
-    With the middle bits, the fewest states are in use near the two ends of the trellis.
+    Taking the middle bits of the state leaves the fewest states active near both ends of the
+    trellis.
     """
     return (memory - 2) // 4 * 2
 
@@ -191,10 +205,11 @@ def _merge(weights: Reals, at: int, a: Any, b: Any, floor: Any) -> Any:
 def sum_block(
     trellis: Trellis, weights: Reals, tiny: float, first: int, masses: Reals, sums: Reals
 ) -> None:
-    """Sum the codewords of each of 16 starts, one a lane, from ``first`` on, into ``sums``.
+    """For each of a block's 16 starts, write the sum of its codewords' metrics to ``sums``.
 
-    Nearly all of the decoder's time is spent here. It takes two steps at once and works in
-    place, to stay in the nearest cache: at step t a state lies at its number rotated left by t.
+    Lane i has the start state ``first | i << lane_shift(memory)``. Nearly all of the decoder's time
+    is spent here. It takes two trellis steps at once (radix 4) and updates ``masses`` in place to
+    stay in the L1 cache: at step t, a state is stored at its number rotated left by t bits.
     """
     memory, steps, floor = trellis.memory, trellis.steps, constant(weights, tiny)
     states, half, shift = 1 << memory, 1 << (memory - 1), lane_shift(memory)
@@ -210,8 +225,9 @@ def sum_block(
             masses[WIDTH * start + lane] = 1
     turn = steps % 2
     for step in range(steps % 2, steps, 2):
-        # Near either end, the bits that the starts share fix some bits of the state, and of the
-        # two inputs above it.
+        # Near either end of the trellis, the bits common to the block's starts fix some bits of the
+        # state and of the next two inputs. ``known`` masks those bits and ``value`` holds them.
+        # Only the states that agree with them are visited.
         since, until = min(step, memory), min(steps - step, memory + 2)
         known, value = shared >> since | shared << until, first >> since | first << until
         free = _rotate((states - 1) & ~known & ~3, turn, memory)
@@ -223,7 +239,7 @@ def sum_block(
             at, state = WIDTH * (fixed | varied), _rotate(fixed | varied, memory - turn, memory)
             row, next_row = 2 * states * step + state, 2 * states * (step + 1) + (state >> 1)
             if known & 3 == 3:
-                # One state of the four is in use.
+                # Only one of the butterfly's four old states is reachable from the starts.
                 a = load(masses, at + (oldest & 1) * older + (oldest >> 1) * newer)
                 for u in range(2):
                     b = multiply_add(spread(weights, row + u * states + oldest), a, floor)
@@ -234,7 +250,7 @@ def sum_block(
                 a, b = load(masses, at), load(masses, at + older)
                 c, d = load(masses, at + newer), load(masses, at + newer + older)
                 if known >> memory & 3 == 3:
-                    # One of the four states ahead leads back to the starts.
+                    # Only one of the butterfly's four new states can return to the starts.
                     u, v = inputs & 1, inputs >> 1
                     low = _merge(weights, row + u * states, a, b, floor)
                     high = _merge(weights, row + u * states + 2, c, d, floor)

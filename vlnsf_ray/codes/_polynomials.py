@@ -13,7 +13,7 @@ def _gcd(a: int, b: int) -> int:
 
 
 def common_factor(generators: Iterable[int]) -> int:
-    """The greatest common divisor, delays aside. Unless it is 1, the code is catastrophic."""
+    """The generators' GCD without factors of D. Unless it is 1, the code is catastrophic."""
     factor = reduce(_gcd, generators)
     return factor // (factor & -factor)
 

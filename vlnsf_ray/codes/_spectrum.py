@@ -7,7 +7,7 @@ from vlnsf_ray.jit import kernel
 
 
 def count_codewords(trellis: Trellis, repeats: Indices) -> Floats:
-    """The number of codewords at each weight, when [step, output] is sent ``repeats`` times."""
+    """The number of codewords of each weight, if a bit is sent ``repeats[step, output]`` times."""
     weights = repeats @ trellis.outputs.astype(np.int64)
     spectrum = np.zeros(int(repeats.sum()) + 1)
     _count(trellis, weights, spectrum, np.zeros((2, 1 << trellis.memory, spectrum.size)))
@@ -16,7 +16,12 @@ def count_codewords(trellis: Trellis, repeats: Indices) -> Floats:
 
 @kernel
 def _count(trellis: Trellis, weights: Indices, spectrum: Floats, counts: Floats) -> None:
-    """``counts`` [step mod 2, state, weight] is valid from ``lightest`` up to ``heaviest``."""
+    """Add to ``spectrum`` the number of closed trellis paths of each Hamming weight.
+
+    ``weights[step, register]`` is the Hamming weight of a branch.
+    ``counts[step mod 2, state, weight]`` counts the paths so far, and is valid only for weights
+    from ``lightest`` to ``heaviest`` of that state, inclusive.
+    """
     memory, steps, states = trellis.memory, trellis.steps, 1 << trellis.memory
     lightest, heaviest = np.empty((2, states), np.int64), np.empty((2, states), np.int64)
     for start in range(trellis.starts):
@@ -27,7 +32,7 @@ def _count(trellis: Trellis, weights: Indices, spectrum: Floats, counts: Floats)
             old, new, left = step % 2, 1 - step % 2, min(steps - 1 - step, memory)
             for state in range(states):
                 low, high = spectrum.size, -1
-                # The last inputs must spell the start.
+                # Keep only the states from which the remaining steps can return to the start state.
                 if state >> left == start & ((states - 1) >> left):
                     for register in range(2 * state, 2 * state + 2):
                         before, gain = register & (states - 1), weights[step, register]

@@ -1,8 +1,9 @@
-"""The trellis of a convolutional code, as the kernels see it.
+"""The trellis of a convolutional code, in the form that the compiled kernels use.
 
-A state holds the last m inputs, the newest in its top bit. Input u in state s makes the register
-r = u·2^m + s, which gives the outputs, and leads to state r >> 1. A codeword is a path that ends
-in the state where it began: any state if the code is tail-biting, and state 0 if it is zero-tail.
+A state holds the last m inputs, with the newest in its top bit. Input u in state s gives the
+*register* r = u·2^m + s, which identifies a branch: it determines the output bits, and leads to
+state r >> 1. A codeword is a path that ends in the state where it began, called its *start*. That
+is any state if the code is tail-biting, and state 0 if it is zero-tail.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ Indices = NDArray[np.int64]
 class Trellis(NamedTuple):
     memory: int
     steps: int
-    # Codewords begin in the states below this one.
+    # The number of start states, which are 0 to starts − 1: 2^m if tail-biting, and 1 if zero-tail.
     starts: int
     # The coded bit of each [output, register].
     outputs: Bits
@@ -30,7 +31,11 @@ class Trellis(NamedTuple):
 def make_trellis(
     generators: Sequence[int], bits: int, tail_biting: bool, least_memory: int = 0
 ) -> Trellis:
-    """``least_memory`` adds cells that no generator taps, which leaves the code as it is."""
+    """The trellis for messages of ``bits`` bits.
+
+    A register shorter than ``least_memory`` is padded with cells that no generator taps, which does
+    not change the code.
+    """
     own = max(generators).bit_length() - 1
     memory = max(own, least_memory)
     taps = np.array(generators)[:, None] << (memory - own)
@@ -42,9 +47,9 @@ def make_trellis(
 
 @inline
 def coins_of(llrs: Floats) -> int:
-    """62 pseudo-random bits that depend on ``llrs`` alone. They settle ties.
+    """62 pseudo-random bits for breaking ties, hashed from the signs of ``llrs``.
 
-    A fixed rule, such as the lowest state, would favour the all-zero message.
+    A fixed rule, such as taking the lowest state, would favour the all-zero message.
     """
     word = np.uint64(0)
     for place in range(llrs.size):
@@ -57,7 +62,7 @@ def coins_of(llrs: Floats) -> int:
 
 @inline
 def largest(values: Floats, coins: int) -> int:
-    """The place of the largest of 2^j values, with ties settled by ``coins``."""
+    """The index of the largest value; ``coins`` break ties. The size must be a power of 2."""
     mask = coins & (values.size - 1)
     place, most = mask, values[mask]
     for index in range(values.size):

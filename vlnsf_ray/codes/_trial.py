@@ -1,4 +1,7 @@
-"""A few noiseless packets through a user's decoder, whose faults would pass for a weak link."""
+"""Sanity checks of a user's decoder on a few noiseless packets.
+
+Without them, a bug in the decoder would look like a poor link.
+"""
 
 import numpy as np
 
@@ -6,17 +9,18 @@ from vlnsf_ray.codes._trellis import Bits, Floats
 from vlnsf_ray.codes.codec import Codec
 
 _PACKETS = 4
-# The LLR of a bit that has arrived cleanly, in nats.
+# The magnitude of a noiseless bit's LLR, in nats.
 _CLEAN = 12.0
-# How many messages that differ in one bit are encoded, to find a near codeword.
+# The number of single-bit changes to a message that are tried to find a nearby codeword.
 _NEIGHBOURS = 4
-# The search's thresholds reach about three times the log-odds that a target needs.
+# The largest acceptable slope of the confidence against true log-odds. The search's thresholds go
+# up to only about three times the log-odds that the target error rate needs.
 _STEEPEST = 3.5
 
 
 def _messages(codec: Codec) -> Bits:
     messages = np.random.default_rng(0).integers(2, size=(_PACKETS, codec.bits), dtype=np.uint8)
-    # Even a decoder that returns zeros whatever it gets would be right about zeros.
+    # Avoid the all-zero message, which a decoder that always returns zeros would get right.
     messages[~messages.any(axis=1), 0] = 1
     return messages
 
@@ -26,7 +30,7 @@ def _decode(codec: Codec, llrs: Floats) -> tuple[Bits, Floats]:
 
 
 def decoding_fault(codec: Codec) -> str | None:
-    """The cause and the cure, if no noiseless packet is decoded rightly."""
+    """An error text with cause and remedy if the decoder fails noiseless packets, or else None."""
     messages = _messages(codec)
     llrs = _CLEAN * (1 - 2.0 * codec.codewords(messages))
     decoded = _decode(codec, llrs)[0]
@@ -48,10 +52,12 @@ def decoding_fault(codec: Codec) -> str | None:
 
 
 def confidence_fault(codec: Codec, lowest: float, highest: float) -> str | None:
-    """The cause and the cure, if thresholds from ``lowest`` to ``highest`` do not suit the decoder.
+    """A warning text if the confidence is badly scaled for the search's thresholds, or else None.
 
-    The places in which a codeword differs from a near one share 1, 2 or 3 nats, and all others
-    are clean. True log-odds are then at most that, and rise by at most 1 at each step.
+    The thresholds run from ``lowest`` to ``highest``. The test takes a codeword and a nearby one.
+    The bits in which they differ get weak LLRs whose magnitudes sum to 1, 2 or 3 nats, and all
+    other bits are noiseless. The true log-odds are then at most 1, 2 and 3 nats, and rise by at
+    most 1 nat from one case to the next.
     """
     message = _messages(codec)[:1]
     flips = np.linspace(0, codec.bits - 1, _NEIGHBOURS).astype(int)
@@ -61,7 +67,7 @@ def confidence_fault(codec: Codec, lowest: float, highest: float) -> str | None:
     sizes = [np.where(doubted, nats / max(doubted.sum(), 1), _CLEAN) for nats in (1, 2, 3)]
     llrs = np.array([*sizes, np.full(word.size, _CLEAN)]) * (1 - 2.0 * word)
     *close, clean = _decode(codec, llrs)[1]
-    # A CRC's verdict has no scale.
+    # A CRC's pass or fail is ±inf, which has no slope to check.
     rises = np.diff(close) if np.isfinite(close).all() else np.zeros(2)
     tried = f"the search tries thresholds from {lowest:.3g} to {highest:.3g} only"
     if rises.max() < 0 and clean < close[0]:

@@ -1,9 +1,10 @@
-"""Vectors of 16 floats as values in jitted code.
+"""SIMD vectors of 16 floats, as values in numba-compiled code.
 
-A trellis updates its states in place and shuffles them, and LLVM will not vectorise such loops
-by itself. These types compile to whatever vector instructions the processor has, and give the
-same numbers at any width. A vector has the precision of the array that it was loaded from.
-Indices count elements of a flat array, and are not checked.
+The trellis passes update states in place and shuffle them, and LLVM does not vectorise such loops
+by itself. These types compile to whatever vector instructions the processor has, and give the same
+results at any hardware width. A *lane* is one of a vector's 16 elements. A vector has the precision
+of the array that it was loaded from. Indices count elements of a flat array, and are not
+bounds-checked.
 """
 
 from collections.abc import Iterable
@@ -119,7 +120,8 @@ total = intrinsic(_total)
 add = _of_two(lambda b, x, y: b.fadd(x, y))
 larger = _of_two(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 smaller = _of_two(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-# The even and the odd elements of x followed by y, and the two halves of x and y interleaved.
+# ``evens`` and ``odds`` take the even- and odd-indexed elements of x followed by y. ``zip_low`` and
+# ``zip_high`` interleave the lower and the upper halves of x and y.
 evens = _of_two(lambda b, x, y: _shuffle(b, x, y, range(0, 2 * WIDTH, 2)))
 odds = _of_two(lambda b, x, y: _shuffle(b, x, y, range(1, 2 * WIDTH, 2)))
 _ZIPPED = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
@@ -128,7 +130,7 @@ zip_high = _of_two(lambda b, x, y: _shuffle(b, x, y, _ZIPPED[WIDTH:]))
 
 
 def aligned(size: int, dtype: type[np.floating[Any]]) -> Reals:
-    """``size`` zeros that start on a cache line."""
+    """An array of ``size`` zeros, aligned to a 64-byte cache line."""
     spare = np.zeros(size + WIDTH, dtype)
     start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + size]

@@ -1,4 +1,4 @@
-"""What is checked of a campaign's code before its studies start."""
+"""Checks on a campaign's code that run before its studies start."""
 
 import logging
 from collections.abc import Sequence
@@ -15,9 +15,10 @@ _log = logging.getLogger("vlnsf_ray")
 
 
 def check_before_start(studies: Sequence[Study], thresholds: tuple[float, float] | None) -> None:
-    """Try a user's decoder, and warn of weak repeats. The studies all have the same code.
+    """Test a user's decoder, and warn if repeated bits land on the same QAM bit positions.
 
-    ``thresholds`` are the lowest and the highest that a search will try, or None without one.
+    All ``studies`` have the same code. ``thresholds`` are the lowest and highest confidence
+    thresholds that the search will try, or None if there is no search.
     """
     code, payloads = studies[0].code, sorted({study.requirement.bits for study in studies})
     if isinstance(code, Code):
@@ -29,7 +30,10 @@ def check_before_start(studies: Sequence[Study], thresholds: tuple[float, float]
 
 
 def _warn_of_weak_repeats(code: RepeatingCode, studies: Sequence[Study]) -> None:
-    """QAM protects a symbol's bits unequally, and a repeat should not meet the same weak place."""
+    """Warn if a codeword that may be repeated fills a whole number of QAM symbols.
+
+    Every copy of a bit then has the same position in its symbol, so the weak bits stay weak.
+    """
     longest: dict[int, dict[int, int]] = {}
     for study in studies:
         if (carrier := bit_channel(study.channel)) and (width := carrier.bits_a_symbol) > 2:
@@ -37,7 +41,7 @@ def _warn_of_weak_repeats(code: RepeatingCode, studies: Sequence[Study]) -> None
             by_width[width] = max(by_width.get(width, 0), width * study.requirement.max_latency)
     weak = []
     for bits, by_width in sorted(longest.items()):
-        # The study will meet any fault of a user's encoder too, and report it.
+        # Ignore an exception from a user's encoder: the study will raise it again and report it.
         with suppress(Exception):
             period = code.build(bits).period
             if any(period % width == 0 and most > period for width, most in by_width.items()):

@@ -1,4 +1,4 @@
-"""Choosing the generators and the order of a convolutional code of a given memory."""
+"""The search for a convolutional code of a given memory: its generators and its bit order."""
 
 import math
 from collections.abc import Sequence
@@ -16,28 +16,33 @@ from vlnsf_ray.optuna_logs import quiet_optuna
 
 _TRIALS, _RANDOM_TRIALS = 16, 6
 _MOST_OUTPUTS, _MOST_LENGTHS, _STRIDES = 8, 6, 4
-# The union bound is taken at z to this power. At z itself it overcounts the heavy codewords,
-# which all codes have alike, and they hide the light ones.
+# The union bound is evaluated at the Bhattacharyya parameter z raised to this power. At z itself it
+# overcounts the high-weight codewords, which are alike in all codes, and they mask the low-weight
+# ones in which codes differ.
 _SHARPNESS = 1.5
 
 
 class _Candidate(NamedTuple):
     stride: int
-    # For each output, its generator and the step at which it begins.
+    # For each encoder output: its generator, and the trellis step whose bit is sent first.
     taps: tuple[int, ...]
     offsets: tuple[int, ...]
 
 
 class _Judge:
-    """Scores candidates by their union bounds at ``lengths``, and improves them."""
+    """Scores candidate codes by their union bounds, and improves them by random descent.
+
+    The score is the sum of ``terms`` over ``lengths``, which count coded bits. Lower is better.
+    """
 
     def __init__(self, code: Convolutional, bits: int, lengths: Sequence[int], llr: float) -> None:
         self.code, self.bits, self.steps = code, bits, code.steps(bits)
         self.outputs = self.outputs_for(lengths[-1])
         self.generators = range(2**code.cells + 1, 2 ** (code.cells + 1), 2)
         self._lengths = np.array(lengths)[:, None]
-        # Where the lightest codeword would count for under about e^−40, it alone matters anyway.
-        # Holding it there keeps the decoder in single precision.
+        # Cap the LLR so that a minimum-weight codeword still contributes about e^−40 to the bound.
+        # Beyond that it dominates the bound anyway, and the cap keeps the decoder in single
+        # precision.
         capped = np.minimum(llr, 80 * self.steps / ((code.cells + 3) * self._lengths))
         self._llrs = np.where(np.arange(lengths[-1]) < self._lengths, capped, 0)
 
@@ -45,10 +50,11 @@ class _Judge:
         return min(max(math.ceil(length / self.steps), 2), _MOST_OUTPUTS)
 
     def terms(self, candidate: _Candidate, sent: int = 0) -> list[float]:
-        """log(1 + √U) at each length above ``sent``, U being Σ z^weight over the other codewords.
+        """log(1 + √U) at each length above ``sent``, where U is the union bound at that length.
 
-        The chance that a packet is still waiting falls roughly as √U. With every LLR at −log z,
-        U is the odds against the zero codeword, so the decoder sums the weight spectrum.
+        The probability that a packet needs another round falls roughly as √U. U = Σ e^(−LLR·weight)
+        over the nonzero codewords. When all bits have that same LLR, this is the odds against the
+        all-zero codeword, so one decoding gives U without computing the weight spectrum.
         """
         order = strided_order(self.steps, candidate.stride, candidate.offsets)
         codec = ConvolutionalCodec(candidate.taps, self.code.termination, order, self.bits)
@@ -56,7 +62,10 @@ class _Judge:
         return list(np.logaddexp(0, -log_odds / 2))
 
     def moves(self, seconds: float) -> int:
-        """How many candidates take about this long, by a model so that it is always the same."""
+        """The number of candidates that can be scored in about ``seconds``.
+
+        It comes from a cost model and not from a clock, so that the search is reproducible.
+        """
         states = 2**self.code.cells
         passes = 3 + (states / 16 if self.code.termination == "tail-biting" else 0)
         each = 3e-4 + 6e-10 * len(self._lengths) * self.steps * states * passes
@@ -65,7 +74,12 @@ class _Judge:
     def improve(
         self, best: _Candidate, first: int, moves: int, rng: np.random.Generator
     ) -> tuple[float, _Candidate]:
-        """Redraw one generator or offset at a time, of the outputs from ``first`` on."""
+        """Random descent from ``best``. Returns the final score and candidate.
+
+        Each move redraws the generator or the offset of one output, from output ``first`` on, and
+        is kept if it lowers the score. Moves continue beyond ``moves`` while the code is
+        catastrophic.
+        """
         terms = self.terms(best)
         while moves > 0 or common_factor(best.taps) != 1:
             moves -= 1
@@ -95,9 +109,10 @@ def choose_codes(
 ) -> list[Convolutional]:
     """Up to ``finalists`` codes with the memory and termination of ``code``, best first.
 
-    ``lengths`` are the numbers of coded bits after which the receiver is likely to decode, and
-    the most that it may get. ``bhattacharyya`` is z = E[e^(−LLR/2)] of a coded 0: e^(−ρ/2) on
-    bi-AWGN, 2√(p(1 − p)) on the BSC and δ on the BEC. The same arguments give the same codes.
+    ``lengths`` lists the numbers of coded bits after which the receiver is likely to decode, and
+    includes the largest number that it may receive. ``bhattacharyya`` is z = E[e^(−LLR/2)] given
+    that a 0 is sent: e^(−ρ/2) on bi-AWGN, 2√(p(1 − p)) on the BSC and δ on the BEC. The same
+    arguments give the same codes.
     """
     code.check_payload(bits)
     if not len(lengths) or min(lengths) < 1:
@@ -105,7 +120,7 @@ def choose_codes(
     if not 0 <= bhattacharyya <= 1:
         raise InputError(f"bhattacharyya: {bhattacharyya} is out of range; give 0 to 1")
     z = min(max(bhattacharyya, 1e-9), 1 - 1e-6)
-    # Past this length even a random code has U under 1e-4, and few packets are still waiting.
+    # Beyond this length even a random code has a union bound below 1e-4, so few packets need more.
     settled = max((bits * math.log(2) + math.log(1e4)) / math.log(2 / (1 + z)), min(lengths))
     early = _thinned([length for length in lengths if length <= settled])
     llr, rng = -_SHARPNESS * math.log(z), np.random.default_rng(seed)
@@ -113,7 +128,8 @@ def choose_codes(
 
     judge = _Judge(code, bits, early, llr)
     chosen = _explore(judge, judge.moves(0.85 * seconds / _TRIALS), rng)[:finalists]
-    # Each later output is chosen for the length at which it ends, with the earlier ones fixed.
+    # Add the remaining outputs one at a time, with the earlier ones fixed. Each is scored at the
+    # length where its last bit has been sent.
     outputs = judge.outputs_for(max(lengths))
     for output in range(judge.outputs, outputs):
         later = _Judge(code, bits, [(output + 1) * judge.steps], llr)
@@ -138,10 +154,10 @@ def _thinned(lengths: Sequence[int]) -> list[int]:
 
 
 def _explore(judge: _Judge, moves: int, rng: np.random.Generator) -> list[_Candidate]:
-    """Candidates of distinct scores, best first.
+    """Candidates with distinct scores, best first, from several random descents.
 
-    TPE proposes where each descent begins and is told where it ended, so that later proposals
-    mix the generators of the best codes so far.
+    Optuna's TPE sampler proposes where each descent begins and is told where it ended, so that
+    later proposals mix the generators of the best codes so far.
     """
     outputs = range(judge.outputs)
     space: dict[str, BaseDistribution] = {
@@ -159,12 +175,13 @@ def _explore(judge: _Judge, moves: int, rng: np.random.Generator) -> list[_Candi
             stride, *values = (asked.params[name] for name in space)
             start = _Candidate(stride, tuple(values[: len(outputs)]), tuple(values[len(outputs) :]))
             score, best = judge.improve(start, 0, moves, rng)
-            # The start has no score of its own; the end is recorded in its place.
+            # The score belongs to the end of the descent, so discard the proposed trial and record
+            # the end point as a new one.
             study.tell(asked, state=optuna.trial.TrialState.FAIL)
             ended = dict(zip(space, (stride, *best.taps, *best.offsets), strict=True))
             study.add_trial(
                 optuna.trial.create_trial(params=ended, distributions=space, value=score)
             )
-            # A code and its mirror image, or its shifts in time, have the same spectrum.
+            # Keep one code per score: time-reversed or time-shifted codes have the same spectrum.
             found.setdefault(f"{score:.4e}", (score, best))
     return [candidate for _, candidate in sorted(found.values())]

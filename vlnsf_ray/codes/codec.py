@@ -1,4 +1,4 @@
-"""A code for one payload size, ready to encode and decode."""
+"""The interface of a codec: the encoder and decoder of a code for one payload size."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,15 +16,17 @@ from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec
 
-# Packets are decoded in groups of about this many LLRs, so that memory does not grow with them.
+# Packets are processed in groups of about this many LLRs, which bounds the working memory.
 _GROUP = 2**17
 
 
 def rotation_of(period: int) -> int:
-    """The least rotation r with which a bit comes again after period − r ≡ ±2 (mod 12) bits.
+    """The cyclic shift r, in bits, between successive repetitions of ``period`` coded bits.
 
-    Gray-mapped QAM protects its bits in pairs, and that distance moves a bit to another pair of
-    a symbol of 4, 6 or 8 bits.
+    It is the r of least magnitude with period − r ≡ ±2 (mod 12), where period − r is the distance
+    between two copies of a bit. The bits of a Gray-mapped QAM symbol form pairs of equal
+    reliability, and that distance moves the next copy to a different pair in a symbol of 4, 6 or 8
+    bits.
 
     >>> [rotation_of(period) for period in (90, 93, 96, 98)]
     [4, -1, 2, 0]
@@ -35,59 +37,74 @@ def rotation_of(period: int) -> int:
 class Codec(ABC):
     """Encodes messages of ``bits`` bits, and decodes log-likelihood ratios.
 
-    An LLR is log P[0]/P[1], in nats, and may be infinite. Coded bits are in the order sent, which
-    begins again after ``period`` of them. The first axis of an array counts packets; ``encode``
-    and ``decode`` also take one packet without that axis.
+    An LLR is log P[0]/P[1], in nats, and may be infinite. A *confidence* is the decoder's measure
+    of how reliable its decision is: the larger, the more reliable. The receiver compares it with a
+    threshold to decide whether to accept the message.
+
+    The *whole codeword* is the encoder's output before rate matching. It has ``size`` bits, and a
+    *place* is an index into it. The *order* lists the places in the sequence in which they are
+    transmitted. Its length is the ``period``, after which the transmission repeats.
+
+    ``encode``, ``decode`` and ``confidences`` use coded bits in transmission order. The first axis
+    of an array counts packets; ``encode`` and ``decode`` also take one packet without that axis.
     """
 
-    # A rough, fixed guess at the time of one decoding. It sizes work, and so must not be measured.
+    # A rough estimate of the time to decode one packet. Batch and sample sizes are derived from it,
+    # so it must not be measured: results would then depend on the machine.
     seconds = 4e-3
-    # Whether it is quicker on many packets at a time than on one after another.
+    # Whether decoding a batch of packets is faster than decoding them one at a time.
     is_batched = True
-    # Whether each round starts at the place of its redundancy version. Otherwise a round goes on
-    # from the last one, and the bits sent so far do not depend on where earlier rounds ended.
+    # Whether each HARQ round starts at the offset of its redundancy version. Otherwise a round
+    # continues where the previous one ended, and the sequence of bits sent does not depend on the
+    # round boundaries.
     has_versions = False
 
     def __init__(self, bits: int, order: Indices, size: int, *, rotates: bool = False) -> None:
         """The i-th bit sent is bit ``order[i]`` of a whole codeword of ``size`` bits.
 
-        If it ``rotates``, each repetition begins ``rotation_of(period)`` bits further on.
+        With ``rotates``, each repetition starts ``rotation_of(period)`` bits further into the order
+        than the previous one, and wraps round.
         """
         self.bits, self.period, self.size = bits, len(order), size
         self._order, self._rotation = order, rotation_of(self.period) if rotates else 0
 
     @abstractmethod
     def description(self) -> dict[str, Any]:
-        """The code as JSON data, which is also a ``[code]`` table for it."""
+        """The code's parameters as JSON data, which is also a valid ``[code]`` table."""
 
     @abstractmethod
     def codewords(self, messages: Bits) -> Bits:
-        """[packet, place]: the whole codeword of each message. The input is not checked."""
+        """The whole codeword of each message, as [packet, place]. The input is not checked."""
 
     @abstractmethod
     def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
-        """The messages and their confidences, from the soft buffers ``llrs[packet, place]``.
+        """Decode the soft buffers ``llrs[packet, place]`` into messages and their confidences.
 
-        A soft buffer has the sum of a place's LLRs, in single or double precision, and 0 where
-        nothing was sent. It is not checked or changed. ``confidences`` explains the two limits.
+        A soft buffer holds the sum of the LLRs received for each place, in single or double
+        precision, and 0 where nothing was sent. It is neither checked nor modified. See
+        ``confidences`` for ``enough`` and ``floor``.
         """
 
     def for_first_round(self, count: int) -> "Codec":
-        """The codec of a design whose first round carries ``count`` coded bits."""
+        """The codec to use when the first HARQ round carries ``count`` coded bits.
+
+        This matters to a code whose structure depends on the initial rate, as 5G's base graph does.
+        """
         return self
 
     def places(self, count: int, sent: int = 0, rv: int = 0, bits_per_symbol: int = 1) -> Indices:
-        """The place in the whole codeword of each of the ``count`` bits of a round.
+        """Rate matching: the place in the whole codeword of each of a round's ``count`` bits.
 
-        Earlier rounds have carried ``sent`` bits, and this one has the redundancy version ``rv``.
+        ``sent`` is the number of coded bits in earlier rounds, and ``rv`` is this round's
+        redundancy version.
         """
         numbers = np.arange(sent, sent + count)
         return self._order.take((numbers + numbers // self.period * self._rotation) % self.period)
 
     def weight_spectrum(self, length: int) -> Floats | None:
-        """How many codewords have each weight, 0 to ``length``, in that many first bits.
+        """The number of codewords of each Hamming weight, 0 to ``length``.
 
-        None if the code does not know.
+        Only the first ``length`` bits sent count. None if the code cannot compute its spectrum.
         """
         return None
 
@@ -127,11 +144,15 @@ class Codec(ABC):
         enough: float = math.inf,
         floor: float = -math.inf,
     ) -> tuple[Floats, NDArray[np.bool_]]:
-        """[packet, length]: the confidence, and whether the message decoded is the one sent.
+        """Decode each packet from its first n LLRs, for each n in the ascending ``lengths``.
 
-        A confidence of ``enough`` or more may be a lower bound, itself at least ``enough``. That
-        packet is then done, and both of its values are repeated at the longer ``lengths``.
-        Where the confidence is under ``floor``, both values are rough, and it stays under.
+        Returns two arrays [packet, length]: the confidence, and whether the decoded message equals
+        the transmitted one in ``messages``.
+
+        Two limits let the decoder save time. A confidence of ``enough`` or more may be only a lower
+        bound, itself at least ``enough``; the packet is then not decoded again, and both results
+        are repeated at the longer lengths. Where the true confidence is below ``floor``, both
+        results are approximate, but the confidence returned is also below ``floor``.
         """
         batch, sent = np.atleast_2d(_read_llrs(llrs)), np.atleast_2d(self._read_messages(messages))
         prefixes = read_lengths(lengths, batch.shape[1])
@@ -168,7 +189,7 @@ class Codec(ABC):
     ) -> tuple[Bits, Floats]:
         whole = np.zeros((len(rows), self.size))
         _combine(llrs, rows, self._sent(length), whole)
-        # Two copies of a bit were certain, and differed.
+        # NaN is inf − inf: two copies of a bit had infinite LLRs of opposite sign.
         clashes = np.isnan(whole)
         whole[clashes] = 0
         messages, confidences = self.decode_whole(whole, float(enough), float(floor))
@@ -186,7 +207,7 @@ class Codec(ABC):
 
 @kernel
 def _combine(llrs: NDArray[Any], rows: Indices, places: Indices, whole: Floats) -> None:
-    """Add each LLR to its place in the codeword, so that the copies of a bit are summed."""
+    """Soft combining: add the LLRs of the packets ``rows`` into ``whole``, at their ``places``."""
     for row in range(rows.size):
         for bit in range(places.size):
             whole[row, np.uint64(places[bit])] += llrs[np.uint64(rows[row]), bit]
@@ -220,6 +241,6 @@ class CodeModel(CodeSpec):
 
 
 def build_codec(code: CodeSpec, bits: int) -> Codec:
-    """``code.build(bits)``, for a caller that holds the table by its base class."""
+    """``code.build(bits)``, for a caller whose ``code`` is typed only as a ``CodeSpec``."""
     assert isinstance(code, CodeModel)
     return code.build(bits)

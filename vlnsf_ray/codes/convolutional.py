@@ -44,7 +44,10 @@ def _read_termination(value: object) -> str:
 
 @register_code
 class Convolutional(RepeatingCode):
-    """Given by its ``generators``, or by its ``memory`` alone for a search to choose them."""
+    """The ``[code]`` table of a convolutional code.
+
+    It gives either the ``generators``, or only the ``memory``, in which case a search chooses them.
+    """
 
     kind = "convolutional"
     gives_posterior = True
@@ -91,16 +94,16 @@ class Convolutional(RepeatingCode):
 
     @property
     def taps(self) -> list[int]:
-        """The generators as numbers. The top bit of the longest multiplies the newest input."""
+        """The generators as integers. The top bit of the longest multiplies the newest input."""
         return [int(generator, 8) for generator in self.generators or ()]
 
     @property
     def cells(self) -> int:
-        """The memory, whether it was given or follows from the generators."""
+        """The memory m: the length of the shift register, as given or from the generators."""
         return self.memory or max(self.taps).bit_length() - 1
 
     def steps(self, bits: int) -> int:
-        """The length of the trellis, with any tail."""
+        """The number of trellis steps, including those of a zero tail."""
         return bits if self.termination == "tail-biting" else bits + self.cells
 
     def check_payload(self, bits: int) -> None:
@@ -128,7 +131,7 @@ class Convolutional(RepeatingCode):
                 )
 
         def inputs(step: int, output: int) -> int:
-            """The message bits whose sum is this coded bit. A tail's inputs are zero."""
+            """A mask of the message bits whose XOR is this coded bit. Tail inputs are zero."""
             mask = 0
             for age in range(cells + 1):
                 mask ^= (taps[output] >> (cells - age) & 1) << (step - age) % steps
@@ -157,7 +160,10 @@ class Convolutional(RepeatingCode):
 
 
 class ConvolutionalCodec(Codec):
-    """Its confidence is the log-odds, in nats, of the likeliest codeword against all others."""
+    """The encoder and maximum-likelihood decoder of a convolutional code.
+
+    The confidence is the log-odds, in nats, of the likeliest codeword against all others together.
+    """
 
     def __init__(
         self,
@@ -185,7 +191,7 @@ class ConvolutionalCodec(Codec):
         }
 
     def weight_spectrum(self, length: int) -> Floats:
-        """The counts are floats: exact below 2⁵³, and good to 13 digits above."""
+        """The spectrum in floats: counts are exact below 2⁵³, and good to 13 digits above."""
         repeats = np.bincount(self._sent(length, "length"), minlength=self.size)
         return count_codewords(self._trellis, repeats.reshape(self._trellis.steps, -1))
 
@@ -193,7 +199,8 @@ class ConvolutionalCodec(Codec):
         memory, steps = self._trellis.memory, self._trellis.steps
         inputs = np.zeros((len(messages), steps), np.uint16)
         inputs[:, : self.bits] = messages
-        # Wrapping round loads the register with the last inputs, which a tail makes zero.
+        # The cyclic shift preloads the register with the last inputs, as tail-biting requires. In a
+        # zero-tail code those inputs are the tail, so the register starts at zero.
         registers = sum(np.roll(inputs, age, 1) << (memory - age) for age in range(memory + 1))
         return np.take(self._trellis.outputs.T, registers, axis=0).reshape(len(messages), -1)
 

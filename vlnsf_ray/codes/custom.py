@@ -21,36 +21,39 @@ _log = logging.getLogger("vlnsf_ray")
 
 
 class Code(UsersClass, RepeatingCode):
-    """A code of your own.
+    """The base class for a code of your own.
 
-    Set ``kind``, declare parameters as annotated fields, write the two methods, and decorate the
-    class with ``register_code``. Each method takes one packet, and must give the same result
-    whenever it is given the same one. They may keep tables in other attributes of ``self``.
+    Set ``kind``, declare parameters as annotated fields, implement ``encode`` and ``decode``, and
+    decorate the class with ``register_code``. Each method handles one packet, and must always give
+    the same output for the same input. The methods may cache tables in attributes of ``self`` other
+    than the fields.
     """
 
     @abstractmethod
     def encode(self, message: Bits) -> ArrayLike:
-        """Every coded bit of ``message``, in the order sent. After the last, they are repeated."""
+        """All coded bits of ``message``, in the order sent. Longer transmissions repeat them."""
 
     @abstractmethod
     def decode(self, llrs: Floats, bits: int) -> tuple[ArrayLike, float | bool]:
-        """The message of ``bits`` bits, and a confidence that is larger the safer it is.
+        """The decoded message of ``bits`` bits, and a confidence: the larger, the more reliable.
 
-        ``llrs`` has log P[0]/P[1] for every coded bit: 0 if it has not been sent, and the sum if
-        it was sent more than once. A CRC's verdict is a confidence: True is inf, and False −inf.
+        ``llrs`` has log P[0]/P[1] for every coded bit: 0 if the bit has not been sent, and the sum
+        over its copies if it was sent more than once. The result of a CRC can serve as the
+        confidence: True counts as inf, and False as −inf.
         """
 
     def build(self, bits: int) -> Codec:
-        # What the code stores on itself for one payload must not reach another, or be pickled.
+        # Work on a copy, so that what the code caches on itself for one payload size is neither
+        # used for another size nor pickled.
         own = copy.copy(self)
         own.check_payload(bits)
         return _CheckedCodec(own, bits)
 
 
 def try_decoder(code: Code, bits: int, thresholds: tuple[float, float] | None) -> None:
-    """Refuse a decoder that fails noiseless packets. Warn if ``thresholds`` do not suit it."""
+    """Refuse a decoder that fails noiseless packets; warn if its confidence is badly scaled."""
     fault = doubt = None
-    # The study will meet any exception too, and report it in its row.
+    # Ignore exceptions here: the study will raise them again, and report them in its result row.
     with suppress(Exception):
         codec = code.build(bits)
         fault = decoding_fault(codec)
@@ -62,7 +65,7 @@ def try_decoder(code: Code, bits: int, thresholds: tuple[float, float] | None) -
 
 
 class _CheckedCodec(Codec):
-    """Calls a user's code packet by packet, and refuses what it should not return."""
+    """Adapts a user's ``Code`` to ``Codec``: calls it per packet, and validates its results."""
 
     is_batched = False
 

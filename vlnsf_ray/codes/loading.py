@@ -1,4 +1,4 @@
-"""The codec of a result row."""
+"""Rebuilding a codec from a result row."""
 
 import json
 from collections.abc import Mapping
@@ -13,10 +13,10 @@ from vlnsf_ray.spec.values import number, plain
 def load_codec(row: Mapping[str, Any] | Any) -> Codec:
     """The encoder and decoder of a result row, from its ``code`` and ``bits`` columns.
 
-    The row may also be a table that has only one.
+    ``row`` may also be a table with exactly one row.
     """
     table, bits = (_cell(row, column) for column in ("code", "bits"))
-    # pandas has NaN for a missing text.
+    # pandas represents a missing string as NaN.
     if not isinstance(table, str | Mapping) or table == "nan":
         raise InputError("row: it has no code; give a row of a study that has a [code] table")
     try:

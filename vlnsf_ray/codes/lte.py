@@ -9,10 +9,11 @@ _COLUMNS = 32
 
 
 def _interleaved(bits: int) -> list[int]:
-    """The steps in the order of the sub-block interleaver of §5.1.4.2.1.
+    """The trellis steps in the output order of the sub-block interleaver of §5.1.4.2.1.
 
-    They fill rows of 32 that end flush, and are read by columns: the odd ones, then the even
-    ones, each in bit-reversed order.
+    The steps are written into rows of 32, with dummy bits in front so that the last row is full.
+    They are read out by columns: the odd columns and then the even ones, each group in bit-reversed
+    order.
     """
     padding = -bits % _COLUMNS
     return sorted(range(bits), key=lambda step: f"{(step + padding) % _COLUMNS ^ 1:05b}"[::-1])

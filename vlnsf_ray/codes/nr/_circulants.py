@@ -1,6 +1,7 @@
 """Sums over GF(2) of cyclically shifted columns, for the encoder and for the parity checks.
 
-A column is stored twice in a row, so that any cyclic shift of it is a plain slice.
+A column is the Z codeword bits of one base-graph column. It is stored twice, back to back, so that
+any cyclic shift of it is a contiguous slice.
 """
 
 from collections.abc import Sequence
@@ -16,19 +17,19 @@ from vlnsf_ray.codes.nr._lanes import VECTOR_BYTES, Lanes, arguments
 from vlnsf_ray.codes.nr.graph import Edge
 
 Offsets = NDArray[np.uint32]
-# Sums go by whole vectors, so they read and write up to this many elements past a column's end.
+# Sums use whole SIMD vectors, so they read and write up to this many elements past a column's end.
 OVERRUN = VECTOR_BYTES
 
 
 class Sums(NamedTuple):
-    """Sum i has the terms ``bounds[i]`` up to ``bounds[i + 1]``, each a slice from its offset."""
+    """Sum i is the XOR of the slices that start at ``offsets[bounds[i] : bounds[i + 1]]``."""
 
     offsets: Offsets
     bounds: Offsets
 
 
 def plan_sums(sums: Sequence[Sequence[Edge]], size: int) -> Sums:
-    """For columns of ``size`` bits, of which column c is stored from element 2·c·size on."""
+    """The slice offsets of ``sums``, if column c of ``size`` bits is stored at index 2·c·size."""
     offsets = [2 * size * column + shift % size for terms in sums for column, shift in terms]
     bounds = np.cumsum([0, *map(len, sums)])
     return Sums(np.array(offsets, np.uint32), bounds.astype(np.uint32))
@@ -57,7 +58,10 @@ def _add_columns(
 
 
 def _store_twice(_: Any, source: Any, at: Any, size: Any, columns: Any, column: Any) -> Any:
-    """Make ``source[at : at + size]`` that column. It spoils the start of later columns."""
+    """Store ``source[at : at + size]`` twice, back to back, as column ``column`` of ``columns``.
+
+    The write overruns into the columns that follow, so columns must be stored in ascending order.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         source, at, size, columns, column = arguments(context, builder, signature, values)

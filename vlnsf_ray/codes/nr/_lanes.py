@@ -1,8 +1,9 @@
-"""Vector instructions, written as Python arithmetic while a kernel is being compiled.
+"""SIMD instructions, written as Python arithmetic while a kernel is being compiled.
 
-An operation on ``Lanes`` computes nothing: it adds an instruction to the kernel. A Python loop over
-them is therefore unrolled, and its values stay in registers. LLVM maps each vector of 64 bytes to
-whatever the processor has, with the same result in each lane at any width.
+A *lane* is one element of a vector. An operation on ``Lanes`` computes nothing: it emits an LLVM
+instruction into the kernel. A Python loop over such operations is therefore unrolled, and its
+values stay in registers. LLVM maps each 64-byte vector to whatever the processor has, with the same
+result in each lane at any hardware width.
 """
 
 from typing import Any
@@ -43,7 +44,7 @@ class Lanes:
         return self._apply("ashr", bits)
 
     def negated(self) -> "Lanes":
-        """−x of integers. The most negative one stays as it is."""
+        """−x, for integer lanes. The most negative integer wraps round to itself."""
         return self._new(self.builder.neg(self.value))
 
     def compare(self, relation: str, other: "Lanes | float") -> "Lanes":
@@ -67,7 +68,7 @@ class Lanes:
         return self.builder.zext(packed, ir.IntType(32))
 
     def flags(self, word: Any) -> "Lanes":
-        """The inverse of ``as_word``, with as many lanes as this vector has."""
+        """Unpack ``word`` into one boolean per lane of this vector: the inverse of ``as_word``."""
         count = self.value.type.count
         packed = self.builder.trunc(word, ir.IntType(count))
         return self._new(self.builder.bitcast(packed, ir.VectorType(ir.IntType(1), count)))
@@ -90,7 +91,7 @@ class Lanes:
 
 
 class Memory:
-    """A contiguous array of the kernel. An index counts its elements, and is not checked."""
+    """Emits loads and stores on a contiguous array. Indices count elements, and are not checked."""
 
     def __init__(self, context: Any, builder: Any, array_type: Any, array: Any) -> None:
         self._builder = builder
@@ -99,7 +100,7 @@ class Memory:
         self._vector = ir.VectorType(context.get_data_type(array_type.dtype), self.lanes)
 
     def get(self, index: Any) -> Any:
-        """An unsigned element, as an index."""
+        """Load one unsigned element, zero-extended for use as an index."""
         return self._builder.zext(self._builder.load(self._address(index)), index.type)
 
     def put(self, index: Any, value: Any) -> None:

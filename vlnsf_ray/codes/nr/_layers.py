@@ -1,6 +1,7 @@
-"""The decoder's vector steps. The type of the beliefs selects the rule.
+"""The LDPC decoder's SIMD steps. The dtype of the beliefs selects the check-node rule.
 
-Arrays hold a vector of lanes for each bit, edge or check. A word has a bit for each lane.
+Arrays hold one vector for each bit, edge or check, with one packet per lane. A *word* is an integer
+with one bit per lane.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from numba.np.numpy_support import as_dtype
 from vlnsf_ray.codes.nr._lanes import arguments
 from vlnsf_ray.codes.nr.check_nodes import RULES, Rule
 
-# How many bits a check of either graph can have, beside its own parity bit.
+# The check-node degrees in both base graphs, not counting an extension check's own parity bit.
 DEGREES = (*range(1, 11), 19)
 
 
@@ -36,11 +37,12 @@ def _update_checks(
     degree: Any,
     fresh: Any,
 ) -> Any:
-    """Update the checks ``first`` up to ``last``, whose edges follow each other from ``edge`` on.
+    """Update the check nodes ``first`` to ``last`` − 1, each of which has ``degree`` edges.
 
-    ``neighbours`` has each edge's index into ``beliefs``. The lanes of the word ``fresh`` have a
-    new packet, whose old messages count as 0. Each check leaves two words: the lanes in which its
-    own parity bit is 1, and those in which that bit was sent.
+    Their edges are numbered consecutively from ``edge``, and ``neighbours`` has each edge's offset
+    into ``beliefs``. The word ``fresh`` marks the lanes with a new packet, whose old messages count
+    as 0. Each check writes two words: ``own_ones`` marks the lanes in which its own parity bit is
+    decided as 1, and ``own_sent`` those in which that bit was sent.
     """
     rule = _rule_of(beliefs)
 
@@ -65,7 +67,7 @@ def _update_checks(
             own_ones.put(check, new.own_is_one.as_word())
             own_sent.put(check, channel.compare("!=", 0).as_word())
 
-        # A loop of its own for each degree keeps a check's values in registers.
+        # A separate, unrolled loop body for each degree keeps a check's values in registers.
         end = builder.append_basic_block()
         switch = builder.switch(degree, end)
         for count in DEGREES:
@@ -107,9 +109,11 @@ def _setting(belief_of: Callable[[Rule], float]) -> Any:
 
 
 update_checks = intrinsic(_update_checks)
-# These set the beliefs of the bits ``first`` up to ``last``, in the lanes of a word.
+# Called as (beliefs, first, last, word), these set the beliefs of bits ``first`` to ``last`` − 1 in
+# the lanes that the word marks: to an LLR of 0, or to a certain 0 bit.
 make_undecided = _setting(lambda rule: rule.undecided)
 make_certain = _setting(lambda rule: rule.certain_belief)
-# The word of the lanes in which a bit is more likely 1, and that in which nothing is known of it.
+# Called as (beliefs, bit), these return a word that marks the lanes in which the bit's LLR is
+# negative, or exactly 0.
 lanes_with_one = _decision("<")
 lanes_undecided = _decision("==")

@@ -1,6 +1,7 @@
-"""Which checks a batch needs, and so which LLRs have to be brought into the decoder.
+"""Finds the parity checks that a batch of packets needs, and the LLRs to load for them.
 
-A check whose own parity bit was sent in none of the packets tells the other bits nothing.
+An extension check whose own parity bit was not sent gives its other bits no information. If that
+holds in every packet of the batch, the decoder can skip the check.
 """
 
 from typing import NamedTuple
@@ -12,15 +13,16 @@ from vlnsf_ray.codes._trellis import Bits, Indices
 from vlnsf_ray.codes.nr.graph import CORE_ROWS, PUNCTURED_COLUMNS, LiftedGraph
 from vlnsf_ray.jit import kernel
 
-# The vectors of a piece stay in the first-level cache while several lanes are filled.
+# LLRs are loaded in pieces of at most this many places, so that a piece's vectors stay in the L1
+# cache while several lanes are filled.
 PIECE = 256
 
 
 class NeededChecks(NamedTuple):
-    # [row, 2]: the row's first check that is worth updating, and the one after its last.
+    # [row, 2]: the half-open range of checks to update in each row.
     spans: Indices
-    # [piece, 2]: the same for stretches of places in the buffer. None is longer than ``PIECE``,
-    # and none has bits of two kinds: of the block, of the core rows, or of the extension rows.
+    # [piece, 2]: the half-open ranges of circular-buffer places to load. Each is at most ``PIECE``
+    # long, and holds one kind of bit: systematic, core parity or extension parity.
     pieces: Indices
 
 
@@ -37,8 +39,12 @@ def find_needed(graph: LiftedGraph, soft: Singles) -> NeededChecks:
 def _find(
     soft: Singles, size: int, parity: int, sent: Bits, spans: Indices, pieces: Indices
 ) -> int:
-    """The place ``parity`` + c has the own parity bit of check c. Gives the number of pieces."""
-    # Reading the buffers is what takes time, so a start that is known to be needed is left out.
+    """Fill ``spans`` and ``pieces``, and return the number of pieces.
+
+    The parity bits start at place ``parity``, so extension check c has its own at ``parity`` + c.
+    """
+    # Reading the soft buffers dominates the time, so each packet's scan skips the leading checks
+    # that are already known to be needed.
     known = CORE_ROWS * size
     for packet in range(len(soft)):
         llrs, marks = soft[packet, parity + known :], sent[known:]
@@ -48,7 +54,7 @@ def _find(
             known += 1
     count = 0
     for row in range(-1, len(spans)):
-        # Row −1 stands for the block. The last row overwrites its span.
+        # Row −1 stands for the systematic bits. It writes spans[-1], which the last row overwrites.
         first, last = row * size if row >= 0 else -parity, (row + 1) * size
         while row >= CORE_ROWS and first < last and not sent[first]:
             first += 1

@@ -1,9 +1,11 @@
-"""The two rules for updating a parity check, with one packet in each lane of a vector.
+"""The check-node updates, sum-product and min-sum, with one packet in each SIMD lane.
 
-A rule takes the beliefs of the check's bits and the messages that the check last sent them, and
-gives both anew. The parity bit of an extension row is in no other check, so it needs neither:
-the rule takes its channel value, ``own``, and gives its decision. A core check has a certain 0
-there. Where ``own`` is 0, the check changes no belief by a single bit, and so may be skipped.
+A rule takes the *beliefs* (a-posteriori values) of a check's bits and the messages that the check
+last sent to them, and returns both updated. The parity bit of an extension check is in no other
+check, so it needs neither belief nor message: the rule takes its channel value, ``own``, and
+returns its hard decision. A core check has no such bit, and is given a certain 0 as ``own``. If the
+bit was not sent, ``own`` is 0 and the update leaves every belief exactly as it was, so the check
+may be skipped.
 """
 
 import math
@@ -18,17 +20,17 @@ from vlnsf_ray.channels.simd import Singles, exp, f32, greater, lesser, truncate
 from vlnsf_ray.codes.nr._lanes import Lanes
 from vlnsf_ray.jit import inline
 
-# Sum-product: the largest likelihood ratio of a belief, 70 nats. A belief times a message
-# then stays within single precision's normal range.
+# Sum-product: a belief's likelihood ratio saturates here, at an LLR of 70 nats. Its product with a
+# message's ratio then stays within single precision's normal range.
 _MOST_RATIO = 2.0**101
 _MOST_NATS = math.log(_MOST_RATIO)
-# The largest tanh(L/2) of a message, 16.6 nats. Single precision has one number between it and 1.
+# A message's tanh(L/2) saturates here, at L = 16.6 nats: the second float32 value below 1.
 _MOST_TANH = 1 - 2.0**-23
 
-# Min-sum: LLRs are 16-bit integers in these steps, so that beliefs saturate at 512 nats.
+# Min-sum: LLRs are 16-bit integers in steps of 1/64 nat, so beliefs saturate at 512 nats.
 _STEPS_A_NAT = 64
 _MOST_CHANNEL_STEPS = 64 * _STEPS_A_NAT
-# The largest minimum. It leaves a message strong enough to overrule any channel value.
+# The cap on min |L_i|. After scaling by ¾, a message can still overrule any channel LLR.
 _MOST_MINIMUM = 2 * _MOST_CHANNEL_STEPS
 
 
@@ -41,7 +43,11 @@ class Update(NamedTuple):
 def _all_but_each(
     combine: Callable[[Lanes, Lanes], Lanes], values: list[Lanes], own: Lanes
 ) -> tuple[list[Lanes], Lanes]:
-    """For each value, ``own`` combined with all the others; and all the values without ``own``."""
+    """Leave-one-out combinations, from prefix and suffix scans.
+
+    Returns a list whose entry i combines ``own`` with all values except the i-th, and the
+    combination of all values without ``own``.
+    """
     before, after = [own], [values[-1]]
     for early, late in zip(values[:-1], values[-2::-1], strict=True):
         before.append(combine(before[-1], early))
@@ -53,8 +59,9 @@ def _all_but_each(
 def sum_product(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Update:
     """The exact rule, tanh(L/2) = Π tanh(L_i/2), without any exp or log.
 
-    A belief is the ratio r = P[0]/P[1]. A message, like ``own``, is t = tanh(L/2), whose ratio is
-    (1 + t)/(1 − t). Without the old message a bit's odds are therefore r·(1 − t) to 1 + t.
+    A belief is stored as the likelihood ratio r = P[0]/P[1]. A message, like ``own``, is stored as
+    t = tanh(L/2), whose likelihood ratio is (1 + t)/(1 − t). Dividing out the old message therefore
+    gives the bit-to-check ratio r·(1 − t)/(1 + t).
     """
     one = own.filled(1)
     odds = [(r * (one - t), one + t) for r, t in zip(beliefs, messages, strict=True)]
@@ -65,7 +72,7 @@ def sum_product(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Upda
 
 
 def min_sum(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Update:
-    """L = ¾·Π sign(L_i)·min |L_i|, with every value an LLR in whole steps."""
+    """Normalised min-sum, L = ¾·Π sign(L_i)·min |L_i|, on fixed-point LLRs."""
 
     def signed(size: Lanes, sign: Lanes) -> Lanes:
         return sign.compare("<", 0).choose(size.negated(), size)
@@ -86,9 +93,9 @@ def min_sum(beliefs: list[Lanes], messages: list[Lanes], own: Lanes) -> Update:
 class Rule(NamedTuple):
     update: Callable[[list[Lanes], list[Lanes], Lanes], Update]
     dtype: type[np.generic]
-    # The belief of a bit of which nothing is known. Lower ones mean 1.
+    # The belief that stands for an LLR of 0. A lower belief decides the bit as 1.
     undecided: int
-    # A certain 0: as a belief, and as ``own``.
+    # The values of a bit that is known to be 0: as a belief, and as ``own``.
     certain_belief: float
     certain_own: float
 
@@ -101,12 +108,15 @@ RULES = {
 
 @inline
 def from_llrs(llrs: Singles, are_own: bool, values: NDArray[Any]) -> None:
-    """LLRs as beliefs, or as ``own``, in the form of the rule whose type ``values`` has."""
+    """Convert channel LLRs into ``values``: beliefs, or ``own`` values if ``are_own``.
+
+    The dtype of ``values`` selects the format: int16 for min-sum, and float32 for sum-product.
+    """
     if isinstance(values[0], np.int16):
         most = f32(_MOST_CHANNEL_STEPS)
         for i in range(len(llrs)):
             steps = lesser(greater(llrs[i] * f32(_STEPS_A_NAT), -most), most)
-            # With rint, LLVM leaves this loop scalar.
+            # Round half away from zero explicitly: with rint, LLVM does not vectorise this loop.
             values[i] = truncate(steps + (f32(0.5) if steps > 0 else f32(-0.5)))
         return
     for i in range(len(llrs)):

@@ -1,4 +1,4 @@
-"""5G's code as a ``Codec``: its parts joined, and users' input checked."""
+"""The 5G NR ``Codec``: it joins encoder, rate matching and decoder, and checks users' input."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -16,14 +16,14 @@ from vlnsf_ray.codes.nr.rate_matching import VERSIONS, interleave, select
 from vlnsf_ray.errors import InputError
 
 _BITS_PER_SYMBOL = (1, 2, 4, 6, 8)
-# The public methods take this many packets at a time, which keeps the decoder's lanes full.
+# The public methods process this many packets at a time, which keeps the decoder's SIMD lanes full.
 _GROUP = 256
-# LLRs are cut to this before they are added, so that opposite certainties cancel.
+# LLRs are clipped to this before soft combining, so that +inf and −inf cancel and give no NaN.
 _MOST_LLR = 1e30
 
 
 class Settings(NamedTuple):
-    """What the ``[code]`` table gave."""
+    """The options from the ``[code]`` table."""
 
     base_graph: int | None
     decoder: str
@@ -32,10 +32,12 @@ class Settings(NamedTuple):
 
 
 class NrCodec(Codec):
-    """A place is a bit of the circular buffer, which has no punctured or filler bits.
+    """The encoder and decoder of one 5G NR code block, as in TS 38.212.
 
-    The confidence is inf where the parity checks and the CRC hold, and −inf elsewhere. A table
-    without a base graph gives the codec of graph 2; ``for_first_round`` applies §7.2.2.
+    The whole codeword is the circular buffer, without the punctured systematic bits and the filler
+    bits, and a place is an index into it. The confidence is inf if the parity checks and the CRC
+    hold, and −inf otherwise. If the ``[code]`` table names no base graph, the codec uses graph 2
+    until ``for_first_round`` chooses one by §7.2.2.
 
     >>> codec = nr_codec(Settings(None, "sum-product", 20, None), LiftedGraph(2, 32))
     >>> message = np.arange(32) % 3 == 0
@@ -52,7 +54,7 @@ class NrCodec(Codec):
     def __init__(self, settings: Settings, graph: LiftedGraph) -> None:
         super().__init__(graph.bits, np.arange(graph.buffer_size), graph.buffer_size)
         self._settings, self.graph = settings, graph
-        # About half of the rows are used, for half of the iterations, at 0.4 ns an edge.
+        # Assume that half of the rows are updated in half of the iterations, at 0.4 ns per edge.
         edges = sum(map(len, graph.rows)) * graph.lifting_size
         self.seconds = 1e-6 + 1e-10 * edges * settings.iterations
 
@@ -93,9 +95,10 @@ class NrCodec(Codec):
     def encode(
         self, messages: ArrayLike, count: int | None = None, rv: int = 0, bits_per_symbol: int = 1
     ) -> Bits:
-        """The ``count`` bits of a round with the version ``rv``, interleaved but not scrambled.
+        """The ``count`` coded bits of a round with redundancy version ``rv``.
 
-        By default they are the whole circular buffer.
+        They are interleaved but not scrambled. ``count`` defaults to the size of the circular
+        buffer.
         """
         given = self._read_messages(messages)
         places = self._checked_places(self.size if count is None else count, rv, bits_per_symbol)
@@ -113,9 +116,10 @@ class NrCodec(Codec):
     def decode_rounds(
         self, rounds: Sequence[ArrayLike], versions: Sequence[int], bits_per_symbol: int = 1
     ) -> tuple[Bits, Any]:
-        """The same from the LLRs of several rounds, with the version of each.
+        """The messages and their confidences, from the LLRs of several HARQ rounds.
 
-        The LLRs of a bit that was sent more than once are added.
+        ``versions`` has the redundancy version of each round. The rounds are soft-combined: the
+        LLRs of a bit that was sent more than once are added.
         """
         try:
             pairs = list(zip(rounds, versions, strict=True))
@@ -173,13 +177,13 @@ def _check_count(count: int) -> None:
 
 @lru_cache(maxsize=32)
 def nr_codec(settings: Settings, graph: LiftedGraph) -> NrCodec:
-    """The one codec for these arguments, so that its tables are made once."""
+    """The codec for these arguments, cached so that its tables are built only once."""
     return NrCodec(settings, graph)
 
 
 @lru_cache(maxsize=256)
 def _places(graph: LiftedGraph, count: int, rv: int, bits_per_symbol: int) -> Indices:
     places = interleave(select(graph, count, rv), bits_per_symbol)
-    # Every caller gets this same array.
+    # The array is cached and shared by all callers.
     places.flags.writeable = False
     return places

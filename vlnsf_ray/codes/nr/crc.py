@@ -23,10 +23,11 @@ def bit_remainders(length: int) -> Remainders:
 
 @inline
 def remainder(block: Bits, count: int, remainders: Remainders) -> int:
-    """The remainder of the first ``count`` bits of a block, the others being 0.
+    """The remainder modulo the CRC generator of a block's first ``count`` bits, the rest being 0.
 
-    That of the message alone is its CRC, first bit on top. That of a whole valid block is 0.
-    Division is linear, so this is a sum over the bits, which vectorises as a shift register cannot.
+    Over the message bits alone it is the CRC, with the first CRC bit as the most significant. Over
+    a message and its correct CRC it is 0. The remainder is linear in the bits, so it is computed as
+    an XOR of ``remainders``, which vectorises where a shift register would not.
     """
     total = np.uint16(0)
     for i in range(count):

@@ -1,7 +1,12 @@
-"""The layered decoder: rows in order, until the parity checks and the CRC hold.
+"""The layered LDPC decoder: it updates the rows in order until the parity checks and CRC hold.
 
-Each lane of a vector decodes a packet of its own, and takes the next one as soon as it is done.
-No value crosses lanes, so a packet's result does not depend on the rest of its batch.
+A *lane* is one element of a SIMD vector. Each lane decodes its own packet, and takes the next one
+as soon as it is done. No value crosses lanes, so a packet's result does not depend on the rest of
+its batch. A *word* is an integer with one bit per lane.
+
+The *core bits* are the systematic bits and the parity bits of the core rows. Each has a *belief*,
+its a-posteriori value. A check of an extension row also has its *own* parity bit, which is in no
+other check and so needs only its channel value.
 """
 
 from typing import Any, NamedTuple
@@ -31,50 +36,59 @@ Words = NDArray[np.uint32]
 
 
 class Decoded(NamedTuple):
-    # [packet, bit]: the message and its CRC, as last decided.
+    # [packet, bit]: the hard decisions on the message and its CRC after the last iteration.
     blocks: Bits
     accepted: NDArray[np.bool_]
     iterations: Indices
 
 
 class _Code(NamedTuple):
+    """The lifted graph as the kernel needs it. ``size`` is the lifting size Z."""
+
     size: int
     block_bits: int
-    # Where the filler bits that are in any check end, and where the parity bits start.
+    # Indices into the codeword: the end of the first K_b columns, beyond which filler bits are left
+    # out of the graph, and the first parity bit.
     fillers_end: int
     parity: int
     remainders: Remainders
-    # The rows, without the extension rows' own parity bits, as ``Sums``.
+    # The two fields of ``Sums``, with one sum per row. Extension rows omit their own parity bits.
     offsets: Offsets
     bounds: Offsets
-    # Check by check, each edge's index into the beliefs.
+    # For each edge, ordered by check: the offset of its bit's vector in the beliefs.
     neighbours: Offsets
 
 
 class _Vectors(NamedTuple):
-    """A vector of lanes for each core bit, for each check's own bit, and for each edge."""
+    """The decoder's soft values, each a vector with one packet per lane.
+
+    ``beliefs`` has a vector for each core bit, ``own`` for each check's own parity bit, and
+    ``messages`` for the check-to-bit message on each edge.
+    """
 
     beliefs: Values
     own: Values
     messages: Values
-    # A piece of one packet, on its way into its lane.
+    # Scratch space for up to ``PIECE`` converted LLRs of one packet, before they go into its lane.
     arriving: Values
 
 
 class _Words(NamedTuple):
-    """A bit for each lane."""
+    """Hard decisions and flags, as words with one bit per lane."""
 
-    # For each core bit, its decision; and the same with each column stored twice.
+    # The hard decision on each core bit, and a copy with each column stored twice for cyclic
+    # shifts.
     ones: Words
     ones_twice: Words
-    # For each check: its own bit's decision, whether that was sent, and the sum of the others.
+    # For each check: the decision on its own parity bit, whether that bit was sent, and the XOR of
+    # the decisions on its other bits.
     own_ones: Words
     own_sent: Words
     parities: Words
 
 
 class Decoder:
-    """``rule`` is a key of ``RULES``."""
+    """Decodes with at most ``iterations`` iterations of the check-node rule ``RULES[rule]``."""
 
     def __init__(self, graph: LiftedGraph, rule: str, iterations: int) -> None:
         self._graph, self._rule, self._iterations = graph, RULES[rule], iterations
@@ -93,7 +107,7 @@ class Decoder:
         )
 
     def decode(self, soft: NDArray[Any]) -> Decoded:
-        """``soft[packet, place]`` has the LLRs of the circular buffer, and no NaN."""
+        """Decode ``soft[packet, place]``, the LLRs of the circular buffer. None may be NaN."""
         with np.errstate(over="ignore"):
             soft = np.ascontiguousarray(soft, np.float32)
         blocks = np.empty((len(soft), self._graph.block_bits), np.uint8)
@@ -103,11 +117,11 @@ class Decoder:
         return decoded
 
     def _memory(self) -> tuple[_Vectors, _Words]:
-        """New for each call, so that threads can share a decoder."""
+        """Working memory, allocated for each call so that threads can share a decoder."""
         size, lanes, rule = self._code.size, self._lanes, self._rule
         bits, checks = self._graph.core_columns * size, len(self._graph.rows) * size
         spare = np.empty((bits + checks + len(self._code.neighbours) + 1) * lanes, rule.dtype)
-        # A vector that straddled two cache lines would cost twice as much.
+        # Align to a cache line: a vector that straddled two would cost twice as much to access.
         spare = spare[-spare.ctypes.data % VECTOR_BYTES // spare.itemsize :]
         beliefs, own = spare[: bits * lanes], spare[bits * lanes : (bits + checks) * lanes]
         beliefs[:], own[:] = rule.certain_belief, 0
@@ -129,7 +143,10 @@ def _decode(
     packets: Indices,
     decoded: Decoded,
 ) -> None:
-    """``packets`` has the packet in each lane, or −1."""
+    """Decode all packets of ``soft`` into ``decoded``, with at most ``most`` iterations each.
+
+    ``packets`` holds the index of the packet in each lane, or −1 for an idle lane.
+    """
     started, finished, fresh = 0, 0, -1
     while finished < len(soft):
         for lane in range(len(packets)):
@@ -166,7 +183,7 @@ def _decode(
 def _load(
     soft: Singles, packets: Indices, fresh: int, code: _Code, pieces: Indices, vectors: _Vectors
 ) -> None:
-    """Bring their new packets into the lanes of the word ``fresh``."""
+    """Load the channel LLRs of new packets into the lanes whose bits are set in ``fresh``."""
     lanes, punctured = len(packets), PUNCTURED_COLUMNS * code.size
     for piece in range(len(pieces)):
         start, end = pieces[piece, 0], pieces[piece, 1]
@@ -185,12 +202,13 @@ def _load(
 
 @inline
 def _failing_lanes(code: _Code, spans: Indices, beliefs: Values, words: _Words) -> int:
-    """The word of the lanes in which a parity check fails, or a bit of the block is undecided.
+    """A word that marks the lanes in which a parity check fails or a block bit is undecided.
 
-    Undecided bits must not pass as 0: a packet of which nothing arrived would be accepted.
+    An undecided bit (LLR 0) must not count as a 0. Otherwise a fully erased packet would be
+    accepted, since the all-zero word satisfies the checks and the CRC.
     """
     size, core, failing = code.size, CORE_ROWS * code.size, np.uint32(0)
-    # Filler bits keep the decision 0.
+    # Filler bits are skipped, so their decisions stay 0.
     for bit in range(code.block_bits):
         words.ones[bit] = lanes_with_one(beliefs, bit)
         failing = np.uint32(failing | lanes_undecided(beliefs, bit))
@@ -205,7 +223,7 @@ def _failing_lanes(code: _Code, spans: Indices, beliefs: Values, words: _Words) 
                 words.ones_twice, code.offsets, code.bounds, row, size, words.parities, row * size
             )
             checks = spans[row, 1]
-    # The core checks have no bit of their own.
+    # The checks of the core rows have no parity bit of their own.
     for check in range(core):
         words.own_ones[check] = 0
     for check in range(checks):

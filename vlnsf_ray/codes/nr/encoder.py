@@ -10,10 +10,11 @@ from vlnsf_ray.jit import inline, kernel
 
 
 def _parity_sums(graph: LiftedGraph) -> list[list[Edge]]:
-    """Each column of parity bits as a sum of shifted earlier columns.
+    """For each parity column, the cyclically shifted earlier columns whose XOR gives it.
 
-    In the sum of the core rows all parity columns cancel, but for one shift of the first. Each
-    of the others is then the last column, unshifted, of a row whose other columns are known.
+    When the core rows are added, all parity columns cancel except for one shifted copy of the
+    first, so that sum gives the first parity column. Each later one is the last, unshifted column
+    of a row whose other columns are already known.
     """
     first, core = graph.systematic_columns, graph.rows[:CORE_ROWS]
     edges = [edge for row in core for edge in row]

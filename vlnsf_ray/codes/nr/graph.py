@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 from vlnsf_ray.codes.nr.crc import CRC_BITS
 
-# Longer messages take another CRC, and may be cut into several code blocks.
+# Longer messages take a 24-bit CRC, and may be segmented into several code blocks.
 MAX_BITS = 3824
-# The first rows, which define as many columns of parity bits between them. Each later row, an
-# extension row, defines one more column, which is in no other row.
+# The core rows are the first four, which jointly determine the first four parity columns. Each
+# later row is an extension row: it determines one more parity column, which is in no other row.
 CORE_ROWS = 4
-# The first columns, which are never sent.
+# The number of leading systematic columns that are never sent.
 PUNCTURED_COLUMNS = 2
-# Table 5.3.2-1: each lifting size Z = a·2^j, and the number of its set.
+# Table 5.3.2-1: each lifting size Z = a·2^j, and its set index i_LS.
 LIFTING_SETS = {
     a << j: number
     for number, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15))
@@ -34,7 +34,7 @@ class Edge(NamedTuple):
 
 @cache
 def _table() -> list[list[int]]:
-    """Graph, row, column, and the shift for each lifting set."""
+    """One entry per edge: base graph, row, column, and the shift for each of the 8 lifting sets."""
     text = resources.files(__package__).joinpath("base_graphs.csv").read_text(encoding="utf-8")
     return [list(map(int, line.split(","))) for line in text.splitlines() if line[0].isdigit()]
 
@@ -68,7 +68,7 @@ class LiftedGraph:
 
     @property
     def core_columns(self) -> int:
-        """The columns before those of the extension rows."""
+        """The number of systematic columns plus the parity columns of the core rows."""
         return self.systematic_columns + CORE_ROWS
 
     @cached_property
@@ -81,12 +81,12 @@ class LiftedGraph:
 
     @cached_property
     def lifting_size(self) -> int:
-        """Z: the least with which the block fits into K_b columns."""
+        """Z: the smallest lifting size for which the message and CRC fit into K_b columns."""
         return min(size for size in LIFTING_SETS if size * self.block_columns >= self.block_bits)
 
     @cached_property
     def rows(self) -> list[list[Edge]]:
-        """Each row's edges, by rising column, without the columns that hold only filler bits."""
+        """Each row's edges in column order, without the all-filler columns from K_b on."""
         size, fillers = self.lifting_size, range(self.block_columns, self.systematic_columns)
         rows: dict[int, list[Edge]] = {}
         for graph, row, column, *shifts in _table():
@@ -96,5 +96,5 @@ class LiftedGraph:
 
     @property
     def buffer_size(self) -> int:
-        """The bits that can be sent: all but the punctured columns and the filler bits."""
+        """The circular buffer's length: the codeword without punctured columns and filler bits."""
         return self.block_bits + (len(self.rows) - PUNCTURED_COLUMNS) * self.lifting_size

@@ -1,6 +1,7 @@
-"""Which bits a round carries: the circular buffer and bit interleaver of TS 38.212 §5.4.2.
+"""Rate matching: bit selection from the circular buffer, and interleaving (TS 38.212 §5.4.2).
 
-The buffer here has no filler bits, so a place in it counts only bits that can be sent.
+A place is an index into the circular buffer. Unlike the standard's buffer, this one omits the
+filler bits, so every place holds a bit that can be sent.
 """
 
 import numpy as np
@@ -14,7 +15,10 @@ _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 
 
 def first_place(graph: LiftedGraph, rv: int) -> int:
-    """Where version ``rv`` starts. One that would start among the filler bits starts after them."""
+    """The place at which redundancy version ``rv`` starts: k₀, less the filler bits before it.
+
+    If k₀ falls among the filler bits, the version starts at the first bit after them.
+    """
     size = graph.lifting_size
     start = (PUNCTURED_COLUMNS + _STARTS[graph.base_graph][rv]) * size
     fillers_before = max(min(start, graph.systematic_columns * size) - graph.block_bits, 0)
@@ -22,12 +26,14 @@ def first_place(graph: LiftedGraph, rv: int) -> int:
 
 
 def select(graph: LiftedGraph, count: int, rv: int) -> Indices:
-    """§5.4.2.1: ``count`` places in a row, going round the buffer as often as it takes."""
+    """Bit selection (§5.4.2.1): ``count`` consecutive places, wrapping round the buffer."""
     return (first_place(graph, rv) + np.arange(count)) % graph.buffer_size
 
 
 def interleave(places: Indices, bits_per_symbol: int) -> Indices:
-    """§5.4.2.2: the earliest places go to the first bit of each symbol, which is the most reliable.
+    """Bit interleaving (§5.4.2.2) of one round's places.
+
+    The places selected first go to the first bit of each symbol, which is the most reliable.
 
     >>> interleave(np.arange(6), 2).tolist()
     [0, 3, 1, 4, 2, 5]

@@ -52,7 +52,8 @@ class Nr(CodeModel):
     decoder: Annotated[str, BeforeValidator(partial(_read_choice, tuple(RULES)))] = "sum-product"
     iterations: Annotated[Integer, Field(ge=1, le=MAX_ITERATIONS)] = 20
     redundancy_versions: Annotated[tuple[int, ...], BeforeValidator(_read_versions)] | None = None
-    # The standard fixes these two. A row states them for an implementer, and is read back.
+    # The standard determines these two. A result row states them for implementers, so they must be
+    # accepted when the row is read back as a table.
     lifting_size: Integer | None = None
     crc: Annotated[Literal["CRC16"], BeforeValidator(partial(_read_choice, ("CRC16",)))] = "CRC16"
 
