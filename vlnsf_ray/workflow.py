@@ -1,4 +1,4 @@
-"""The steps of one study: choose the code, find and confirm the best design, and find its rival."""
+"""The steps of one study: choose the code, find and confirm the best design, add the baselines."""
 
 from typing import Any
 
@@ -22,7 +22,10 @@ from vlnsf_ray.spec.study import Study
 
 
 def solve(study: Study, source_of: SourceOf) -> Solved:
-    """The best design of ``study``, beside the fixed-length code that it has to beat."""
+    """The result row and the trials table of ``study``.
+
+    The row has the best design, and the fixed-length code that it is compared with (its rival).
+    """
     if reason := why_hopeless(study):
         # No design is tried, so ε is that of sending nothing.
         outcome = {"feasible": False, "reason": reason, "epsilon": 1.0, "epsilon_upper": 1.0}
@@ -35,8 +38,11 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
 
 
 def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
-    """The row also has the results of a random code, which a helper may find meanwhile."""
-    # Only a study with a code pays for loading the decoder.
+    """``solve`` for a real code. The row also has the results of a random code, for reference.
+
+    The random code's search is offered to an idle worker, and runs here if none has done it.
+    """
+    # Imported here so that studies without a code do not load the decoder.
     from vlnsf_ray.baseline.coded import coded_rival
 
     random = yardstick_of(study)
@@ -53,7 +59,11 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
 
 
 def _best_design(asked: Study, study: Study, source: Source) -> Solved:
-    """``study`` is the one ``asked``, with any generators that it left to a search."""
+    """Search ``study``, and return the row, still without baselines, and the trials table.
+
+    ``asked`` is the study as the user gave it, and identifies the row. ``study`` differs from it
+    only by having the generator polynomials filled in, if the user left them to a search.
+    """
     best, trials, schedules = find_best(study, source)
     row = question_columns(asked) | code_columns(study) | outcome_columns(study, best)
     row["trials"] = len(trials) + len(schedules)
@@ -68,7 +78,10 @@ def _best_design(asked: Study, study: Study, source: Source) -> Solved:
 
 
 def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
-    """The study with the generators that its search chose, in this run or an earlier one."""
+    """``study`` with its code fully specified: missing generator polynomials are searched for.
+
+    The choice is checkpointed, so a resumed run does not repeat that search.
+    """
     if study.code is None or not study.code.needs_search:
         return study
     from vlnsf_ray.search.generators import with_best_generators
@@ -82,5 +95,5 @@ def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
 
 
 def random_coding_cost(source: Source, random: Study) -> float:
-    """The time of the best design for a random code, as a task."""
+    """The cost (the time, if feasible) of the best design for a random code. Runs as a ``Task``."""
     return find_best(random, source).best.cost

@@ -1,1 +1,1 @@
-"""Lattice laws, stopping times and the bounds built on them: pure functions."""
+"""Distributions of the decoding metric and stopping time, and bounds from them: pure functions."""

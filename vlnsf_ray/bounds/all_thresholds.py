@@ -1,12 +1,13 @@
-"""The stopping law of equal rounds, for every threshold on the lattice at once.
+"""The distribution of the stopping time τ with equal rounds, for every γ_dec at once.
 
-With X one round's metric and d the distance left to the threshold,
+With X the metric that one round adds, and d the distance left to the threshold, both in nats,
 
     u_ν(d) = E[u_{ν−1}(d − X); X < d],    u_0 = 1,
     w_ν(d) = E[w_{ν−1}(d − X); X < d],    w_1(d) = E[exp(d − X); X ≥ d].
 
-Then u_ν(γ) = P[τ > ν] and w_ν(γ) = E[exp(γ − S_ν); τ = ν]. One pass costs about as much as the
-forward recursion does for one threshold, so the search uses this one.
+Then u_ν(γ) = P[τ > ν] and w_ν(γ) = E[exp(γ − S_ν); τ = ν], where S_ν is the metric accumulated over
+ν rounds. This backward recursion costs about as much as the forward one in ``stopping`` does for a
+single threshold, so the search uses it to rank equal rounds.
 """
 
 import math
@@ -35,9 +36,11 @@ def tabulate(
     *,
     with_overshoot: bool,
 ) -> ThresholdTable:
-    """Tabulate the positive thresholds in ``gamma_range`` that lie halfway between points.
+    """Tabulate u_ν and w_ν for the positive thresholds in ``gamma_range``, ``step`` nats apart.
 
-    A walk that falls so low that the chance of it is ``negligible`` counts as never crossing.
+    ``law`` is the distribution of one round's metric. The thresholds lie halfway between lattice
+    points. Very low accumulated metrics, reached with probability at most ``negligible``, count as
+    never crossing. w_ν is valid only if ``with_overshoot`` is set.
     """
     law = regrid(law, step)
     first = max(math.floor(gamma_range[0] / step - 0.5), 0)
@@ -54,7 +57,11 @@ def tabulate(
 
 @kernel
 def _deepest_fall(mass: Floats, origin: float, step: float, negligible: float) -> float:
-    """Lundberg's inequality: if E[exp(−θX)] ≤ 1, a walk falls by a with probability ≤ exp(−θa)."""
+    """A depth in nats that the accumulated metric falls by with probability ≤ ``negligible``.
+
+    By Lundberg's inequality, if E[exp(−θX)] ≤ 1, a random walk with steps X ever falls by a with
+    probability ≤ exp(−θa). Returns inf if no such θ is found.
+    """
     theta = 0.9
     for _ in range(16):
         if -theta * origin < 600:
@@ -78,7 +85,11 @@ def _recurse(
     negligible: float,
     with_overshoot: bool,
 ) -> tuple[Floats, Floats]:
-    """Point j stands for the distance (j + ½)·step, and ``mass[k]`` for X = (offset + k)·step."""
+    """The backward recursion: u_ν and w_ν as [threshold, round], for points ``first`` to ``stop``.
+
+    ``grid`` is (offset, size, first, stop). Point j stands for the distance d = (j + ½)·step, and
+    ``mass[k]`` is the probability of X = (offset + k)·step.
+    """
     offset, size, first, stop = grid
     below = np.cumsum(mass)
     u, w, fallen = np.empty(size), np.empty(size), np.empty(size)

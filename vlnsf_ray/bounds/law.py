@@ -1,4 +1,4 @@
-"""Probability laws on a lattice, and the law of their sums.
+"""Probability distributions ("laws") on a lattice of evenly spaced values, and their sums.
 
 Every operation adds and multiplies non-negative numbers only. Unlike an FFT, that keeps the
 relative accuracy of a tail however small it is.
@@ -17,7 +17,7 @@ from vlnsf_ray.jit import kernel
 Floats = NDArray[np.float64]
 
 LOG2 = math.log(2)
-# A tail this light is cut off and counted as lost.
+# A tail with at most this probability is cut off and added to ``Law.lost``.
 NEGLIGIBLE = 1e-40
 # Stands in for a probability that is positive but underflows.
 SMALLEST = 1e-300
@@ -25,10 +25,11 @@ SMALLEST = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The law of a decoding metric: ``mass[k]`` lies at ``origin + k·step`` nats.
+    """The distribution of a decoding metric: ``mass[k]`` is P[``origin + k·step`` nats].
 
-    ``lost`` is the probability that left the lattice; every bound counts it as an error.
-    An ``exact`` law really is these atoms. Otherwise each point stands for the cell around it.
+    ``lost`` is the probability outside the lattice; every bound counts it as an error. In an
+    ``exact`` law the metric takes only the lattice values (atoms), as on the BSC. Otherwise each
+    point approximates a density over its cell, the interval of width ``step`` around it.
     """
 
     origin: float
@@ -53,7 +54,7 @@ class Law:
         return self.origin + self.width
 
     def on_lattice(self, step: float) -> "Law":
-        """``regrid(self, step)``, kept for the next walk that needs it."""
+        """``regrid(self, step)``, cached because many designs share a round's law."""
         if step not in self._regridded:
             if (law := regrid(self, step)) is self:
                 return self
@@ -93,16 +94,20 @@ def _index_moments(mass: Floats) -> tuple[float, float]:
 
 
 def dyadic_step(at_most: float) -> float:
-    """The largest log(2)·2^k ≤ ``at_most``.
+    """The largest lattice step of the form log(2)·2^k that is ≤ ``at_most``.
 
-    Such lattices nest, and hold n·log 2, the value that the metric of n bits piles up under.
+    A lattice with such a step contains every coarser one. With k ≤ 0 it also contains n·log 2, the
+    maximum metric of n coded bits, just under which the probability piles up at high SNR.
     """
     return math.ldexp(LOG2, math.floor(math.log2(at_most / LOG2) + 1e-9))
 
 
 @kernel
 def light_tails(mass: Floats, negligible: float) -> tuple[int, int, float]:
-    """The slice left when each tail loses at most ``negligible``, and the mass that they lose."""
+    """Cut a tail of probability at most ``negligible`` from each end of ``mass``.
+
+    Returns the start and stop of the slice that remains, and the total probability cut off.
+    """
     start, stop = 0, mass.size
     below = above = 0.0
     while start < stop - 1 and below + mass[start] <= negligible:
@@ -173,7 +178,9 @@ def convolve_between(a: Floats, b: Floats, start: int, stop: int) -> Floats:
 
 
 def add(a: Law, b: Law, resolution: float) -> Law:
-    """The law of the sum of independent draws, on about ``resolution`` points a deviation.
+    """The law of the sum of two independent metrics.
+
+    Its lattice has about ``resolution`` points per standard deviation, unless the sum is exact.
 
     >>> coin = Law(origin=0.0, step=1.0, mass=np.array([0.5, 0.5]), exact=True)
     >>> add(coin, coin, resolution=20).mass.tolist()
@@ -181,7 +188,8 @@ def add(a: Law, b: Law, resolution: float) -> Law:
     """
     exact = a.exact and b.exact and a.step == b.step
     if not exact:
-        # The width term caps the size of a law that is one spike with a long, light tail.
+        # The width term limits the number of points when a law is one narrow peak with a long tail
+        # of low probability.
         scale = max(math.hypot(a.std, b.std), max(a.width, b.width) / 32)
         step = max(dyadic_step(max(scale, 1e-6) / resolution), a.step, b.step)
         a, b = regrid(a, step), regrid(b, step)
@@ -206,9 +214,10 @@ def mix(laws: Sequence[Law], weights: Sequence[float] | None = None) -> Law:
 
 
 def deposit(metrics: Floats, weights: Floats, step: float) -> Law:
-    """Share each weight between the two multiples of ``step`` around its metric.
+    """The weighted histogram of sampled ``metrics``, as a law.
 
-    That keeps the mean, even when the metric has atoms.
+    Each weight is split linearly between the two multiples of ``step`` around its metric. That
+    keeps the mean, even when the metric takes only a few discrete values.
     """
     cell, share = np.divmod(metrics / step, 1)
     index = (cell - cell.min()).astype(np.intp)
@@ -219,9 +228,10 @@ def deposit(metrics: Floats, weights: Floats, step: float) -> Law:
 
 
 def from_deficits(counts: Floats, top: float, step: float) -> Law:
-    """The law in a sampler's histogram, whose bin k holds the weight seen at ``top − k·step``.
+    """Normalise a channel sampler's histogram, which counts down from ``top``, into a law.
 
-    The last bin holds all that fell below the others.
+    ``counts[k]`` is the weight at ``top − k·step`` nats. The last bin collects everything below the
+    others, and becomes ``lost``.
     """
     mass = counts / counts.sum()
     origin = top - step * (counts.size - 2)

@@ -1,8 +1,8 @@
-"""The stopping time τ of the threshold decoder, by recursion over rounds.
+"""The stopping time τ of the threshold decoder, by forward recursion over rounds.
 
-S_ν is the metric of the codeword sent after ν rounds, and τ the first ν with S_ν ≥ γ_dec,ν.
-Rounds are independent, so the law of S_ν on {τ > ν} is the law before it, convolved with the
-round's own and cut off at the threshold.
+S_ν is the accumulated metric of the transmitted codeword after ν rounds, and τ the first ν with
+S_ν ≥ γ_dec,ν. Rounds are independent, so S is a random walk: the distribution of S_ν on {τ > ν} is
+that of the round before, convolved with the new round's and cut off at the threshold.
 """
 
 import math
@@ -22,20 +22,24 @@ from vlnsf_ray.bounds.law import (
 )
 from vlnsf_ray.jit import inline, kernel
 
-# A recursion may take this many multiplications for each unit of resolution squared.
+# The budget of one recursion is about _WORK·resolution² multiplications.
 _WORK = 1.2e5
-# A cell this many times heavier than a neighbour is an atom, not a piece of a smooth density.
+# A cell with this many times the probability of a neighbour is treated as an atom (a point mass),
+# not as a piece of a smooth density.
 _SPIKE = 4.0
-# Exponents are capped here: such a term is far above 1, and sums of them stay finite.
+# Exponents are capped so that sums stay finite. A capped term is still far above 1.
 LOG_HUGE = 600.0
 
 
 class Stopping(NamedTuple):
-    """One value for each round ν, of the walk S.
+    """The result of the forward recursion. Each array has one value per round ν.
 
-    ``waiting`` is P[τ > ν]. ``crossing`` is (M − 1)·E[exp(−S_ν); τ = ν]. ``unresolved`` is
-    E[min(1, (M − 1)·exp(−S_ν)); τ > ν]. ``on_spike`` tells that a threshold lies so closely under
-    an atom that the lattice cannot say how much of it crosses.
+    * ``waiting`` is P[τ > ν].
+    * ``crossing`` is (M − 1)·E[exp(−S_ν); τ = ν], for the bound on undetected errors.
+    * ``unresolved`` is E[min(1, (M − 1)·exp(−S_ν)); τ > ν], for the tight bound on errors when
+      the transmission ends before the threshold is crossed.
+    * ``on_spike`` is true if a threshold lies within half a lattice step below an atom of S, so
+      that the lattice cannot resolve how much of the atom crosses.
     """
 
     waiting: Floats
@@ -45,9 +49,10 @@ class Stopping(NamedTuple):
 
 
 def walk_step(laws: Sequence[Law], gamma_dec: float, resolution: float) -> float:
-    """The lattice step, in nats, for a walk through ``laws`` up to about ``gamma_dec``.
+    """The lattice step, in nats, for rounds with these ``laws`` and thresholds ≤ ``gamma_dec``.
 
-    It is the first round's deviation over ``resolution``, coarser where that would be too slow.
+    It is about the first round's standard deviation divided by ``resolution``, or coarser where the
+    recursion would be too slow.
     """
     distinct = set(laws)
     widest = max(law.width for law in distinct)
@@ -58,9 +63,10 @@ def walk_step(laws: Sequence[Law], gamma_dec: float, resolution: float) -> float
 
 
 class Walk:
-    """The laws of a design's rounds on one lattice, ready for any thresholds.
+    """The random walk S of a design: its rounds' laws on one lattice, reusable for any thresholds.
 
-    After each round, tails of the walk as light as ``negligible`` are counted as errors.
+    After each round, tails of S with probability at most ``negligible`` are cut off and counted as
+    errors.
     """
 
     def __init__(self, laws: Sequence[Law], step: float, negligible: float = NEGLIGIBLE) -> None:
@@ -75,10 +81,10 @@ class Walk:
         self._facts = np.array([(law.origin, law.top, law.lost) for law in aligned])
 
     def stop(self, gamma_dec: Floats, log_rivals: float) -> Stopping:
-        """The stopping law for one threshold a round. ``log_rivals`` is log(M − 1).
+        """Run the recursion with one ``gamma_dec`` per round. ``log_rivals`` is log(M − 1).
 
-        A walk that gains one nat on each head of a coin still waits for two of them, after one,
-        two and three rounds, with these chances:
+        In this example each round adds 0 or 1 nat with equal probability, and the threshold is 1.5
+        nats. The result is P[τ > ν] for ν = 1, 2, 3:
 
         >>> coin = Law(origin=0.0, step=1.0, mass=np.array([0.5, 0.5]), exact=True)
         >>> Walk([coin] * 3, step=1.0).stop(np.full(3, 1.5), log_rivals=0.0).waiting.tolist()
@@ -108,11 +114,16 @@ def _share_of_cell(start: float, slope: float, step: float, log_weight: float) -
 def _cut_at_threshold(
     near: Floats, cut: float, step: float, log_weight: float, exact: bool
 ) -> tuple[float, float, float, bool]:
-    """Split the cell that holds the threshold, ``cut`` steps from its centre.
+    """Split the lattice cell that contains the threshold, ``cut`` steps above its centre.
 
-    ``near`` holds the cell below, that cell and two above. Returns the mass that stays, the
-    weighted mass that crosses in the cell and the next, a higher cell's mean weight over the
-    weight at its centre, and whether the cell was an atom.
+    ``near`` has the probabilities of four cells: the one below, this one and the two above. The
+    weight of a metric S is (M − 1)·exp(−S), and ``log_weight`` is its log at this cell's centre.
+    The density is taken as linear within a cell, unless the cell is an atom. Returns:
+
+    * the probability in this cell that stays below the threshold;
+    * the weighted probability that crosses, in this cell and the next;
+    * for the cells above those, the ratio of a cell's mean weight to the weight at its centre;
+    * whether the threshold lies too closely below an atom to resolve (``Stopping.on_spike``).
     """
     below, here, above, beyond = near[0], near[1], near[2], near[3]
     if exact or here > _SPIKE * min(below, above) or here == 0:
@@ -133,10 +144,11 @@ def _cut_at_threshold(
 def _outside(
     state: Floats, law: Floats, low: int, high: int, step: float, log_weight: float
 ) -> tuple[float, float]:
-    """The parts of a convolution that are not formed, each a sum of positive terms.
+    """Two sums over the convolution of ``state`` and ``law``, without computing its entries.
 
-    Returns the mass under index ``low``, and the sum from index ``high`` up with weights
-    exp(log_weight − step·(index − high)).
+    Returns the probability below index ``low``, and the sum from index ``high`` up with weights
+    exp(log_weight − step·(index − high)). Both add only positive terms, so small values stay
+    accurate.
     """
     decay = math.exp(-step)
     under = cumulative = 0.0
@@ -188,7 +200,8 @@ def _recurse(
 ) -> tuple[Floats, Floats, Floats, bool]:
     rounds = which.size
     waiting, crossing, unresolved = np.empty(rounds), np.empty(rounds), np.empty(rounds)
-    # Under its floor a walk can reach neither a threshold nor log(M − 1) in the rounds left.
+    # Below floors[ν], S can reach neither a threshold nor log(M − 1) in the remaining rounds, so
+    # only its total probability is tracked.
     floors = np.empty(rounds)
     floor = log_rivals
     for nu in range(rounds - 1, -1, -1):
@@ -227,9 +240,10 @@ def _recurse(
         alive, weighted = _totals(state, lowest, step, log_rivals)
         waiting[nu] = min(alive + stuck, waiting[nu - 1] if nu else 1.0)
         unresolved[nu] = min(weighted + stuck, waiting[nu])
-        # Nobody knows where lost mass went, so it is also charged as crossing at the threshold.
+        # The metric of the lost probability is unknown, so assume the worst: it counts as waiting,
+        # and also as crossing exactly at the threshold.
         unknown = (lost + cut) * _capped_exp(log_rivals - gamma_dec[nu])
         crossing[nu] = crossed + over * cell_average + unknown
-        # Lighter spikes are single samples in a tail, and the error bars cover those.
+        # Smaller spikes are single Monte Carlo samples in a tail, which the error bars cover.
         on_spike |= spike and near[1] > 0.02 * waiting[nu] + 1e-6
     return waiting, crossing, unresolved, on_spike

@@ -24,10 +24,12 @@ from vlnsf_ray.jit import kernel
 
 
 class ForwardTerms(NamedTuple):
-    """What the forward link contributes, one value a round (the last axis).
+    """The three probabilities that Theorem 1 needs from the forward link, per round (last axis).
 
-    ``waiting`` is P[τ > ν]. ``undetected`` bounds the chance that a wrong codeword crosses first
-    in round ν. ``unresolved`` bounds the error when the transmission ends there with no crossing.
+    ``waiting`` is P[τ > ν]: the transmitted codeword has not reached γ_dec after round ν.
+    ``undetected`` bounds the probability that a wrong codeword crosses first, in round ν.
+    ``unresolved`` bounds the probability of an error with no crossing, if the transmission ends
+    after round ν.
     """
 
     waiting: Floats
@@ -36,9 +38,10 @@ class ForwardTerms(NamedTuple):
 
 
 class FeedbackErrors(NamedTuple):
-    """``p_sc[round, fade]`` and ``p_cs[round]``. A single round stands for every one.
+    """The probabilities of a lost ACK, ``p_sc[round, fade]``, and of a false ACK, ``p_cs[round]``.
 
-    ``shares`` has the chance of each fade of the feedback link that lasts the whole packet.
+    Arrays with a single round apply to every round. ``shares[fade]`` is the probability of each
+    value of a feedback-link fade that lasts the whole packet; it is [1] without such a fade.
     """
 
     p_sc: Floats
@@ -46,12 +49,13 @@ class FeedbackErrors(NamedTuple):
     shares: Floats
 
 
-# The rows of ``durations``: all of a round, its part that is not idle, and its forward part.
+# The rows of ``durations``, in channel uses per round: the whole round, the round without its idle
+# feedback delay, and the forward transmission alone.
 ELAPSED, OCCUPIED, FORWARD = range(3)
 
 
 class Performance(NamedTuple):
-    """Times in channel uses and the parts of ε, for a packet that is sent."""
+    """Mean times in channel uses, and the three parts of ε, for a packet that is not dropped."""
 
     service_time: float
     receiver_latency: float
@@ -73,12 +77,13 @@ def forward_terms(
     crossing: Floats | None,
     unresolved: Floats | None,
 ) -> ForwardTerms:
-    """Choose the bound on each error term.
+    """The ``ForwardTerms`` with the tightest available bound on each kind of error.
 
-    ``log_ville`` is log(M − 1) − γ_dec. Its exponential bounds a round's undetected errors for
-    any metric, and ``crossing``, the change of measure, replaces it where there is one.
-    ``unresolved`` is given only for the tight bound, which also charges undetected errors only
-    while the codeword sent is still waiting.
+    ``log_ville`` is log(M − 1) − γ_dec. By Ville's inequality its exponential bounds a round's
+    undetected errors for any metric. ``crossing`` is the change-of-measure bound on the same
+    errors; if it is given, the smaller of the two is used. ``unresolved`` is given only for the
+    tight bound, which also multiplies Ville's bound by P[τ > ν − 1], since a wrong codeword can
+    only be accepted while the transmitted one has not crossed.
     """
     ville = np.exp(np.minimum(log_ville, LOG_HUGE)) * np.ones_like(waiting)
     if unresolved is not None:
@@ -99,7 +104,7 @@ def sum_rounds(
     p_cs: Floats,
     shares: Floats,
 ) -> tuple[float, float, float, float, float, float, float]:
-    """The fields of ``Performance``."""
+    """The sums of Theorem 1, as a tuple in the order of the fields of ``Performance``."""
     last = waiting.size - 1
     wrong = false_ack = 0.0
     latency, xi = durations[ELAPSED, 0], 1.0
@@ -129,8 +134,8 @@ def sum_rounds(
 def performance(durations: Floats, terms: ForwardTerms, errors: FeedbackErrors) -> Performance:
     """Theorem 1 for rounds of ``durations[part, round]`` channel uses.
 
-    Two rounds of 50 uses. The second is sent to the fifth of the packets that still wait, and for
-    the tenth of the ACKs that are lost. One NACK in a thousand is misread.
+    The example has two rounds of 50 channel uses. The second is sent if the first is not decoded
+    (20% of packets) or its ACK is lost (10% of ACKs). One NACK in a thousand is read as an ACK.
 
     >>> waiting = np.array([0.2, 1e-4])
     >>> terms = ForwardTerms(waiting, undetected=np.zeros(2), unresolved=waiting)

@@ -1,4 +1,4 @@
-"""A study's best design: each freedom that it allows is searched, and kept only if it pays."""
+"""The top level of the search: equal rounds, then unequal ones, under each bound that applies."""
 
 from dataclasses import replace
 
@@ -19,19 +19,22 @@ from vlnsf_ray.search.trials import ScheduleTrial, rank
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.study import Study
 
-# A schedule that takes this many times what the search promised is searched for again, at this
-# share of the target.
+# If the confirmed schedule costs over _LET_DOWN times the search's estimate, the search is repeated
+# with the target ε multiplied by _SAFER.
 _LET_DOWN, _SAFER = 1.03, 0.8
-# When confirming took many samples, the search's few may have misranked neighbouring frames.
-# They are then compared again, on between 2^4 and 2^6 times as many.
+# If confirmation needed many samples, the search's smaller sample may have misranked neighbouring
+# frames. They are then compared again on 2^4 to 2^6 times the search's samples.
 _SHALLOWEST, _DEEPEST = 4, 6
+# The search is skipped if one round that fills the deadline has this many times the target ε.
 _FAR = 3.0
 
 
 def find_best(study: Study, source: Source) -> Found:
-    """Unequal rounds never come out worse than equal ones, nor the tight bound than Theorem 1.
+    """Find and confirm the best design of ``study``.
 
-    Where confirming is costly, only the most promising design is confirmed.
+    Unequal rounds never come out worse than equal ones, nor the tight bound worse than Theorem 1
+    (if s = 1 is allowed), because the simpler design is confirmed too and the better one kept. Real
+    codes are too slow to confirm for that, so only their most promising design is confirmed.
     """
     if source.is_costly:
         return search_then_confirm(study, source)
@@ -45,17 +48,19 @@ def find_best(study: Study, source: Source) -> Found:
     cost, known = _search(plain, source).best
     if found.best.cost <= cost:
         return found
-    # The tight bound of a design lies under its Theorem 1 bound, so either upper limit holds.
+    # The Theorem 1 design won, so evaluate it under the tight bound. The tight bound of a design
+    # never exceeds its Theorem 1 bound, so both upper confidence limits hold: use the smaller.
     tight = estimate(study, known.design, source.fresh(study, known.design, known.sampling.level))
     tight = replace(tight, epsilon_upper=min(tight.epsilon_upper, known.epsilon_upper))
     return found._replace(best=price(study, tight))
 
 
 def _out_of_reach(study: Study, source: Source) -> Found | None:
-    """One round that fills the deadline, if even that misses the target by far.
+    """The infeasible result if one round that fills the deadline misses the target by far, or None.
 
-    For a matched metric exp(−S) is a supermartingale and min(1, ·) is concave, so stopping earlier
-    cannot lower ε. On a very weak link the search would take minutes to find that out.
+    No other design can then meet the target: for a matched metric exp(−S) is a supermartingale and
+    min(1, ·) is concave, so stopping earlier cannot lower ε. On a very weak link the full search
+    would take minutes to reach the same conclusion.
     """
     is_default = study.search.strategy == "nested" and study.sampler is None
     if not (is_default and study.channel.matched and study.search.n_tot == "any"):
@@ -72,6 +77,7 @@ def _out_of_reach(study: Study, source: Source) -> Found | None:
 
 
 def _search(study: Study, source: Source) -> Found:
+    """Search and confirm under the study's own bound: equal rounds, then unequal if allowed."""
     solver = FrameSolver(study, source)
     trials = search_frames(solver)
     uniform = _confirm_frames(solver)
@@ -89,7 +95,8 @@ def _search(study: Study, source: Source) -> Found:
     best = _best_schedule(study, source, schedules, uniform)
     promised = min(trial.cost for trial in schedules)
     if study.channel.round_unit > 1 and is_feasible(promised) and best.cost > _LET_DOWN * promised:
-        # Whole symbols leave a design at the edge of the target no neighbour to fall back on.
+        # Rounds are whole OFDM symbols, so a design that narrowly fails on fresh samples has no
+        # slightly longer neighbour to fall back on. Search again with a margin on ε.
         goal = study.requiring(epsilon=_SAFER * study.requirement.epsilon)
         schedules += (safer := search_schedules(goal, source, uniform.design))
         best = min(best, _confirm_schedules(study, source, safer), key=lambda each: each.cost)
@@ -111,7 +118,11 @@ def _confirm_schedules(study: Study, source: Source, schedules: list[ScheduleTri
 def _best_schedule(
     study: Study, source: Source, schedules: list[ScheduleTrial], uniform: Confirmed
 ) -> Confirmed:
-    """The best schedule found, or the equal rounds less their last feedback slot if those win."""
+    """The best confirmed schedule, or the equal rounds if they cost less.
+
+    The equal rounds lose their last feedback slot, and any rounds that are hardly ever reached,
+    unless that raises their cost.
+    """
     found = _confirm_schedules(study, source, schedules)
     if found.cost <= uniform.cost:
         return found
@@ -126,7 +137,7 @@ def _best_schedule(
 
 
 def _working_rounds(study: Study, source: Source, equal: Confirmed) -> tuple[Round, ...]:
-    """The equal rounds, less those at the end that no packet to speak of reaches."""
+    """The equal rounds, without the final ones that are reached with probability ≤ 1e-6·target."""
     design, each = equal.design, equal.design.schedule[0]
     forward = source.fresh(study, design, equal.estimate.sampling.level).whole
     unheard = 1 - model_of(study).link().errors(each.n_f, each.gamma_f)[1]

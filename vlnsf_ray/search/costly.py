@@ -1,4 +1,4 @@
-"""The search where confirming a design takes far longer than finding it, as with a real code."""
+"""The search for real codes, where confirming a design takes far longer than finding it."""
 
 import math
 from typing import NamedTuple
@@ -14,10 +14,11 @@ from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.study import Study
 
 _MOST_SEARCHES, _MOST_CANDIDATES = 4, 8
-# While another search may follow, a design that is this much slower than the best is no fallback.
+# Except after the last search, only designs within this factor of the best cost are confirmed.
 _CLOSE = 1.01
-# A screen's ε may be wrong by the first factor. If it misses the target by less, it searches again
-# for the lowest ε that it reached, times the second.
+# The ε from a screen (a quick approximation of the decoder) may be off by a factor _SCREENS_ERROR.
+# If its lowest ε misses the target by less than that, the screen is searched again with a target of
+# _EASED times that lowest ε.
 _SCREENS_ERROR, _EASED = 3.0, 1.25
 
 _Trials = tuple[list[Trial], list[ScheduleTrial]]
@@ -32,9 +33,10 @@ class Found(NamedTuple):
 
 
 def search_then_confirm(study: Study, source: Source) -> Found:
-    """If fresh packets miss the target that the search met, it searches again for a lower one.
+    """Search and confirm, and search again for a lower ε if fresh packets miss the target.
 
-    Their limit lies above ε, and no threshold can make up for a last round that is too short.
+    A miss can happen because confirmation tests the upper confidence limit, which lies above the ε
+    that the search aimed at, and no threshold can make up for a last round that is too short.
     """
     target, goal, log = study.requirement.epsilon, study, _Log(source)
     attempts: list[Confirmed] = []
@@ -44,13 +46,14 @@ def search_then_confirm(study: Study, source: Source) -> Found:
         is_last = attempt == _MOST_SEARCHES or not is_feasible(first.cost)
         close = [each for each in ranked if is_last or each.cost <= _CLOSE * first.cost]
         attempts.append(confirm_best(study, source, ((each.cost, each.design) for each in close)))
-        # With so few packets, even a design that never errs would hardly be shown to.
+        # Give up if the packet limit was reached and the allowance for unobserved errors alone
+        # takes half the target: even an error-free design could hardly be confirmed.
         found = attempts[-1].estimate
         unseen = found.epsilon_upper * -math.expm1(-found.unseen_share)
         is_limited = found.shortfall > 1 and 2 * unseen > target
         if is_feasible(attempts[-1].cost) or is_last or is_limited:
             break
-        # The next design's fresh packets will scatter as these did.
+        # Leave a margin, since the next design's estimate will have a similar standard error.
         margin = math.exp(-attempt * max(min(found.epsilon_stderr, 0.1), 0.02))
         goal = study.requiring(
             epsilon=first.epsilon * max(margin * target / found.epsilon_upper, 0.1)
@@ -68,7 +71,10 @@ class _Log:
         self.schedules: list[ScheduleTrial] = []
 
     def candidates(self, goal: Study) -> list[ScheduleTrial]:
-        """The designs that may be confirmed, best first."""
+        """Search for ``goal``, and return the designs worth confirming, best first.
+
+        If the source has a screen, the search runs on that, and only its best designs are decoded.
+        """
         if self._source.screen is None:
             frames, schedules = self._search(goal, self._source)
         else:
@@ -82,7 +88,10 @@ class _Log:
         return [each.as_schedule() for each in sorted(frames, key=rank)[:_MOST_CANDIDATES]]
 
     def _screen(self, goal: Study, screen: Source) -> _Trials:
-        """A goal that is only a little lower than the last is served by the same trials."""
+        """The trials of a search on ``screen``.
+
+        The previous trials are reused unless the target has fallen by more than the screen's error.
+        """
         target = goal.requirement.epsilon
         if self._screened is None or target < self._screened[0] / _SCREENS_ERROR:
             frames, schedules = trials = self._search(goal, screen)

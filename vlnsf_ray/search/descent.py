@@ -1,4 +1,4 @@
-"""Local search among frames."""
+"""Local search among frames. A valley is a local minimum of the cost as a function of n_tot."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -11,17 +11,18 @@ from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
 
-# A move counts places along (n_tot, n_f, n_p, s).
+# A move is a number of steps through the sorted allowed values of each of (n_tot, n_f, n_p, s).
 _Step = tuple[int, int, int, int]
 _WITHIN_LENGTH: Sequence[_Step] = [(0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1), (0, 1, -1, 0)]
-# The diagonals keep the number of data symbols, which is what the cost is most sensitive to.
+# The diagonal moves change n_f or n_p while keeping the number of data symbols, to which the cost
+# is most sensitive.
 _ANY: Sequence[_Step] = [(1, 0, 0, 0), (1, 1, 0, 0), (1, 0, 1, 0), *_WITHIN_LENGTH, (0, 0, 1, 1)]
-# Valleys this close to the best are polished, at most this many of them.
+# Valleys within this factor of the best cost are polished, up to this many of them.
 _CONTENDER, _MOST_CONTENDERS = 1.02, 5
 
 
 def _descend(solver: FrameSolver, start: Frame, moves: Sequence[_Step]) -> Trial:
-    """Follow each move, doubling its size while it pays, until none does."""
+    """Descend to a local minimum: try each move both ways, doubling it while the cost falls."""
     best, settled = solver.solve(start), False
     while not settled:
         settled = True
@@ -37,7 +38,8 @@ def _descend(solver: FrameSolver, start: Frame, moves: Sequence[_Step]) -> Trial
 def best_of_length(solver: FrameSolver, start: Frame) -> Trial:
     """The best frame near ``start`` that has the same n_tot."""
     best = _descend(solver, start, _WITHIN_LENGTH)
-    # A second valley spends nothing on feedback, and stops after one round whatever comes back.
+    # There can be a second local minimum at the shortest feedback slot, where the transmitter stops
+    # after one round whatever the feedback says.
     silent = solver.space.step(best.frame, (0, -1, 0, 0), len(solver.space.n_f))
     if solver.solve(silent).cost < 1.02 * best.cost:
         return min(best, _descend(solver, silent, _WITHIN_LENGTH), key=rank)
@@ -45,9 +47,12 @@ def best_of_length(solver: FrameSolver, start: Frame) -> Trial:
 
 
 def polish(solver: FrameSolver, start: Frame) -> Trial:
-    """Descend from ``start``, and look past the small bumps that whole numbers leave."""
+    """Descend from ``start``, then try all nearby frames, and repeat while one of them is better.
+
+    Integer lengths make the cost uneven, so a descent alone can stop in a shallow local minimum.
+    """
     space = solver.space
-    # Atoms make the cost jump from one length to the next.
+    # With a discrete metric (BSC, BEC) the cost jumps between adjacent lengths, so look further.
     reach = 4 if solver.source.has_atoms else 2
     near = range(-reach, reach + 1)
     best = _descend(solver, start, _ANY)

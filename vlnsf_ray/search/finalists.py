@@ -1,4 +1,8 @@
-"""The final thresholds and results, from samples that did not propose the design."""
+"""Confirmation of the search's best designs (the finalists) on fresh samples.
+
+The final thresholds and the reported results come from these samples, which are independent of the
+ones that chose the design.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,20 +18,27 @@ from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 _MOST_ADJUSTMENTS = 8
-# A runner-up is confirmed only if it promised this much less than the best confirmed so far.
+# A runner-up is confirmed only if its cost in the search is at most this fraction of the best
+# confirmed cost.
 _WORTH_TRYING = 0.998
 _MOST_CANDIDATES = 8
-# Where confirming can take hours, a runner-up must promise more than the few per cent by which all
-# designs on so few packets are too hopeful.
+# With a real code, confirming can take hours, and the search's few packets underestimate every cost
+# by a few per cent. A runner-up must therefore lead by more than that.
 _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES = 0.9, 3
-# From this many packets on, runner-ups are first compared on a sixteenth of them.
+# If the best design needed this many packets, runners-up are first compared with it on a sixteenth
+# of them (four levels, or doublings, fewer).
 _MANY_PACKETS, _LEVELS_FEWER = 2**21, 4
-# How many times the packets that its precision needs a design may get, to settle a close call.
+# To decide whether it meets the target, a design may get up to this many times the packets that the
+# precision alone needs.
 _MOST_EXTRA = 32
 
 
 class Confirmed(NamedTuple):
-    """``cost`` is the objective's time if the upper limit of ε meets the target."""
+    """A design's ``estimate`` on fresh samples, and its ``cost``.
+
+    ``cost`` is the objective's time if the upper confidence limit of ε meets the target, and
+    ``INFEASIBLE`` plus the log of that limit if not.
+    """
 
     cost: float
     estimate: Estimate
@@ -40,10 +51,11 @@ class Confirmed(NamedTuple):
 def confirm_best(
     study: Study, source: Source, candidates: Iterable[tuple[float, Design]]
 ) -> Confirmed:
-    """Confirm the first of the (cost, design) pairs, which come best first.
+    """The best confirmed design among ``candidates``: (cost in the search, design), best first.
 
-    A design at the edge of feasibility can fail on fresh samples. Then the next takes its turn. So
-    can all of its neighbours, and then ever later ones are tried until one meets the target.
+    The first is always confirmed, and later ones while they might beat the best so far. A design at
+    the edge of feasibility can fail on fresh samples, and so can all its neighbours. With a random
+    code, candidates 8, 16, 32, … are then tried until one meets the target.
     """
     best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
     shortfall = partial(_shortfall, study)
@@ -68,7 +80,10 @@ def confirm_best(
 
 
 def _loses_on_fewer_packets(study: Study, source: Source, design: Design, best: Confirmed) -> bool:
-    """Where the best took millions of whole packets, a runner-up must first beat it on a few."""
+    """Whether ``design`` fails to beat ``best`` when both are evaluated on fewer packets.
+
+    This shortcut applies only if confirming ``best`` took millions of importance-sampled packets.
+    """
     sampling = best.estimate.sampling
     if not (sampling.is_weighted and sampling.size >= _MANY_PACKETS and is_feasible(best.cost)):
         return False
@@ -89,9 +104,11 @@ def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[floa
 
 
 def _shortfall(study: Study, found: Estimate) -> float:
-    """A real code's weighted packets go on past the precision, if more may show the target met.
+    """The factor by which the samples must grow; at most 1 when there are enough.
 
-    On a grid, the next design that would be safe can be a whole symbol longer.
+    It is ``found.shortfall``, except for a real code with importance-sampled packets. That keeps
+    sampling beyond the precision if ε is under the target and more packets may bring its upper
+    confidence limit under too. On an OFDM grid the next safe design can be a whole symbol longer.
     """
     target, epsilon = study.requirement.epsilon, found.performance.epsilon
     may_go_on = found.sampling.is_decoded and found.sampling.is_weighted
@@ -103,7 +120,11 @@ def _shortfall(study: Study, found: Estimate) -> float:
 
 
 def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estimate:
-    """Aim under the target by the margin that the upper confidence limit turns out to need."""
+    """Shift the thresholds of ``proposal`` until the upper confidence limit of ε meets the target.
+
+    Each attempt aims ε below the target by the margin that the previous limit showed is needed.
+    Returns the last estimate, which may still miss the target.
+    """
     target = aim = study.requirement.epsilon
     tuner = Tuner(study, proposal, samples.for_tuning())
     for attempt in range(_MOST_ADJUSTMENTS):
@@ -117,14 +138,15 @@ def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estim
 
 
 def price(study: Study, found: Estimate) -> Confirmed:
-    """Give the design the lowest q that the upper limit of its ε allows, and cost it."""
+    """Give the design the lowest q that its upper confidence limit of ε allows, and its cost."""
     requirement = study.requirement
     # Rounding must not take the limit back above the target.
     q = min(share_sent(found.epsilon_upper, requirement.epsilon) * (1 + 1e-14), 1.0)
     cost: float = q * getattr(found.performance, requirement.objective)
     if found.epsilon_upper > requirement.epsilon:
         cost = INFEASIBLE + math.log(found.epsilon_upper)
-    # A search need not count the errors of a code that is far under its target.
+    # For a real code the precision is relative to at least half the target, which avoids counting
+    # very rare errors when ε is far below it.
     least = requirement.epsilon / 2 if found.sampling.is_decoded else 0.0
     design = found.design.model_copy(update={"q": q})
     return Confirmed(cost, replace(found, design=design, least_of_interest=least))

@@ -1,4 +1,4 @@
-"""The best thresholds of each frame, on the search's samples."""
+"""The best number of rounds and thresholds for each frame, on the search's samples."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -18,14 +18,17 @@ from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
 
 _TABLE_BYTES = 200e6
-# Rounds fill the deadline unless fewer save this share of the time.
+# Rounds fill the deadline unless fewer rounds save at least this fraction of the time.
 _LEAST_GAIN = 1e-4
-# From this many rounds on, the numbers that are tried grow by more than one.
+# The scan over the number of rounds advances by 1 + rounds // _STRIDE.
 _STRIDE = 8
 
 
 class FrameSolver:
-    """Solves frames for one study, and remembers each as a trial."""
+    """Optimises the thresholds of frames for one study, and caches each result as a trial.
+
+    Each unit of ``depth`` doubles the number of search samples.
+    """
 
     def __init__(self, study: Study, source: Source, depth: int = 0) -> None:
         self.study, self.source, self._depth = study, source, depth
@@ -44,18 +47,20 @@ class FrameSolver:
             if self.study.search.n_tot != "divisors":
                 best = self._with_fewer_rounds(best, table)
             elif rounds > 1 and isinstance(self._link, FixedLink):
-                # The paper's rounds fill the deadline, but its link can be set to hear an ACK
-                # whatever is sent. One without a threshold does that by having a single round.
+                # As in the paper, these rounds fill the deadline. There γ_f can be set so that an
+                # ACK is always heard, which in effect sends one round. A link without a threshold
+                # cannot do that, so a single round is tried explicitly.
                 single = self._solve_rounds(frame, table, 1)
                 best = single if single.cost < best.cost - 1e-3 else best
             self.record([best])
         return self.trials[frame]
 
     def _with_fewer_rounds(self, filling: Trial, table: TermsTable) -> Trial:
-        """The best number of rounds, up to that of the trial that is ``filling`` the deadline.
+        """The trial with the best number of rounds. ``filling`` has the most that are allowed.
 
-        Too few rounds time out. Each further one is sent again after a lost ACK, and is one more
-        chance of accepting a wrong codeword. So the cost falls with their number, and then rises.
+        Too few rounds cause timeouts. Each extra round may be sent needlessly after a lost ACK, and
+        is one more chance of accepting a wrong codeword. So the cost first falls and then rises
+        with the number of rounds, and the scan stops once it no longer falls.
         """
         terms, frame = table.terms, filling.frame
         least_epsilon = (terms.undetected.cumsum(axis=1) + terms.unresolved).min(axis=0)
@@ -68,7 +73,7 @@ class FrameSolver:
             if trial.cost >= best.cost * (1 - _LEAST_GAIN * is_feasible(best.cost)):
                 break
             best = trial
-        # One round wins a tie, since more would only be a sender that always stops.
+        # One round wins a tie: the longer design would then always stop after its first round.
         margin = _LEAST_GAIN * is_feasible(filling.cost) * (-1 if best.rounds == 1 else 1)
         return best if best.cost < filling.cost * (1 - margin) else filling
 
@@ -92,14 +97,18 @@ class FrameSolver:
         return Trial(choice.cost, frame, rounds, gamma_dec, gamma_f, *choice[3:], alone)
 
     def record(self, trials: Iterable[Trial]) -> None:
-        """Take in trials, such as those that another worker ran."""
+        """Store ``trials``, which may come from another worker, and update ``best``."""
         for trial in trials:
             self.trials.setdefault(trial.frame, trial)
             if self.best is None or rank(trial) < rank(self.best):
                 self.best = trial
 
     def longest_useful(self) -> float:
-        """No frame is better whose first round alone, less the packets dropped, takes longer."""
+        """An upper limit on the n_tot of any frame that could beat the best trial so far.
+
+        A longer frame's first round alone takes more time than that trial, even if the largest
+        allowed fraction of packets is dropped.
+        """
         if self.best is None or not is_feasible(self.best.cost):
             return max(self.study.requirement.max_latency, self.space.n_tot[-1])
         need, slot = self.study.requirement, self.space.n_f[0]
@@ -111,6 +120,6 @@ class FrameSolver:
         )
 
     def _table(self, shape: Shape, rounds: int) -> TermsTable:
-        """The forward link's terms against γ_dec. They serve every n_f with the same ``shape``."""
+        """The forward terms at each γ_dec, cached for all frames with this forward ``shape``."""
         compute = partial(self.source.equal_rounds, self.study, shape, rounds, self._depth)
         return self._tables.get((shape, rounds), compute)

@@ -1,4 +1,4 @@
-"""Frames, and the frames that a study allows."""
+"""Frames (the layout of a round when all rounds are equal), and the set that a study allows."""
 
 import bisect
 import math
@@ -16,12 +16,17 @@ from vlnsf_ray.spec.search_space import (
 from vlnsf_ray.spec.study import Study
 
 _Value = TypeVar("_Value", int, float)
-# Eight values an octave, from 1/16 to 2. The optimum is flat at this spacing.
+# The metric scales s to search: eight per octave from 1/16 to 2. The optimum is too flat for a
+# finer spacing to matter.
 _SCALES = tuple(round(2 ** (k / 8), 3) for k in range(-32, 9))
 
 
 class Frame(NamedTuple):
-    """One of the equal rounds: ``n_tot`` channel uses, ``n_f`` of them feedback."""
+    """The layout of each of a design's equal rounds.
+
+    A round has ``n_tot`` channel uses, of which ``n_f`` are feedback, and ``n_p`` pilots in each
+    fading block. ``s`` is the scale of a mismatched decoding metric.
+    """
 
     n_tot: int
     n_f: int
@@ -46,14 +51,15 @@ def up_to(axis: Sequence[int], limit: float) -> Sequence[int]:
 
 
 class FrameSpace:
-    """The sorted values of each parameter, and which combinations leave room for data."""
+    """The allowed values of each frame parameter (its sorted axis), and the valid combinations."""
 
     def __init__(self, study: Study) -> None:
         search, latency = study.search, study.requirement.max_latency
         self._channel = channel = model_of(study)
         self._unit, self._rounds_of = study.round_unit, study.rounds_of
         self.lone_round_skips_feedback = lone_round_skips_feedback(search, channel)
-        # With whole OFDM symbols and a free n_tot, n and n_f are the coordinates to move in.
+        # If n must be a multiple of a unit, such as an OFDM symbol, and n_tot is free, moves change
+        # n and n_f independently, and n_tot follows as their sum.
         self._moves_by_symbol = self._unit > 1 and search.n_tot == "any"
         self.n_tot = round_lengths(search, channel, latency)
         self.n_f = feedback_lengths(search, channel, latency)
@@ -68,12 +74,16 @@ class FrameSpace:
         return Shape(n, frame.n_p, frame.s, pause=self._channel.pause(frame.n_f))
 
     def most_rounds(self, frame: Frame) -> int:
-        """How often ``frame`` fits the deadline. Where its slot or delay does not, it goes once."""
+        """The most rounds of ``frame`` that the deadline and ``max_rounds`` allow, and at least 1.
+
+        A frame is sent only once if its feedback slot or delay does not fit the deadline, or if its
+        slot is shorter than the study allows.
+        """
         can_repeat = frame.n_f >= self.n_f[0]
         return max(self._rounds_of(frame.n_tot), 1) if can_repeat else 1
 
     def holds(self, frame: Frame) -> bool:
-        """Whether ``frame`` fits the deadline, and every block of it has a data symbol."""
+        """Whether ``frame`` is valid: within the deadline, n in whole units, data in each block."""
         n, fits = frame.n_tot - frame.n_f, frame.n_tot <= self.n_tot[-1]
         return fits and n >= self._channel.shortest_round(frame.n_p) and n % self._unit == 0
 
@@ -90,7 +100,7 @@ class FrameSpace:
         return up_to(self.n_p, self._channel.most_pilots(length))
 
     def fit(self, n_tot: int, like: Frame | None = None) -> Frame:
-        """A frame of about ``n_tot`` uses, scaled from ``like`` or else by rule of thumb."""
+        """A starting frame of about ``n_tot`` uses, scaled from ``like`` or by rule of thumb."""
         root = math.sqrt(n_tot)
         n_f, n_p, s = root, root / (2 * self._channel.blocks), 1.0
         if like is not None:
@@ -110,7 +120,7 @@ class FrameSpace:
                 yield Frame(n_tot, n_f, n_p, s)
 
     def step(self, frame: Frame, move: Sequence[int], size: int) -> Frame:
-        """``frame`` moved ``size`` times by ``move``, which counts places along each axis."""
+        """``frame`` moved by ``size``·``move`` steps along the axes (n_tot, n_f, n_p, s)."""
         n_tot = moved(self.n_tot, frame.n_tot, move[0] * size)
         n_f = moved(self.n_f, frame.n_f, move[1] * size)
         if self._moves_by_symbol:

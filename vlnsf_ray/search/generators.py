@@ -1,4 +1,4 @@
-"""The generators of a study that gives only the memory of its code."""
+"""The choice of generator polynomials for a convolutional code given only by its memory."""
 
 import math
 from collections.abc import Callable
@@ -13,14 +13,19 @@ from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 
-# The likely ends of rounds, over the channel uses that a random code needs on average.
+# Likely cumulative lengths at the ends of the rounds, as multiples of the mean number of channel
+# uses that a random code needs.
 _ENDS = (0.93, 1.09, 1.25, 1.5, 4.0)
-# The finalists are simulated on this many doublings of the fewest packets.
+# The sampling level for comparing candidate codes: 2^_LEVEL times the minimum number of packets.
 _LEVEL = 2
 
 
 def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> Study:
-    """``study`` with a whole code: of Optuna's finalists, the one whose packets stop soonest."""
+    """``study`` with the generators of its convolutional code, and the order of its bits, chosen.
+
+    ``choose_codes`` shortlists a few codes by their union bounds. Each is simulated on a typical
+    HARQ schedule, and the one that needs the fewest data symbols on average wins.
+    """
     code, need, channel = study.code, study.requirement, study.channel
     carrier = bit_channel(channel)
     assert isinstance(code, Convolutional) and carrier is not None
@@ -31,7 +36,8 @@ def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> 
     gamma_dec = -math.log(need.epsilon)
     typical = (need.log_rivals + gamma_dec) / max(nats, need.log_rivals / need.max_latency)
     ends = sorted({min(math.ceil(share * typical), need.max_latency) for share in _ENDS})
-    # Close to the Bhattacharyya parameter of the bi-AWGN channel with the same information a bit.
+    # Approximates the Bhattacharyya parameter of a bi-AWGN channel that carries the same
+    # information per coded bit.
     z = min(max(1 - nats / (carrier.bits_a_symbol * LOG2), 0.05), 0.99) ** 0.75
     z = carrier.bhattacharyya if isinstance(carrier, Memoryless) else z
     lengths = [carrier.bits_a_symbol * end for end in ends]
@@ -44,7 +50,7 @@ def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> 
     design = Design(schedule=tuple(rounds))
 
     def mean_length(finalist: Convolutional) -> float:
-        # With another seed, the packets that confirm the design have had no say in the code.
+        # Use another seed, so that the choice of code is independent of the confirming packets.
         trial = study.changed(code=finalist, seed=study.seed ^ 1)
         terms = source_of(trial).fresh(trial, design, _LEVEL).whole.terms(gamma_dec - 1)
         return float(data[0] + (data[1:] * terms.waiting[:-1]).sum())

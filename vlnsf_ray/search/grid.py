@@ -10,12 +10,13 @@ MOST_GRID_TRIALS = 1_000_000
 def search_grid(solver: FrameSolver) -> list[Trial]:
     """Solve every frame, shortest first, until one round alone costs more than the best design.
 
-    A free s is no part of a frame: the grid holds it at 1, and each valley is then polished.
+    If s is searched freely, the grid fixes it at 1. A local search, which also varies s, then
+    starts from the best frame of each n_tot, and the best local minima are polished.
     """
     space = solver.space
     free_scale = solver.study.search.s == "any" and len(space.s) > 1
     for n_tot in space.n_tot:
-        # Two lengths more, in case the best so far fails on fresh samples.
+        # Go two channel uses further, in case the best so far fails on fresh samples.
         if n_tot > solver.longest_useful() + 2 or len(solver.trials) >= MOST_GRID_TRIALS:
             break
         for s in (1.0,) if free_scale else space.s:

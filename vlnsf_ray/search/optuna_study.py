@@ -18,15 +18,16 @@ def search_frames(solver: FrameSolver) -> list[Trial]:
     """Run the study's strategy, and return its trials in the order they ran."""
     study, search = solver.study, solver.study.search
     if search.strategy == "grid":
-        # The grid is the check on the samplers, so it does not share their loop.
+        # The grid is the cross-check on the samplers, so it does not run through Optuna.
         return search_grid(solver)
     with quiet_optuna():
         run = _Run(solver)
         if study.sampler is not None:
-            # A sampler keeps state, and a result must not depend on the studies before it.
+            # Unpickle a fresh copy: samplers have state, and earlier studies must not affect this
+            # one.
             run.draw(pickle.loads(study.sampler), search.trials)
         elif search.strategy == "joint":
-            # Most of the space is a plateau of ε = 1, whose edge only random draws find.
+            # Most of the space is a plateau of ε = 1, and only random draws find its edge.
             random = search.trials // 2
             run.draw(TPESampler(seed=study.seed % 2**32, n_startup_trials=random), search.trials)
             run.polish()
@@ -36,7 +37,7 @@ def search_frames(solver: FrameSolver) -> list[Trial]:
 
 
 class _Run:
-    """An Optuna study, and its trials as the search knows them."""
+    """An Optuna study, and its trials as this package's ``Trial`` records."""
 
     def __init__(self, solver: FrameSolver) -> None:
         self._solver, self._study = solver, optuna.create_study()
@@ -49,7 +50,7 @@ class _Run:
         self._study.optimize(self._objective, draws, callbacks=[self._solve_new_frame])
 
     def polish(self) -> None:
-        """TPE finds the right valleys, but often stops a few uses short of their floors."""
+        """Refine the best local minima, since TPE often stops a few channel uses short of them."""
         known = len(self._solver.trials)
         polish_valleys(self._solver)
         for trial in list(self._solver.trials.values())[known:]:
@@ -60,7 +61,10 @@ class _Run:
         return self.parameters.value(self.trials[-1])
 
     def _solve_new_frame(self, *_: object) -> None:
-        """Few pairs of thresholds meet the target, so each new frame has them solved for."""
+        """After the sampler draws a new frame, add a trial with that frame's best thresholds.
+
+        Few pairs of thresholds meet the target, so a sampler would rarely draw a good one itself.
+        """
         if self.trials and self.trials[-1].frame not in self._solver.trials:
             self._add(self._solver.solve(self.trials[-1].frame))
 

@@ -11,9 +11,10 @@ from vlnsf_ray.spec.study import Study
 
 
 def outcome_columns(study: Study, best: Confirmed) -> Row:
-    """The design and its times and ε, or why there is none."""
+    """The columns for the design, its times and its ε, or for why no feasible design was found."""
     is_met = is_feasible(best.cost)
-    # A design that lacks only packets is kept, so that it can be evaluated with more.
+    # If the packet limit left it open whether the target is met, the design is still reported, so
+    # that the user can evaluate it with more packets.
     limited = None if is_met else why_limited(study, best.estimate)
     if is_met or limited:
         row = design_columns(study, best.design) | measure_columns(study, best.estimate)

@@ -1,4 +1,4 @@
-"""A design of equal rounds as the parameters of an Optuna trial, and back."""
+"""Conversion between a design of equal rounds and the parameters of an Optuna trial."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,10 +21,11 @@ def _whole(axis: Sequence[int]) -> IntDistribution:
 
 
 class Parameters:
-    """n_tot, n_f, n_p, γ_dec, γ_f and q in their own units, and s where it is searched.
+    """The Optuna parameters: n_tot, n_f, n_p, γ_dec, γ_f and q, and s where it is searched.
 
-    The ranges are the same in every trial, as many samplers require. A point that is no frame of
-    the study is therefore possible, and stands for the nearest one that is.
+    Each is in its natural unit. The ranges are the same in every trial, as many samplers require. A
+    sampler can therefore draw a frame that the study does not allow, which is then replaced by the
+    nearest allowed one.
     """
 
     def __init__(self, solver: FrameSolver) -> None:
@@ -52,12 +53,12 @@ class Parameters:
             self.ranges["s"] = FloatDistribution(space.s[0], space.s[-1], log=True)
 
     def of(self, trial: Trial) -> dict[str, Any]:
-        """The parameters of ``trial``."""
+        """The Optuna parameters of ``trial``, clipped to their ranges."""
         values = trial._asdict() | trial.frame._asdict()
         return {name: min(max(values[name], r.low), r.high) for name, r in self.ranges.items()}
 
     def draw(self, asked: optuna.Trial) -> Trial:
-        """The trial of the parameters that the study's sampler gives."""
+        """Ask Optuna's sampler for parameters, and return the evaluated trial."""
         drawn: dict[str, Any] = {
             name: asked.suggest_int(name, each.low, each.high, log=each.log)
             if isinstance(each, IntDistribution)

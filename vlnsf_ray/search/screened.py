@@ -1,4 +1,8 @@
-"""Decoding the designs that a screen has found promising, and improving the best of them."""
+"""Evaluating a screen's best designs with the real decoder, and improving the best of those.
+
+A screen is a quick approximation of a slow decoder, made from a random code's metric. It is used
+only to shortlist designs.
+"""
 
 from functools import partial
 
@@ -11,19 +15,20 @@ from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# The best design of each number of rounds is decoded if the screen puts it this close to the best
-# of all, up to this many.
+# For each number of rounds, the screen's best design is decoded if its cost is within this factor
+# of the overall best, up to this many designs.
 _CONTENDER, _MOST_DECODED = 1.03, 4
-# After decoding, the best is improved, and one more if it promises this much less time.
+# The best decoded design is improved. So is one that narrowly misses the target, if its predicted
+# time is below this fraction of the best cost.
 _WORTH_IMPROVING = 0.997
 # A design that misses the target by less than this factor can probably be made to meet it.
 _NEAR_MISS = 3.0
-# A last round grows for as long as that adds less than this share to the time.
+# The last round is lengthened if that adds at most this fraction to the mean time.
 _NEGLIGIBLE = 3e-4
 
 
 def decode_frames(study: Study, source: Source, screened: list[Trial]) -> list[Trial]:
-    """The trials of equal rounds near the best of ``screened``, on the packets of ``source``."""
+    """The trials of a local search with the real decoder, from the screen's best frame."""
     solver = FrameSolver(study, source)
     polish(solver, min(screened, key=rank).frame)
     return list(solver.trials.values())
@@ -32,7 +37,10 @@ def decode_frames(study: Study, source: Source, screened: list[Trial]) -> list[T
 def decode_schedules(
     study: Study, source: Source, screened: list[ScheduleTrial]
 ) -> list[ScheduleTrial]:
-    """As ``decode_frames``, for unequal rounds. Only improved designs may be confirmed."""
+    """Decode the screen's best schedules, and improve the best one or two.
+
+    Only the improved schedules are returned, so that no others are confirmed.
+    """
     ranked = sorted(screened, key=_cost)
     by_rounds = {len(each.design.schedule): each for each in reversed(ranked)}
     contenders = [each for each in by_rounds.values() if each.cost <= _CONTENDER * ranked[0].cost]
@@ -48,14 +56,14 @@ def _cost(trial: ScheduleTrial) -> float:
 
 
 def _hoped_for(study: Study, trial: ScheduleTrial) -> float:
-    """The cost, or for a near miss the time that it might take once it meets the target."""
+    """The cost of ``trial``, or for a near miss its predicted time once it meets the target."""
     excess = trial.epsilon / study.requirement.epsilon
     time: float = getattr(trial, study.requirement.objective)
     return time * excess**USUAL_PRICE if 1 < excess < _NEAR_MISS else trial.cost
 
 
 def _choose_versions(source: Source, study: Study, design: Design) -> ScheduleTrial:
-    """From the second round on, the version that decoding shows to be best."""
+    """Choose the redundancy version of each retransmission in turn, by decoding with each one."""
     descent = Descent(study, source)
     best = descent.tuned(descent.rules.plan_of(design))
     for place in range(1, len(design.schedule)):
@@ -65,7 +73,11 @@ def _choose_versions(source: Source, study: Study, design: Design) -> ScheduleTr
 
 
 def _improve(source: Source, study: Study, design: Design) -> ScheduleTrial:
-    """The search cannot see an error floor, so the last round gets all the length that is free."""
+    """Optimise the rounds and redundancy versions with the real decoder, and extend the end.
+
+    The search has too few packets to see an error floor. As a precaution, the last round is made as
+    long as it can be at a negligible cost in mean time.
+    """
     descent = Descent(study, source)
     settled = descent.settle(descent.rules.plan_of(design), USUAL_PRICE, descent.scales)
     best = _choose_versions(source, study, settled.trial.design)

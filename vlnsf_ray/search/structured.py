@@ -1,7 +1,7 @@
-"""The default sampler: a sweep over n_tot that knows the shape of the landscape.
+"""The default ``nested`` strategy: a sweep over n_tot, with a local search in n_f, n_p and s.
 
-Work is handed out in waves whose make-up depends only on the study and on earlier waves, so the
-trials are the same however many workers run them.
+Work is handed out in batches (waves). The contents of a wave depend only on the study and on
+earlier waves, so the trials are the same however many workers run them.
 """
 
 import math
@@ -23,15 +23,19 @@ from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
 
-# Lengths are tried at most this ratio apart, in this many independent runs an octave.
+# Successive n_tot are at most this ratio apart. Each octave of them is split into this many
+# independent runs, which workers can take in parallel.
 _LADDER_RATIO = 1.025
 _RUNS = 4
-# Shorter frames are given up once a whole octave of them is this much worse than the best.
+# The sweep towards shorter frames ends once a whole octave costs over this many times the best.
 _GIVE_UP = 1.05
 
 
 class StructuredSampler(optuna.samplers.BaseSampler):
-    """Proposes frames in waves, each frame with its best thresholds, and then ends the study."""
+    """An Optuna sampler that proposes the sweep's frames, each with its best thresholds.
+
+    It stops the Optuna study when the sweep is done.
+    """
 
     def __init__(self, solver: FrameSolver, parameters: Parameters) -> None:
         self._parameters = parameters
@@ -68,10 +72,11 @@ def _proposals(solver: FrameSolver) -> Iterator[Trial]:
 
 
 def _waves(solver: FrameSolver) -> Iterator[None]:
-    """Sweep n_tot, and polish each valley that could hold the optimum. Pauses after each wave.
+    """Sweep n_tot downwards by octaves, then polish the best local minima. Yields after each wave.
 
-    The cost over n_tot is a saw with a tooth for each typical number of rounds. An octave
-    always holds a whole tooth, so one that is clearly worse ends the sweep.
+    The cost against n_tot is a sawtooth, with one tooth for each typical number of rounds per
+    packet. An octave always contains a whole tooth, so an octave that is clearly worse than the
+    best ends the sweep.
     """
     _scout(solver)
     yield
@@ -94,7 +99,7 @@ def _waves(solver: FrameSolver) -> Iterator[None]:
 
 
 def _scout(solver: FrameSolver) -> None:
-    """Try one length an octave, upwards, to learn how long a frame can usefully be."""
+    """Try one n_tot per octave, upwards, to find the longest frame that is worth sweeping."""
     space, like = solver.space, None
     wanted = max(solver.study.requirement.bits / 4, 8)
     while True:
@@ -115,7 +120,8 @@ def _ladder(solver: FrameSolver, low: float, high: float) -> list[int]:
     if len(lengths) <= rungs:
         return list(reversed(lengths))
     wanted = {nearest(lengths, high / _LADDER_RATIO**rung) for rung in range(rungs)}
-    # Just past each of these a round is lost, which matters when the latency limit binds.
+    # Also try the longest n_tot that fits the deadline 1, 2, … 24 times. One channel use more loses
+    # a whole round, which matters when the deadline is tight.
     latency, delay = solver.study.requirement.max_latency, solver.study.channel.idle_uses
     tips = (up_to(lengths, latency // rounds - delay) for rounds in range(1, 25))
     return sorted(wanted | {tip[-1] for tip in tips if tip}, reverse=True)

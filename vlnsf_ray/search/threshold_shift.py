@@ -18,7 +18,12 @@ _MOST_SLIDES = 8
 
 
 class Tuner:
-    """Keeps the differences between the rounds of ``design``, and moves what they share."""
+    """Tunes the thresholds of ``design`` with two offsets that are common to its rounds.
+
+    One offset is added to γ_dec, and the other to the log-odds of p_cs, which sets γ_f. The
+    differences between rounds are kept, but the last of unequal rounds keeps its own γ_dec, since
+    that does not affect the time.
+    """
 
     def __init__(self, study: Study, design: Design, forward: Forward) -> None:
         self._study, self._design, self._forward = study, design, forward
@@ -55,7 +60,10 @@ class Tuner:
         return list(rows)[round(choice.row)], choice
 
     def tune(self, target: float, *, roughly: bool = False) -> tuple[Design, Choice]:
-        """The best design for ``target``, or that of the lowest ε when it cannot be met."""
+        """The fastest design with ε ≤ ``target``, or the one with the lowest ε if there is none.
+
+        ``roughly`` scans γ_dec at the coarsest spacing only.
+        """
         best = self._best([0.0], target)
         assert best is not None
         for spacing in _SPACINGS[: 1 if roughly else None] * self._study.has_threshold:
@@ -63,7 +71,8 @@ class Tuner:
                 centre = best[0]
                 found = self._best([centre + k * spacing for k in range(-3, 4)], target)
                 assert found is not None
-                # On a plateau stay in the middle, where printed thresholds round safely.
+                # Move only for a real gain. In the middle of a plateau of equal cost, rounding the
+                # thresholds for display does not change the result.
                 if found[1].cost < best[1].cost - 1e-9:
                     best = found
                 if abs(best[0] - centre) < 3 * spacing:

@@ -1,8 +1,11 @@
-"""The best γ_dec, γ_f and q for rounds whose lengths are given.
+"""The best γ_dec, γ_f and q for rounds of given lengths.
 
-γ_f only re-weighs a stopping law, and q = (1 − target)/(1 − ε) in closed form. Neither time nor ε
-is monotone in the thresholds, so each is scanned first and refined after. γ_f is handled as the
-log-odds of p_cs, which means the same on every link and runs up to "always stop".
+γ_f does not change the forward terms, only their weights in Theorem 1, and the fraction of packets
+sent has the closed form q = (1 − target)/(1 − ε). Neither time nor ε is monotone in the thresholds,
+so each threshold is scanned first and then refined by golden-section search.
+
+γ_f is represented by ``odds``, the log-odds of the false-ACK probability p_cs. That scale is the
+same on every feedback link, and at its top the transmitter always stops after one round.
 """
 
 import math
@@ -22,9 +25,10 @@ from vlnsf_ray.store.schema import TIMES
 
 LOWEST_ODDS, HIGHEST_ODDS, _ODDS_STEP = -48.0, 16.0, 0.25
 _ODDS = np.arange(LOWEST_ODDS, HIGHEST_ODDS + _ODDS_STEP, _ODDS_STEP)
-# A cost above this is no time: it is INFEASIBLE + log ε, which still points towards feasibility.
+# A design that misses the target costs INFEASIBLE + log ε. That exceeds any time, and still leads a
+# search towards lower ε.
 INFEASIBLE = 1e6
-# Dropping a smaller share of the packets than this gains nothing that a user could see.
+# Packets are not dropped if the fraction 1 − q would be below this, as the gain is negligible.
 _LEAST_DROP = 1e-4
 # Among designs that take the same time, such as those of one round, the lowest ε wins.
 _TIE_BREAK = 1e-7
@@ -33,7 +37,12 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Choice(NamedTuple):
-    """A row of the table (fractional between rows), the log-odds of p_cs, and what they give."""
+    """The best thresholds, and the cost, times and ε that they give.
+
+    ``row`` indexes γ_dec in the table of terms, and is fractional if interpolated. ``odds`` is the
+    log-odds of p_cs. The times are in channel uses and include the factor q. ``epsilon`` excludes
+    dropped packets.
+    """
 
     cost: float
     row: float
@@ -51,12 +60,12 @@ class Choice(NamedTuple):
 
 
 def is_feasible(cost: float) -> bool:
-    """Whether ``cost`` is a time rather than a distance from feasibility."""
+    """Whether ``cost`` is a time, which means that the target is met, or ``INFEASIBLE`` + log ε."""
     return cost < INFEASIBLE / 2
 
 
 def gamma_f_of(link: Link, n_f: int, odds: float) -> float | None:
-    """The threshold at which p_cs has the log-odds ``odds``, if the link has one."""
+    """The γ_f at which p_cs has the log-odds ``odds``. None without a threshold or a slot."""
     if isinstance(link, FixedLink) or n_f == 0:
         return None
     # Far above the highest odds p_cs rounds to 1, and the threshold would be infinite.
@@ -82,10 +91,12 @@ def solve_thresholds(
     offsets: Sequence[float] = (0.0,),
     interpolate: bool = False,
 ) -> Choice:
-    """The cheapest row of ``terms``, one row for each γ_dec in rising order, and its γ_f and q.
+    """The γ_dec, γ_f and q of lowest cost, for an error probability of ``target``.
 
-    ``n_f`` and ``offsets`` have one entry for all rounds, or one for each round but the last.
-    A round's log-odds are those of the choice plus its offset.
+    The arrays of ``terms`` are [row, round], with one row for each γ_dec in rising order.
+    ``interpolate`` also allows a γ_dec between rows. ``n_f`` and ``offsets`` have one entry for all
+    rounds, or one for each round but the last. A round's log-odds of p_cs are ``Choice.odds`` plus
+    its offset.
     """
     fixed = (link.p_sc, link.p_cs) if isinstance(link, FixedLink) else (-1.0, -1.0)
     feedback = (
@@ -107,8 +118,10 @@ def share_sent(epsilon: float, target: float) -> float:
     return q if q < 1 - _LEAST_DROP else 1.0
 
 
+# log p_sc as [slot, odds, fade], each slot's offset in log-odds, a fixed link's (p_sc, p_cs) or
+# else (−1, −1), and the probability of each fade.
 _Feedback = tuple[Floats, Floats, tuple[float, float], Floats]
-# The target, the place of the objective among the times, and whether the bound is the tight one.
+# The target ε, the index of the objective in ``TIMES``, and whether the bound is the tight one.
 _Goal = tuple[float, int, bool]
 _Errors = tuple[Floats, Floats]
 _Outcome = tuple[float, float, float, float, float, float, float]
@@ -118,7 +131,11 @@ _Outcome = tuple[float, float, float, float, float, float, float]
 def _try_odds(
     durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, odds: float, errors: _Errors
 ) -> _Outcome:
-    """(cost, odds, q, service time, receiver latency, airtime, ε of a packet that is sent)."""
+    """Evaluate one row of terms, with the log-odds of p_cs at ``odds``.
+
+    Returns (cost, odds, q, service time, receiver latency, airtime, ε of a packet that is sent).
+    ``errors`` is scratch space for p_sc and p_cs.
+    """
     log_p_sc, offsets, fixed, shares = feedback
     (target, objective, _), (p_sc, p_cs) = goal, errors
     for k in range(offsets.size):
@@ -194,7 +211,10 @@ def _fill_row(
 
 @kernel
 def _is_smooth(waiting: Floats, lower: int) -> bool:
-    """Across a jump, interpolation would promise a mixture that no one threshold delivers."""
+    """Whether P[τ > ν] changes little enough from row ``lower`` to the next to interpolate.
+
+    Across a jump, interpolation would give values that no single threshold achieves.
+    """
     if lower < 0 or lower + 1 >= waiting.shape[0]:
         return False
     for nu in range(waiting.shape[1]):
@@ -205,12 +225,13 @@ def _is_smooth(waiting: Floats, lower: int) -> bool:
 
 @kernel
 def _cost_floor(durations: Floats, row: Floats, goal: _Goal) -> float:
-    """A bound under the cost of a row, whatever γ_f is."""
+    """A lower bound on the cost of a row for any γ_f, used to skip rows that cannot win."""
     target, objective, tight = goal
     lowest_epsilon = float(row[1, 0] + row[2].min())
     if lowest_epsilon > target:
         return INFEASIBLE + math.log(lowest_epsilon)
-    # A waiting packet is sent on unless a false ACK ends it. Under Theorem 1 that is an error.
+    # An undecoded packet is retransmitted unless a false ACK ends it. Theorem 1 counts that as an
+    # error, so in a feasible design it happens with probability at most ``target``.
     lengths = durations[OCCUPIED if objective == 2 else ELAPSED]
     time = float(lengths[0])
     if not tight:
@@ -232,7 +253,8 @@ def _solve(
     row, slots = np.empty((3, durations.shape[1])), feedback[1].size
     errors = np.empty((slots, feedback[3].size)), np.empty(slots)
     best, position = (math.inf, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), 0.0
-    # After a coarse pass, a smooth table needs a fine one only near the best row and at its jumps.
+    # Scan every _STRIDE-th row, and then every row. When interpolating, the second pass needs only
+    # the rows near the best one and those where the table jumps.
     for stride in (_STRIDE, 1):
         coarse = position
         for index in range(0, waiting.shape[0], stride):

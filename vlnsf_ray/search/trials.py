@@ -11,7 +11,11 @@ from vlnsf_ray.spec.study import Study
 
 
 class Trial(NamedTuple):
-    """``cost`` orders trials, best first. ``epsilon`` is that of a packet that is sent."""
+    """A design of equal rounds, and its results on the search's samples.
+
+    A lower ``cost`` is better. The times are in channel uses and include the factor q. ``epsilon``
+    excludes dropped packets.
+    """
 
     cost: float
     frame: Frame
@@ -23,11 +27,11 @@ class Trial(NamedTuple):
     receiver_latency: float
     airtime: float
     epsilon: float
-    # Whether it is one round, sent without the frame's feedback slot.
+    # Whether the design is a single round, which is sent without the frame's feedback slot.
     skips_feedback: bool = False
 
     def as_sent(self) -> "Trial":
-        """The trial with the frame that goes on the air."""
+        """The trial with the feedback slot removed from its frame, if it ``skips_feedback``."""
         if not self.skips_feedback:
             return self
         frame = self.frame._replace(n_tot=self.frame.n_tot - self.frame.n_f, n_f=0)
@@ -43,7 +47,7 @@ class Trial(NamedTuple):
         return Design.uniform(each, self.rounds, q=self.q, s=s)
 
     def as_schedule(self) -> "ScheduleTrial":
-        """The same trial, with its design spelt out."""
+        """The same trial as a ``ScheduleTrial``, which lists every round."""
         times = self.service_time, self.receiver_latency, self.airtime
         return ScheduleTrial(self.cost, self.design(), *times, self.epsilon)
 

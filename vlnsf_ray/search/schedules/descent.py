@@ -1,9 +1,12 @@
 """Local search among schedules of a given number of rounds.
 
-A schedule has five parameters a round, tied together by one constraint on ε. An augmented
-Lagrangian puts a price on ε, after which the parameters hardly interact and can be improved one
-at a time. Where timeouts take up most of ε that price is steep and unsteady, so short schedules
-are instead compared by their true cost, with the thresholds tuned anew for each.
+A schedule has five parameters per round, coupled by the one constraint ε ≤ target. An augmented
+Lagrangian (the merit) replaces that constraint by a penalty, whose Lagrange multiplier is called
+the price. The parameters then hardly interact, and can be improved one at a time. To settle a plan
+is to descend in this way to a local minimum.
+
+Where timeouts make up most of ε, the price is high and unstable. Short schedules are therefore
+compared by their true cost instead, with the thresholds retuned for each.
 """
 
 import math
@@ -24,23 +27,26 @@ from vlnsf_ray.search.thresholds import gamma_f_of
 from vlnsf_ray.search.trials import ScheduleTrial
 from vlnsf_ray.spec.study import Study
 
-# The size of the moves in successive sweeps: a share of a round's length, or nats over four.
+# The step sizes of successive sweeps. A step changes a round's length by about size·n/2, or a
+# threshold by 4·size nats.
 SCALES = (1 / 4, 1 / 16, 1 / 48)
+# A step size so small that lengths change by their smallest unit.
 _ONE_USE = 1 / 2048
 # A last round's length is not changed for a smaller gain, in channel uses.
 _LEAST_USES = 1e-3
-# A round that saves less log time than this is not worth having.
+# A round is removed as idle if it lowers log(time) by less than this.
 _IDLE_GAIN = 5e-5
-# A round is looked at again if it, or one beside it, has just gained this share of that.
+# A round is swept again if it or a neighbour has just gained this fraction of the idle gain.
 _SWEEP_SHARE = 0.2
 _MOST_SWEEPS, _MOST_PRICE_CHANGES = 8, 6
-# Tuning moves all thresholds together, which for two rounds is all that there is to move.
+# ``Tuner`` shifts the thresholds of all rounds together. With up to two rounds that is a full
+# optimisation, since at most one round is followed by feedback.
 _MOST_ROUNDS_TUNED_WHOLLY = 2
 _LOWEST_PRICE, USUAL_PRICE, _HIGHEST_PRICE = 1e-4, 0.03, 100.0
 
 
 class Settled(NamedTuple):
-    """A local optimum, and the price of log ε there, in log time."""
+    """A local minimum, and the Lagrange multiplier there: ``price`` = −d log(time) / d log ε."""
 
     trial: ScheduleTrial
     plan: Plan
@@ -50,7 +56,11 @@ class Settled(NamedTuple):
 def follow(
     plan: Plan, move: Move, scale: float, merit: Callable[[Plan], float], least: float = 0.0
 ) -> Plan:
-    """Make ``move`` in the direction that gains ``least``, doubling its size while it does."""
+    """Line search along ``move``: try steps of ±``scale``, doubling them while ``merit`` falls.
+
+    A step is taken only if it lowers ``merit`` by more than ``least``. If none does, ``plan``
+    itself is returned.
+    """
     start, best = plan, merit(plan)
     for size in (scale, -scale):
         while (tried := move(plan, size)) is not None and merit(tried) < best - least - 1e-7:
@@ -61,16 +71,16 @@ def follow(
 
 
 class Descent:
-    """Settles plans for one study, and remembers the terms of the latest."""
+    """The local search over plans for one study. It caches the terms of recent plans."""
 
     def __init__(self, study: Study, source: Source) -> None:
         self.rules = PlanRules(study)
         self._study, self._resolution = study, source.search_cost(study).resolution
         self.idle_gain = max(_IDLE_GAIN, self._resolution)
-        # Where designs are costly, the finest moves gain less than the samples can show.
+        # Where each design must be decoded, the finest steps gain less than the sampling noise.
         self.scales: tuple[float, ...] = SCALES[:2] if self._resolution else SCALES
         if source.screen is not None:
-            # The screen has made the large moves.
+            # The search on the screen, the decoder's quick approximation, took the large steps.
             self.scales = SCALES[1:2]
         self._link = model_of(study).link()
         self._forward = lru_cache(64)(partial(source.forward, study))
@@ -101,7 +111,8 @@ class Descent:
     def merit(self, plan: Plan, price: float) -> float:
         """The augmented Lagrangian of log time. ``price`` is the multiplier of log(ε/target)."""
         result, on_spike = self._performance(plan)
-        # With the quadratic term's weight near the price itself, single moves converge fastest.
+        # With x = log(ε/target) this is price·(x + x²), held constant below x = −½. Coordinate
+        # descent converges fastest when the weight of x² is near the price itself.
         penalty = price * (max(1 + 2 * self._excess(result), 0) ** 2 - 1) / 4
         # Dividing by 1 − ε credits the packets that a lower ε allows to be dropped.
         time = getattr(result, self._study.requirement.objective) / (1 - min(result.epsilon, 0.999))
@@ -114,9 +125,11 @@ class Descent:
         scales: Iterable[float],
         places: Collection[int] | None = None,
     ) -> Settled:
-        """Optimise the rounds at ``places``, or all, and those that they disturb.
+        """Descend from ``plan`` to a local minimum, with each step size in ``scales`` in turn.
 
-        Idle rounds are then removed, and the thresholds made to meet the target.
+        It starts with the rounds at ``places`` (all by default), and spreads to the neighbours of
+        any round that improves. Rounds that gain too little are then removed, and the thresholds
+        are tuned to meet the target.
         """
         if len(plan.stages) <= _MOST_ROUNDS_TUNED_WHOLLY:
             return self.settle_lengths(plan, price)
@@ -141,7 +154,7 @@ class Descent:
         return Settled(self.tuned(plan), plan, price)
 
     def settle_lengths(self, plan: Plan, price: float) -> Settled:
-        """Optimise the lengths of ``plan`` by its true cost."""
+        """Optimise the lengths and pilots of ``plan`` by true cost, retuning it after each move."""
         tuned, count = cache(self.tuned), len(plan.stages)
         moves = [m for at in range(count) for m in self.rules.moves(at, count, thresholds=False)]
         for scale in self.scales if self._resolution else (*SCALES, _ONE_USE):
@@ -155,9 +168,10 @@ class Descent:
         return Settled(trial, *self._balance(self.rules.plan_of(trial.design), price))
 
     def tuned(self, plan: Plan) -> ScheduleTrial:
-        """``plan``, made to just meet the target.
+        """The trial of ``plan``, tuned so that ε just meets the target.
 
-        Without a γ_dec, it is mainly the length of the last round that trades time against ε.
+        For a decoder without a γ_dec the length of the last round is tuned too, since that is then
+        the main way to trade time against ε.
         """
         cost = cache(lambda each: self.with_best_thresholds(each).cost)
         for scale in (SCALES[0], SCALES[1], _ONE_USE, _ONE_USE) * (not self._study.has_threshold):
@@ -165,7 +179,7 @@ class Descent:
         return self.with_best_thresholds(plan)
 
     def with_best_thresholds(self, plan: Plan) -> ScheduleTrial:
-        """``plan``, with its thresholds moved together until it just meets the target."""
+        """The trial of ``plan``, with its thresholds shifted together to just meet the target."""
         tuner = Tuner(
             self._study, self.rules.design_of(plan), self._forward(self.rules.shapes(plan))
         )
@@ -175,7 +189,7 @@ class Descent:
     def _sweep(
         self, plan: Plan, price: float, scale: float, active: set[int]
     ) -> tuple[Plan, set[int]]:
-        """Improve the ``active`` rounds, and say which deserve another look."""
+        """Try every move on the ``active`` rounds. Returns the plan and the rounds to revisit."""
         count, again, merit = len(plan.stages), set[int](), partial(self.merit, price=price)
         for place in sorted(active):
             before = merit(plan)
@@ -186,13 +200,17 @@ class Descent:
         return plan, again
 
     def _balance(self, plan: Plan, price: float) -> tuple[Plan, float]:
-        """Find the price at which the best thresholds, moved together, just meet the target."""
+        """Adjust the price until the common threshold shifts of lowest merit give ε ≈ target.
+
+        Returns the shifted plan and that price.
+        """
         for _ in range(_MOST_PRICE_CHANGES):
             for move in self.rules.shifts(len(plan.stages)):
                 plan = follow(plan, move, SCALES[-1], partial(self.merit, price=price))
             result = self._performance(plan)[0]
             excess = min(max(self._excess(result), -0.4), 1.0)
-            # Errors that a threshold controls fall as one over the price, and timeouts do not.
+            # The errors that thresholds control scale as 1/price, and timeouts do not. So the more
+            # of ε is timeouts, the further the price must move.
             controlled = max(1 - result.timeout / max(result.epsilon, SMALLEST), 0.1)
             if abs(excess) < 0.05 * controlled:
                 break

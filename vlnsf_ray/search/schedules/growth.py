@@ -1,4 +1,4 @@
-"""The search for unequal rounds: settle several starts, then add and remove rounds of the best."""
+"""The search for unequal rounds: optimise several starts, then add and remove rounds."""
 
 import math
 from collections.abc import Iterator
@@ -21,19 +21,24 @@ from vlnsf_ray.search.trials import ScheduleTrial
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# A start that takes this many times as long as the best is not worth settling.
+# A start that costs over this many times the best start is not optimised.
 _HOPELESS = 1.5
-# Starts that settle this close to the best are grown, at most this many of them.
+# Optimised starts within this factor of the best cost go on to have rounds added and removed, up to
+# this many of them.
 _CONTENDER, _MOST_CONTENDERS = 1.01, 2
-# A metric that moves in steps has many local minima, and is cheap to search.
+# A discrete metric (BSC, BEC) gives many local minima but is cheap to evaluate, so its search keeps
+# this many times as many starts.
 _MORE_IF_STEPPED = 4
 _INSERTIONS_TRIED = 3
-# Up to this many rounds, a last search by the true cost is affordable.
+# Up to this many rounds, a final descent on the true cost, not the Lagrangian, is affordable.
 _SHORT = 4
 
 
 def search_schedules(study: Study, source: Source, uniform: Design) -> list[ScheduleTrial]:
-    """Trials of unequal rounds. ``uniform``, the best equal ones, gives their scale."""
+    """Search unequal rounds, and return the trial of each local minimum reached.
+
+    ``uniform`` is the best design of equal rounds, from which the starting plans are scaled.
+    """
     rules = PlanRules(study)
     breadth = _MORE_IF_STEPPED if source.has_atoms else 1
     explored = gather(source, explore, [(study, family) for family in families(rules, uniform)])
@@ -42,7 +47,7 @@ def search_schedules(study: Study, source: Source, uniform: Design) -> list[Sche
     if source.is_costly:
         scored += [rough_cost(study, source, plan) for plan in split_starts(study, rules, uniform)]
     limit = _HOPELESS * min(cost for cost, _ in scored)
-    # Near the edge of feasibility, a start that misses the target can still settle to the best.
+    # Near the edge of feasibility, a start that misses the target can still lead to the optimum.
     hopeful = [plan for cost, plan in scored if cost <= limit or _is_near_miss(study, cost)]
     runs = gather(source, _settle_start, [(study, plan) for plan in dict.fromkeys(hopeful)])
     starts: list[Settled] = sorted(runs, key=_cost)
@@ -64,6 +69,7 @@ def _settle_start(source: Source, study: Study, plan: Plan) -> Settled:
 
 
 def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:
+    """Add, remove or move one round at a time while that helps. Returns every local minimum."""
     descent = Descent(study, source)
     tried, finer = list[Settled](), descent.scales[1:]
     for _ in range(2 * descent.rules.most_rounds):
@@ -96,7 +102,7 @@ def _reshapes(descent: Descent, settled: Settled) -> Iterator[Plan]:
 
 
 def _changed(plan: Plan, before: Plan) -> set[int]:
-    """The places of the new rounds of ``plan``, and of those beside them."""
+    """The indices of the rounds of ``plan`` that are not in ``before``, and of their neighbours."""
     new = [place for place, stage in enumerate(plan.stages) if stage not in before.stages]
     return {place + side for place in new or [len(plan.stages) - 1] for side in (-1, 0, 1)}
 

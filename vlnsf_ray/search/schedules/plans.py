@@ -1,4 +1,8 @@
-"""Plans, the schedule search's form of a design, and the moves that lead from one to another."""
+"""Plans, and the moves of the local search that change them.
+
+A plan is a design in the form that the search for unequal rounds works on: it has no q, and each
+round (a stage) has the log-odds of p_cs in place of γ_f. A place is the index of a stage.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -17,50 +21,58 @@ from vlnsf_ray.search.thresholds import HIGHEST_ODDS, LOWEST_ODDS, gamma_f_of
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 
-# Without max_rounds. More rounds gain little, and each costs the search five parameters.
+# The limit on rounds if max_rounds is not set, and the cap on it if it is. More rounds gain little,
+# and each adds five parameters to the search.
 _USUAL_ROUNDS, _MOST_ROUNDS = 16, 32
-# Each pilot count needs samples of its own, and the optimum is flat at this spacing.
+# The pilot counts to search, four per octave. Each needs samples of its own, and the optimum is too
+# flat for a finer spacing to matter.
 _PILOTS = tuple(sorted({round(2 ** (k / 4)) for k in range(58)}))
 
 
 class Stage(NamedTuple):
-    """A round, with its γ_f given as the log-odds of p_cs so that n_f can change under it."""
+    """One round of a plan.
+
+    ``odds`` is the log-odds of the false-ACK probability p_cs. It replaces γ_f so that p_cs stays
+    the same when a move changes n_f.
+    """
 
     n: int
     n_f: int
     n_p: int
     gamma_dec: float
     odds: float
-    # The redundancy version. None is the one that repeats least, which can change with the lengths.
+    # The redundancy version. None takes the study's own, or else the one that repeats the fewest
+    # coded bits, which can change with the round lengths.
     rv: int | None = None
 
 
 class Plan(NamedTuple):
-    """The stages in order, the last with no feedback slot, and the metric's scale."""
+    """The rounds in order, the last without a feedback slot, and the decoding metric's scale s."""
 
     stages: tuple[Stage, ...]
     s: float
 
 
-# Takes a plan and a signed size. Gives None when that changes nothing or breaks a rule.
+# A move changes a plan by a signed step size. It returns None if the plan would be unchanged or
+# invalid.
 Move = Callable[[Plan, float], Plan | None]
-# Changes the stage at a place, by a signed size.
+# Changes the stage at an index, in place, by a signed step size.
 _Change = Callable[[list[Stage], int, float], None]
 
 
 def _places(value: float, size: float) -> int:
-    """A signed share of ``value``, as a whole number that is not zero."""
+    """``size``·``value`` rounded to an integer step of at least 1, with the sign of ``size``."""
     return max(round(abs(size) * value), 1) * (1 if size > 0 else -1)
 
 
 class PlanRules:
-    """Makes only plans that fit the study's latency, n_f, n_p and max_rounds."""
+    """Builds and changes plans within the study's limits on latency, n_f, n_p and max_rounds."""
 
     def __init__(self, study: Study) -> None:
         self.space, self._channel = FrameSpace(study), model_of(study)
         self._study, self._link, self._versions = study, self._channel.link(), None
         if study.has_versions:
-            # Only a study with a code pays for loading the decoder.
+            # Imported here so that studies without a code do not load the decoder.
             from vlnsf_ray.evaluation.real_code.versions import version_chooser
 
             self._versions = version_chooser(study)
@@ -86,7 +98,7 @@ class PlanRules:
         return self._versions(shapes, [each.rv for each in stages]) if self._versions else shapes
 
     def other_versions(self, plan: Plan, place: int) -> Iterator[Plan]:
-        """``plan`` with each other version at ``place``, if the study leaves that open."""
+        """``plan`` with each other redundancy version at ``place``, unless the study fixes it."""
         stages = list(plan.stages)
         if self._study.stated_version(place) is None:
             for rv in sorted(set(range(4)) - {self.shapes(plan)[place].rv}):
@@ -94,7 +106,7 @@ class PlanRules:
                 yield plan._replace(stages=tuple(stages))
 
     def longer_ends(self, plan: Plan) -> Iterator[Plan]:
-        """``plan`` with all the spare time in its last round, then half of it, and so on."""
+        """``plan`` with its last round extended to the deadline, then half as far, and so on."""
         *early, last = plan.stages
         spare = (self._latency - self.span(plan.stages)) // self._unit
         while spare and 8 * spare * self._unit > last.n:
@@ -103,20 +115,25 @@ class PlanRules:
             spare //= 2
 
     def span(self, stages: Sequence[Stage]) -> int:
-        """The channel uses that ``stages`` take, with a feedback delay between each two."""
+        """The channel uses that ``stages`` take, including the feedback delays between them."""
         return sum(stage.n + stage.n_f for stage in stages) + self._channel.idle_uses * (
             len(stages) - 1
         )
 
     def durations(self, plan: Plan) -> Floats:
-        """As ``durations_of`` a design."""
+        """The channel uses of each round as [part, round], like ``durations_of`` for a design."""
         delay = self._channel.idle_uses
         table = np.array([(n + n_f + delay, n + n_f, n) for n, n_f, *_ in plan.stages], float)
         table[-1, ELAPSED] -= delay
         return table.T.copy()
 
     def plan(self, stages: Sequence[Stage], s: float, spare: int = -1) -> Plan | None:
-        """Any time over the limit comes out of the longest stage after number ``spare``."""
+        """A valid plan from ``stages``, or None if a round would be too short to carry data.
+
+        The last round loses its feedback slot, and gets the best γ_dec if that is known. Lengths
+        are rounded to the study's unit. Any excess over the deadline is cut from the longest round
+        after index ``spare``, or from the longest earlier round if ``spare`` is the last.
+        """
         last, unit = stages[-1]._replace(n_f=0), self._unit
         if self._last_is_known:
             last = last._replace(gamma_dec=self.last_gamma_dec)
@@ -133,7 +150,7 @@ class PlanRules:
         return Plan(tuple(stages), s)
 
     def plan_of(self, design: Design) -> Plan:
-        """``design`` as it is, whether or not it keeps the rules."""
+        """``design`` as a plan, without checking or enforcing the study's limits."""
         stages = []
         for each in design.schedule:
             p_cs = self._link.errors(each.n_f, each.gamma_f)[1]
@@ -145,7 +162,7 @@ class PlanRules:
         return Plan(tuple(stages), design.s)
 
     def design_of(self, plan: Plan) -> Design:
-        """``plan``, with a γ_f in place of each round's odds."""
+        """``plan`` as a design, with each round's log-odds converted to γ_f."""
         rounds = []
         for (n, n_f, n_p, gamma, odds, _), shape in zip(
             plan.stages, self.shapes(plan), strict=True
@@ -155,13 +172,13 @@ class PlanRules:
         return Design(schedule=tuple(rounds), s=plan.s)
 
     def pilots_for(self, n: float, like: Shape) -> int:
-        """The pilots of a round of ``n`` uses, which grow as the root of its length."""
+        """The pilot count for a round of ``n`` uses: that of ``like``, scaled by √(n / like.n)."""
         return nearest(self._pilot_counts, like.n_p * math.sqrt(n / like.n))
 
     def moves(self, place: int, rounds: int, *, thresholds: bool = True) -> Iterator[Move]:
-        """Every way to change one parameter of the stage at ``place``, out of ``rounds``.
+        """The moves that change round ``place`` of a plan with ``rounds`` rounds.
 
-        Without ``thresholds``, those of a stage that expects an answer are left alone.
+        If ``thresholds`` is false, γ_dec and γ_f are left alone in every round but the last.
         """
         changes: list[_Change] = [self._length, *[self._pilots] * (self._pilot_counts[-1] > 0)]
         if place == rounds - 1:
@@ -176,9 +193,9 @@ class PlanRules:
         return changes + [self._odds] * self._channel.needs_gamma_f
 
     def shifts(self, rounds: int) -> Iterator[Move]:
-        """The moves of one threshold in all the stages that expect an answer.
+        """The moves that shift γ_dec, or the log-odds of p_cs, in all rounds but the last at once.
 
-        Without a γ_dec, the length of the last round takes its place.
+        For a decoder without a γ_dec, the length of the last round is moved instead.
         """
         for change in self._thresholds() * (rounds > 1):
             yield partial(self._apply, change, range(rounds - 1))
@@ -186,7 +203,7 @@ class PlanRules:
             yield self.last_length
 
     def last_length(self, plan: Plan, size: float) -> Plan | None:
-        """The move of the last round's end, as far as the deadline."""
+        """The move that shortens the last round, or lengthens it at most to the deadline."""
         *early, last = plan.stages
         spare = (self._latency - self.span(plan.stages)) // self._unit * self._unit
         uses = min(self._uses(last.n / 2, size), spare)
@@ -203,7 +220,7 @@ class PlanRules:
         for place in places:
             change(stages, place, size)
         if places[-1] < len(stages) - 1 and self.span(plan.stages) > self._latency - self._unit:
-            # A plan that needs all of the deadline gives what it saves to its last round.
+            # If the plan filled the deadline, keep it full: the last round gets any time saved.
             saved = max(self._latency - self.span(stages), 0) // self._unit * self._unit
             stages[-1] = stages[-1]._replace(n=stages[-1].n + saved)
         changed = self.plan(stages, plan.s, places[-1])
@@ -235,7 +252,7 @@ class PlanRules:
     def _pilots(self, stages: list[Stage], place: int, size: float) -> None:
         stage = stages[place]
         n_p = moved(self._pilot_counts, stage.n_p, _places(4, size))
-        # The data symbols stay as they are, unless lengths are whole OFDM symbols.
+        # Keep the number of data symbols by changing n too, unless n is whole OFDM symbols.
         n = stage.n + (n_p - stage.n_p) * self._channel.blocks * (self._channel.round_unit == 1)
         stages[place] = stage._replace(n=n, n_p=n_p)
 
@@ -248,6 +265,6 @@ class PlanRules:
         stages[place] = stages[place]._replace(odds=odds)
 
     def scale(self, plan: Plan, size: float) -> Plan | None:
-        """The move of s, which all stages share."""
+        """The move that changes the metric scale s, which all rounds share."""
         s = moved(self.space.s, plan.s, _places(4, size))
         return None if s == plan.s else plan._replace(s=s)

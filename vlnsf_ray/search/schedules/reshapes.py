@@ -7,11 +7,16 @@ from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 
 
 def insertions(rules: PlanRules, plan: Plan) -> Iterator[list[Plan]]:
-    """For each round, the plans with one more chance to stop, inside it or after the last."""
+    """For each round, a list of plans with that round split in two at various points.
+
+    The last round is also tried with a copy of itself appended. Yields nothing if the plan already
+    has the most rounds allowed.
+    """
     stages = plan.stages
     for place, stage in enumerate(stages if len(stages) < rules.most_rounds else ()):
         is_last = place == len(stages) - 1
-        # The last stage's thresholds are not those of a round that expects an answer.
+        # The last round has no feedback, so its thresholds do not suit a round that does. Copy
+        # those of the round before.
         model = stages[place - 1] if is_last and place > 0 else stage
         n_f = nearest(rules.space.n_f, model.n_f or len(stages) + 4)
         splits, shape = [], rules.shapes(plan)[place]

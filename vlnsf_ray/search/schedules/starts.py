@@ -1,8 +1,9 @@
-"""Where the search for unequal rounds starts.
+"""Starting points for the local search over unequal rounds.
 
-Which valley holds the best schedule is not known beforehand: it may have two rounds or sixteen,
-and a feedback slot of two uses or two hundred. So Optuna's TPE explores a family of schedules, a
-first round and then shorter ones that grow, and scores each with its thresholds roughly tuned.
+The cost has many local minima: the best schedule may have two rounds or sixteen, and a feedback
+slot of two channel uses or two hundred. So Optuna's TPE explores families of schedules, with a
+first transmission followed by shorter retransmissions of growing length, and scores each schedule
+with its thresholds roughly tuned.
 """
 
 import math
@@ -22,12 +23,12 @@ from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 _TRIALS, _RANDOM_TRIALS = 40, 16
-# Log-odds of p_cs.
+# Above these log-odds of p_cs nearly every NACK is read as an ACK, so only one round is sent.
 _ALWAYS_STOPS = 8
 
 
 class ScheduleFamily(NamedTuple):
-    """Schedules of ``fewest`` to ``most`` rounds, sized by the best equal rounds."""
+    """Schedules of ``fewest`` to ``most`` rounds. ``uniform`` is the best equal-round design."""
 
     fewest: int
     most: int
@@ -35,14 +36,17 @@ class ScheduleFamily(NamedTuple):
 
 
 def families(rules: PlanRules, uniform: Design) -> Iterator[ScheduleFamily]:
-    """Each is explored apart, or the one that is easiest to tune would crowd out the rest."""
+    """The families of 2, of 3 to 5, and of 6 or more rounds, as far as the study allows.
+
+    They are explored separately, or the one that is easiest to tune would crowd out the rest.
+    """
     for fewest, most in ((2, 2), (3, 5), (6, rules.most_rounds)):
         if fewest <= rules.most_rounds:
             yield ScheduleFamily(fewest, min(most, rules.most_rounds), uniform)
 
 
 def plain_starts(rules: PlanRules, uniform: Design) -> list[Plan]:
-    """The best equal rounds, and one round of their whole length."""
+    """Two starting plans: the best equal rounds, and a single round of the same total length."""
     equal = rules.plan_of(uniform)
     *early, last = equal.stages[: rules.most_rounds]
     total = rules.span(equal.stages)
@@ -53,9 +57,10 @@ def plain_starts(rules: PlanRules, uniform: Design) -> list[Plan]:
 
 
 def split_starts(study: Study, rules: PlanRules, uniform: Design) -> list[Plan]:
-    """Where the best equal rounds are a single one: part of it first, and then a second round.
+    """Two-round starting plans, if the best design of equal rounds has only one round.
 
-    A weak code on fading needs a first round far longer than those that ``explore`` tries.
+    Both rounds start at 55% or 70% of that round's length. On a fading channel a weak code needs a
+    first round far longer than those that ``explore`` tries.
     """
     if len(uniform.schedule) > 1 or rules.most_rounds < 2:
         return []
@@ -70,12 +75,13 @@ def split_starts(study: Study, rules: PlanRules, uniform: Design) -> list[Plan]:
 
 
 def rough_cost(study: Study, source: Source, plan: Plan) -> tuple[float, Plan]:
-    """The cost of ``plan`` with its thresholds roughly tuned, and the plan with those."""
+    """Tune the thresholds of ``plan`` roughly, and return its cost and the tuned plan."""
     rules = PlanRules(study)
     tuner = Tuner(study, rules.design_of(plan), source.forward(study, rules.shapes(plan)))
     design, choice = tuner.tune(study.requirement.epsilon, roughly=True)
     if len(plan.stages) > 1 and choice.odds > _ALWAYS_STOPS:
-        # That is one round in disguise, and no sign of what more rounds can do.
+        # The transmitter always stops after one round, which says nothing about what more rounds
+        # can gain. Rank the plan as infeasible.
         return max(choice.cost, INFEASIBLE + math.log(study.requirement.epsilon)) + 1, plan
     return choice.cost, rules.plan_of(design)
 
@@ -107,7 +113,8 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
             second = typical * trial.suggest_float("second", 0.03, 0.6, log=True)
             growth = trial.suggest_float("growth", 1.0, 1.6)
             stages += [stage(second * growth**k, n_f) for k in range(rounds - 2)]
-        # Beyond the deadline means all of it, which is often best.
+        # An end past the deadline is clipped to it. The range is this wide because filling the
+        # deadline is often best.
         end = trial.suggest_float("end", typical, 2 * need.max_latency, log=True)
         room = min(end, need.max_latency) - study.channel.idle_uses
         while stages and (left := room - rules.span(stages)) < study.round_unit:
