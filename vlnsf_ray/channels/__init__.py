@@ -1,1 +1,1 @@
-"""One module a channel: its parameters, its sampler and its feedback link."""
+"""The channel models, one to a module, each with its parameters, sampler and feedback link."""

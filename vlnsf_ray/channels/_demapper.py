@@ -1,4 +1,4 @@
-"""The LLRs of square QAM where each symbol has its own gain, with packets in vector lanes."""
+"""The soft demapper of square QAM where each symbol has its own gain, vectorised over packets."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,9 +7,9 @@ from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.jit import inline, kernel
 
-# Packets at a time. The gains have spare columns up to a multiple of it.
+# Packets are demapped this many at a time. The gains are padded to a multiple of this number.
 _TILE = 64
-# Each row of the scratch array has a tile's real rails, and then its imaginary ones.
+# Each row of the scratch array has the I components (rails) of a tile, and then its Q components.
 _RAILS = 2 * _TILE
 _Z, _SEEN, _LLR, _NEAREST, _SUM = (_RAILS * row for row in (0, 1, 2, 3, 5))
 
@@ -18,9 +18,11 @@ _Z, _SEEN, _LLR, _NEAREST, _SUM = (_RAILS * row for row in (0, 1, 2, 3, 5))
 def symbol_llrs(
     bits: NDArray[np.uint8], noise: Singles, gains: Singles, trust: Singles, amplitudes: Singles
 ) -> Singles:
-    """[packet, bit]. The even bits of a symbol label its real rail, and the odd ones the other.
+    """[packet, bit]: the LLRs of ``bits``, after modulation and the channel ``gains``.
 
-    ``noise[packet]`` has two N(0, 1) draws a symbol, and ``amplitudes`` one value a label.
+    A symbol's even bits select its I amplitude and its odd bits its Q amplitude, as indices
+    (labels) into ``amplitudes``. ``noise[packet]`` has two N(0, 1) draws for each symbol. ``gains``
+    and ``trust`` are the fields of ``SymbolGains``.
     """
     width = bits.shape[1] // trust.size
     llrs, rails = np.empty(bits.shape, f32), np.zeros(7 * _RAILS, f32)
@@ -50,7 +52,11 @@ def symbol_llrs(
 
 @inline
 def _receive(rails: Singles, gains: Singles, first: int, scale: np.float32) -> None:
-    """From the symbols in the row of LLRs and the noise in that of z, to z/σ and b/σ."""
+    """Pass one symbol of each packet in a tile through the channel, with ``scale`` = 1/σ.
+
+    On entry the row ``_LLR`` holds the symbols and ``_Z`` the noise. On return ``_Z`` holds z/σ and
+    ``_SEEN`` holds b/σ.
+    """
     true_i, true_q, seen = gains[0, first:], gains[1, first:], gains[2, first:]
     for lane in range(_TILE):
         x_i, x_q, t_i, t_q = (
@@ -67,7 +73,7 @@ def _receive(rails: Singles, gains: Singles, first: int, scale: np.float32) -> N
 
 @inline
 def _demap(rails: Singles, amplitudes: Singles, place: int) -> None:
-    """The LLR of the bit at ``place`` in each rail's label."""
+    """Write the LLR of bit number ``place`` of each rail's label to the row ``_LLR``."""
     if amplitudes.size == 2:
         for rail in range(_RAILS):
             rails[_LLR + rail] = f32(4) * amplitudes[0] * rails[_SEEN + rail] * rails[_Z + rail]

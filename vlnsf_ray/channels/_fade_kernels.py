@@ -1,4 +1,4 @@
-"""The compiled loops that draw, weigh and estimate the fades of whole packets."""
+"""Compiled loops for whole packets: drawing fades, their weights, and the estimated gains."""
 
 import numpy as np
 
@@ -18,9 +18,11 @@ def draw_vectors(
     out: Singles,
     energy: Singles,
 ) -> None:
-    """Draw CN((mean, 0, …), variance·I): its first entry's two parts, and the power of the rest.
+    """Draw a vector v ~ CN((mean, 0, …), variance·I) of ``antennas`` entries for each packet.
 
-    The rows of ``laws`` are each lane's variance and mean, and its chance of the other two instead.
+    ``out[row, packet]`` gets Re v₀, Im v₀ and the power of the other entries, and ``energy`` ‖v‖².
+    The rows of ``laws[row, lane]`` are the variance, the mean, and the probability of using
+    ``other_variance`` and ``other_mean`` instead.
     """
     lanes, variance, mean = np.empty(4 * LANES, f32), np.empty(LANES, f32), np.empty(LANES, f32)
     own_variance, own_mean, chance = laws[0], laws[1], laws[2]
@@ -64,7 +66,10 @@ def sum_log_mixtures(
 
 @kernel
 def weigh(statistics: Singles, slopes: Singles, offsets: Singles) -> Floats:
-    """1/Σ exp(slopes·statistics + offsets), the sum being over the parts."""
+    """[packet]: the importance weight, 1/Σ exp(slopes·statistics + offsets) over the parts.
+
+    The offsets include the log of each part's share. The packets number a multiple of ``LANES``.
+    """
     weights = np.empty(statistics.shape[1])
     exponent, mixture = np.empty(LANES, f32), np.empty(LANES, f32)
     for start in range(0, weights.size, LANES):
@@ -76,7 +81,7 @@ def weigh(statistics: Singles, slopes: Singles, offsets: Singles) -> Floats:
                 for lane in range(LANES if slope else 0):
                     exponent[lane] += slope * values[lane]
             for lane in range(LANES):
-                # A packet this unnatural has no weight to speak of.
+                # The cap keeps float32 finite. A packet that reaches it has negligible weight.
                 mixture[lane] += simd.exp(simd.lesser(exponent[lane], f32(80)))
         target = weights[start:]
         for lane in range(LANES):
@@ -86,7 +91,7 @@ def weigh(statistics: Singles, slopes: Singles, offsets: Singles) -> Floats:
 
 @kernel
 def estimate(amplitudes: Singles, errors: Singles, variance: np.float32) -> Singles:
-    """The rows Re t, Im t and b, for ``errors`` scaled to ``variance``."""
+    """[row, packet]: the gains Re t, Im t and b, from ‖a‖ and errors scaled to ``variance``."""
     block, spread = np.empty((3, amplitudes.size), f32), np.sqrt(variance)
     along, across, rest = errors[0], errors[1], errors[2]
     true_i, true_q, seen = block[0], block[1], block[2]

@@ -7,7 +7,7 @@ from vlnsf_ray.bounds.law import LOG2
 
 Modulation = Literal["qpsk", "16qam", "64qam", "256qam", "gaussian"]
 
-# The amplitudes on each of the two rails of a square constellation. Gaussian inputs have none.
+# The number of amplitudes on each rail (I or Q) of a square constellation; 0 for Gaussian inputs.
 LEVELS: dict[Modulation, int] = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16, "gaussian": 0}
 
 
@@ -21,6 +21,6 @@ def spacing(levels: int) -> float:
 
 
 def capacity_bound(modulation: Modulation, snr: float) -> float:
-    """The lesser of log(1 + SNR) and what a symbol can hold, in nats."""
+    """The lesser of log(1 + SNR) and log M for a constellation of M points, in nats."""
     levels = LEVELS[modulation]
     return min(math.log1p(snr), 2 * math.log2(levels) * LOG2 if levels else math.inf)

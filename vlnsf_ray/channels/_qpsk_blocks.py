@@ -1,12 +1,12 @@
-"""The sampler of the paper's fading block: one antenna and QPSK.
+"""The sampler of a fading block with one antenna and QPSK, the case that the paper treats.
 
 The estimate of a = √ρ·h is â = a + e, with e ~ CN(0, 1/n_p).
 
-Small ε rests on deep fades and on misleading estimates, so blocks are importance-sampled. Of every
-eight, three are natural, two have a log-uniform fade power, and three have an estimation error e
-six times too strong. In two of those three the fade is drawn near −e/2, where the estimate points
-the wrong way and the metric is lowest. Each block is weighted by its true density over that of the
-whole mixture, so no weight exceeds 8/3.
+At small ε, errors come from deep fades and misleading estimates, so blocks are importance-sampled.
+Of every eight, three follow the true distribution, two have a log-uniform fade power, and three
+have an error e of six times the true variance. In two of those three the fade is drawn near −e/2,
+where the estimate points the wrong way and the metric is lowest. Each block is weighted by its true
+density over that of the whole mixture, so no weight exceeds 8/3.
 """
 
 import math
@@ -30,7 +30,10 @@ _PARTS = 8
 def bin_qpsk_blocks(
     generator: np.random.Generator, snr: float, k_factor: float, draw: Draw, steps: Floats
 ) -> Floats:
-    """[length, bin]: the weight of the blocks at each multiple of ``steps`` under the maximum."""
+    """[length, bin]: weighted histograms of the metric of ``draw.count`` blocks.
+
+    Bin k holds the blocks whose metric is k·``steps[length]`` nats below its maximum.
+    """
     counts = np.zeros((len(draw.lengths), draw.bins))
     shifts = np.tile(generator.integers(0, 2**32, (4, _PARTS)), LANES // _PARTS)
     points = shifts + np.outer(_STRIDES, np.arange(LANES) // _PARTS)
@@ -50,19 +53,21 @@ def bin_qpsk_blocks(
 
 @inline
 def _odds(log_odds: np.float32) -> np.float32:
-    # A block this unnatural has no weight to speak of, and the cap keeps float32 finite.
+    # The cap keeps float32 finite. A block that reaches it has negligible weight.
     return simd.exp(simd.lesser(log_odds, f32(60)))
 
 
 @kernel
 def draw_blocks(points: Words, link: tuple[float, float, float, float], lanes: Singles) -> None:
-    """Give each lane a new block: the means and spread of its two rails, and its weight.
+    """Give each lane a new block: the means and standard deviation of its LLRs, and its weight.
 
-    Fades and errors are in units of a = √ρ·h. The odds are each proposal's density over the truth.
+    ``link`` is (ρ, K, n_p, s), and ``points`` is the Kronecker sequence, which this advances. Fades
+    and errors are on the scale of a = √ρ·h. Each ``*_odds`` is a likelihood ratio: the density of a
+    mixture component over the true density.
     """
     snr, k_factor, n_p, s = link
     sight, scatter = f32(math.sqrt(snr * k_factor / (k_factor + 1))), f32(snr / (k_factor + 1))
-    # Fades deeper than this are all alike to the decoder.
+    # The log-uniform density levels off below this power, where a decoder gets next to nothing.
     floor = f32(0.01 * min(snr, 1.0))
     span = f32(math.log1p(snr / floor))
     for lane in range(LANES):
@@ -126,7 +131,10 @@ def bin_blocks(
     per_nat: Singles,
     counts: Floats,
 ) -> None:
-    """Draw ``passes`` blocks a lane. Row r of ``counts`` bins them at ``shortest + r`` symbols."""
+    """Draw ``passes`` blocks in each lane, and add them to the histograms ``counts``.
+
+    Row r is the histogram of the deficit after ``shortest + r`` symbols.
+    """
     bins = np.empty(LANES, np.uint32)
     for _ in range(passes):
         draw_blocks(points, link, lanes)

@@ -1,4 +1,7 @@
-"""The complex AWGN channel: y = x + CN(0, 1), with any modulation and antipodal feedback."""
+"""The complex AWGN channel: y = x + CN(0, 1), with any modulation and antipodal feedback.
+
+A *rail* is the in-phase or the quadrature component of a symbol.
+"""
 
 import math
 from dataclasses import replace
@@ -13,7 +16,7 @@ from vlnsf_ray.channels.base import GaussianChannel
 from vlnsf_ray.channels.feedback import AntipodalLink, FixedLink, Link
 from vlnsf_ray.spec.channel import register_channel
 
-# Noise beyond this many standard deviations, 4e-28 of it, is counted as lost.
+# Noise beyond this many standard deviations, of probability 4e-28, is counted as an error.
 _REACH = 11.0
 _POINTS = 2**15
 _RESOLUTION = 256
@@ -35,12 +38,12 @@ class Awgn(GaussianChannel):
 
     @property
     def levels(self) -> int:
-        """The amplitudes on each rail. Gaussian inputs have none."""
+        """The number of amplitudes on each rail; 0 for Gaussian inputs."""
         return LEVELS[self.alphabet]
 
     @property
     def gap(self) -> float:
-        """The distance between neighbouring amplitudes, in deviations of a rail's noise."""
+        """The distance between neighbouring amplitudes, over a rail's noise standard deviation."""
         return spacing(self.levels) * math.sqrt(2 * self.snr) if self.levels else 0.0
 
     def exact_law(self) -> Law:
@@ -50,7 +53,7 @@ class Awgn(GaussianChannel):
         return capacity_bound(self.alphabet, self.snr)
 
     def _own_link(self) -> Link:
-        """Only the real part of the noise matters, and that has half the variance."""
+        """Antipodal feedback at the SNR 2ρ_f, since only the real half of the noise disturbs it."""
         return (
             FixedLink() if math.isinf(self.feedback_snr) else AntipodalLink(2 * self.feedback_snr)
         )
@@ -58,10 +61,14 @@ class Awgn(GaussianChannel):
 
 @lru_cache(maxsize=8)
 def _qam_law(gap: float, levels: int) -> Law:
-    """Two independent rails, each log m − log Σ_k exp((w² − (w + x − x_k)²)/2) for w ~ N(0, 1)."""
+    """The law of a QAM symbol's information density, the sum of those of two independent rails.
+
+    With m = ``levels`` amplitudes x_k, of which x is sent, and noise w ~ N(0, 1), a rail has
+    log m − log Σ_k exp((w² − (w + x − x_k)²)/2) nats.
+    """
     noise = np.linspace(-_REACH, _REACH, _POINTS)
     gaps = gap * np.arange(levels)
-    # The amplitudes of the upper half mirror those of the lower.
+    # By symmetry, only the lower half of the amplitudes needs to be sent.
     offsets = (sent - gaps[:, None] for sent in gaps[: levels // 2])
     doubts = [special.logsumexp(-each * (noise + each / 2), axis=0) for each in offsets]
     weights = np.tile(np.exp(-(noise**2) / 2), levels // 2)
@@ -71,7 +78,10 @@ def _qam_law(gap: float, levels: int) -> Law:
 
 
 def _gaussian_law(snr: float) -> Law:
-    """log(1 + ρ) + √(ρ/(1 + ρ))·Z, where Z has the Laplace density exp(−|z|)/2."""
+    """The law of a Gaussian symbol's information density, log(1 + ρ) + √(ρ/(1 + ρ))·Z nats.
+
+    Z has the Laplace density exp(−|z|)/2.
+    """
     reach = _REACH**2 / 2
     z = np.linspace(-reach, reach, 16 * _POINTS + 1)
     law = _on_lattice(math.log1p(snr) + math.sqrt(snr / (1 + snr)) * z, np.exp(-np.abs(z)))

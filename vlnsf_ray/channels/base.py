@@ -1,4 +1,8 @@
-"""What a channel provides: the law of its metric over one block, and its feedback link."""
+"""The interface of a channel: the law of its decoding metric over one block, and its feedback link.
+
+A *law* is a probability distribution. A *block* is the unit whose metric is sampled: the symbols
+under one fade and one channel estimate, or a single symbol on a memoryless channel.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +17,11 @@ from vlnsf_ray.spec.fields import SnrDb
 
 
 class Effort(NamedTuple):
-    """How many blocks to draw for the search and for a first batch, and the cap in symbols."""
+    """A channel's sampling budget.
+
+    ``search`` blocks are drawn to rank designs. A batch of fresh samples, which confirm a design,
+    starts at ``batch`` blocks. All fresh samples together may take ``most_symbols`` symbols.
+    """
 
     search: int
     batch: int
@@ -22,8 +30,9 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class Draw:
-    """A request for ``count`` blocks, binned after each of ``lengths`` data symbols.
+    """A request to sample ``count`` blocks, with a histogram of the metric at each of ``lengths``.
 
+    ``lengths`` counts data symbols, ``n_p`` is the pilots in a block, and ``s`` scales the metric.
     ``posterior`` asks for the metric of a codeword drawn from the decoder's own posterior instead
     of the one sent. Channels without pilots have blocks of one symbol and read only ``count``.
     """
@@ -37,25 +46,29 @@ class Draw:
 
 
 class ChannelModel(ChannelSpec):
-    """A channel that the search can use. It either is sampled or has an exact law."""
+    """A channel that the search can use. It implements either ``sample`` or ``exact_law``."""
 
     effort: ClassVar[Effort]
     # Whether ``sample`` honours ``Draw.posterior``.
     draws_posterior: ClassVar[bool] = False
-    # Whether each data symbol has its own gain. The receiver then allows for its estimate's error.
+    # Whether each data symbol has its own gain. If so, the receiver adds the error variance of its
+    # channel estimate to the noise variance that it assumes.
     has_symbol_gains: ClassVar[bool] = False
 
     @property
     def fades_last(self) -> bool:
-        """Whether the rounds of a packet depend on each other."""
+        """Whether fades outlast a round, so that the rounds of a packet are not independent."""
         return False
 
     def pause(self, n_f: int) -> int:
-        """``Shape.pause`` after a feedback slot of ``n_f`` uses; 0 where time does not matter."""
+        """The channel uses between two rounds' forward symbols, for a feedback slot of ``n_f``.
+
+        This is ``Shape.pause``. It is 0 on channels where a round's start time does not matter.
+        """
         return 0
 
     def data_blocks(self, n: int, n_p: int) -> list[int]:
-        """The data symbols in each block of a round. The first take the uses that are left over."""
+        """The data symbols in each block of a round. Leftover uses go to the first blocks."""
         length, longer = divmod(n, self.blocks)
         return [length + (k < longer) - n_p for k in range(self.blocks)]
 
@@ -68,7 +81,7 @@ class ChannelModel(ChannelSpec):
         return None
 
     def capacity_bound(self) -> float:
-        """No code carries more nats a channel use than this, feedback or not; inf if unknown.
+        """An upper bound on capacity in nats per channel use, with or without feedback; or inf.
 
         Studies beyond it are declared infeasible without a search, so it must never be too low.
         """
@@ -76,7 +89,7 @@ class ChannelModel(ChannelSpec):
 
     @property
     def es_n0(self) -> float | None:
-        """The energy of a forward symbol over the noise density, where the channel has one."""
+        """The forward Es/N0 on a linear scale. None if the channel has no Gaussian noise."""
         return None
 
     def link(self) -> Link:
@@ -101,7 +114,7 @@ class GaussianChannel(ChannelModel):
 
     @property
     def snr(self) -> float:
-        """The paper's ρ, on a linear scale."""
+        """The forward SNR ρ, on a linear scale."""
         return math.pow(10, self.snr_db / 10)
 
     @property
@@ -110,7 +123,7 @@ class GaussianChannel(ChannelModel):
 
     @property
     def feedback_snr(self) -> float:
-        """The paper's ρ_f, on a linear scale; inf when noiseless."""
+        """The feedback SNR ρ_f, on a linear scale; inf when noiseless."""
         in_db = self.snr_db if self.feedback_snr_db is None else self.feedback_snr_db
         return math.pow(10, in_db / 10)
 

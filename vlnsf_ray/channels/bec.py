@@ -17,7 +17,7 @@ _Erasure = Annotated[Finite, Field(ge=0, lt=1)]
 
 @dataclass(frozen=True)
 class _ErasureLink(ScoreLink):
-    """The score is 0 when an ACK symbol arrives, 1 when all are erased, and 2 for a NACK."""
+    """The score is 0 if an ACK symbol arrives, 1 if all are erased, and 2 if a NACK symbol does."""
 
     erasure: float
 

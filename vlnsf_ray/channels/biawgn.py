@@ -15,8 +15,8 @@ from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import register_channel
 
 _STEP = LOG2 / 2048
-# The noise is sampled between these. The tail below, 2e-28, is counted as lost; the tail above
-# only helps the decoder, so leaving it out is safe.
+# The range of the sampled noise, in standard deviations. The tail below it, of probability 2e-28,
+# is counted as an error. The tail above only helps the decoder, so leaving it out is safe.
 _LOWEST_NOISE, _HIGHEST_NOISE = -11.0, 8.0
 _START, _WIDTH, _LLR, _DOUBT, _WEIGHT = (LANES * row for row in range(5))
 
@@ -40,12 +40,12 @@ class BiAwgn(GaussianChannel):
         return [replace(law, lost=law.lost + math.erfc(-_LOWEST_NOISE / math.sqrt(2)) / 2)]
 
     def capacity_bound(self) -> float:
-        """That of a Gaussian input, or one bit."""
+        """The lesser of the real AWGN capacity, ½·log(1 + ρ), and one bit, in nats."""
         return min(math.log1p(self.snr) / 2, LOG2)
 
     @property
     def es_n0(self) -> float:
-        """Real noise of unit variance has the density N0 = 2."""
+        """ρ/2, because real noise of unit variance has the density N0 = 2."""
         return self.snr / 2
 
     def _own_link(self) -> Link:
@@ -54,16 +54,16 @@ class BiAwgn(GaussianChannel):
 
 @cache
 def _strata() -> tuple[Singles, Singles]:
-    """One interval of the noise for each lane: narrow in the bulk, wide in the tails.
+    """The lower edge and width of each lane's noise interval, for stratified sampling.
 
-    Drawing from every interval equally often shows noise of probability 1e-28 in each pass, and
-    leaves only the variance within an interval.
+    The intervals are narrow in the bulk and wide in the tails. Each is drawn from equally often, so
+    every pass reaches noise of probability 1e-28, and only the variance within an interval remains.
     """
     noise = np.linspace(_LOWEST_NOISE, _HIGHEST_NOISE, 4097)
     density = np.exp(-((noise + 1) ** 2) / 6) + np.where(noise < 0, 0.1, 0.02)
     share = np.cumsum(density) - density[0]
     edges = np.interp(np.linspace(0, share[-1], LANES + 1), share, noise).astype(f32)
-    # Neighbouring lanes get distant intervals, so that one histogram bin is not hit twice running.
+    # Neighbouring lanes get distant intervals, so that successive updates hit different bins.
     order = np.arange(LANES) * 197 % LANES
     return edges[:-1][order], np.diff(edges)[order]
 

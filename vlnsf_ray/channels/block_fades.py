@@ -1,15 +1,20 @@
-"""The block fades and estimation errors of whole packets, importance-sampled.
+"""Importance sampling of the block fades and channel estimation errors of whole packets.
 
-Noise is isotropic, so a fade matters only through its power G, and an estimation error through its
-part along the fade and the power of the rest. Both are drawn in units of their own variance, which
-makes one draw serve every number of pilots.
+Noise is isotropic, so a fade matters only through its power G, and an estimation error only through
+its component along the fade and the power of the rest. Both are drawn in units of their own
+variance, so that one draw serves every number of pilots.
 
-Small ε comes from outages and from misleading estimates. A packet is therefore drawn from one part
-of a mixture. A part weakens every fade by the factor exp(−λG), strengthens every error, or singles
-out one block whose estimate is far off. Over several branches a packet also fails when a misleading
-block undoes a strong one, so a scattered part spares fades and misleads blocks at random. The
-packet's weight is its true density over that of the whole mixture. Some packets are natural, so no
-weight exceeds four.
+At small ε, packets fail through outages and through misleading channel estimates. Each packet is
+therefore drawn from one part (component) of a mixture. A part can
+
+- weaken every fade, by multiplying its density by exp(−λG);
+- also raise the variance of every estimation error;
+- give one block, the *victim*, a much larger error, or one that points against its fade;
+- be *scattered*: leave random fades unweakened, and bias the estimates of random blocks. With
+  several diversity branches, a packet also fails when a misleading block cancels a strong one.
+
+A packet's weight is its true density over that of the whole mixture. The natural part draws from
+the true distribution, often enough that no weight exceeds four.
 """
 
 import math
@@ -25,42 +30,52 @@ from vlnsf_ray.channels._fade_kernels import draw_vectors, estimate, sum_log_mix
 from vlnsf_ray.channels.fades import RAREST, STRIDE, Fades, best_shares, judged
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 
-# Fades weaker than this SNR are all alike to a decoder.
+# Fades are not weakened below this received SNR, since a decoder gets next to nothing from any.
 _WEAKEST = 0.003
 _NATURAL_LANES = 176
-# The mean of a misleading error, in its own standard deviations.
+# The mean of a biased estimation error, in standard deviations of the true error.
 _SHIFT = 2.8
 
 
 class _Part(NamedTuple):
-    """Variances relative to the true ones. The ``victim`` block and its fade have their own."""
+    """One mixture component: the variances of the fades and errors, relative to the true ones.
+
+    The block numbered ``victim`` has variances of its own, for its fade and for its error.
+    """
 
     fade: float = 1.0
     error: float = 1.0
     victim: int = 0
     victims_fade: float = 1.0
     victims_error: float = 1.0
-    # The mean of the victim's error, against the fade.
+    # The mean of the victim's estimation error, in the direction opposite to its fade.
     victims_shift: float = 0.0
     scattered: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class BlockFades(Fades):
-    """``amplitudes[branch]`` is ‖a‖, and ``errors[block]`` has three rows."""
+    """The fades and estimation errors of packets under block fading.
+
+    ``amplitudes[branch, packet]`` is ‖a‖. ``errors[block, row, packet]`` has unit variance at each
+    antenna. Its rows are the real and imaginary component along the fade, and the rest's power.
+    """
 
     amplitudes: Singles
     errors: Singles
 
     def block(self, number: int, n_p: int) -> Singles:
-        """The rows Re t, Im t and b of the scalar channel that block ``number`` amounts to."""
+        """[row, packet]: the gains Re t, Im t and b of block ``number``, with ``n_p`` pilots."""
         amplitudes = self.amplitudes[number % len(self.amplitudes)]
         return estimate(amplitudes, self.errors[number], f32(1 / n_p))
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A mixture, in which ``lanes`` says how many of every ``LANES`` packets each part draws."""
+    """The importance-sampling mixture of block fading.
+
+    Of every ``LANES`` packets, ``lanes[k]`` are drawn from ``parts[k]``.
+    """
 
     snr: float
     k_factor: float
@@ -73,7 +88,7 @@ class Proposal:
     @staticmethod
     @lru_cache(maxsize=256)
     def broad(snr: float, k_factor: float, antennas: int, branches: int, blocks: int) -> "Proposal":
-        """A mixture for events of any rarity."""
+        """The untuned mixture, which covers failures from the common to the very rare."""
         fades = _weakenings(snr, k_factor, antennas, branches)
         errors = [math.exp(k * STRIDE / math.sqrt(antennas * blocks)) for k in range(3)]
         parts = [_Part(fade, error, 0, fade, error) for error in errors for fade in fades]
@@ -95,7 +110,7 @@ class Proposal:
         return replace(self, parts=self.parts[:1], lanes=(LANES,))
 
     def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The shares that estimate the mean of ``importance`` best, judged by a ``pilot`` run."""
+        """The mixture with shares tuned on a ``pilot`` run, to estimate the mean ``importance``."""
         if not (chosen := judged(pilot, importance)).size:
             return self
         slopes, offsets = self._log_densities
@@ -107,7 +122,11 @@ class Proposal:
         )
 
     def _sharing(self, shares: Floats) -> Self:
-        """Every part keeps a few lanes, and weak fades more, for the rounds before the last."""
+        """The mixture with its lanes divided by ``shares``, after a minimum for each part.
+
+        Parts that only weaken the fades have a larger minimum. Tuning looks at the packet's final
+        outcome, and the probabilities of needing each retransmission rely on these parts.
+        """
         least = np.array([6 if part[1:6] == (1, 0, part.fade, 1, 0) else 1 for part in self.parts])
         least[0] = _NATURAL_LANES
         ends = np.round(np.cumsum(shares) / shares.sum() * (LANES - least.sum())).astype(int)
@@ -115,16 +134,19 @@ class Proposal:
 
     @property
     def _chances(self) -> tuple[float, float]:
-        """That a scattered part spares a fade, and that it misleads a block: about one of each."""
+        """A scattered part's probabilities of not weakening a fade, and of biasing an estimate.
+
+        They are set so that a packet has about one such fade and one such block.
+        """
         return min(1 / self.branches, 0.3), min(1 / self.blocks, 0.3)
 
     def _log_scale(self, fade: float) -> float:
-        """A weakened fade's log density over the true one is this, plus (1 − 1/fade)·G."""
+        """The constant c in log(weakened density / true density) = c + (1 − 1/``fade``)·G."""
         return self.antennas * (self.k_factor * (1 - fade) - math.log(fade))
 
     @cached_property
     def _log_densities(self) -> tuple[Floats, Floats]:
-        """Each part's log density over the true one is ``slopes``·statistics + ``offsets``."""
+        """(slopes, offsets): log(part's density / true density) = slopes·statistics + offsets."""
         r, victims = self.antennas, _victims(self.blocks)
         slopes, offsets = np.zeros((len(self.parts), 2 + 3 * len(victims))), []
         for row, part in zip(slopes, self.parts, strict=True):
@@ -136,7 +158,7 @@ class Proposal:
             of_errors = r * ((self.blocks - 1) * math.log(error) + math.log(own_error))
             of_fades = (self.branches - 1) * self._log_scale(fade) + self._log_scale(own_fade)
             offsets.append(of_fades - of_errors - shift**2 / own_error)
-        # A scattered part's log density is not linear, and is a statistic of its own.
+        # A scattered part's log density is not linear in the statistics, so it is stored as one.
         scattered = np.array([part.scattered for part in self.parts])
         slopes[scattered] = 0
         own = np.eye(len(self.parts))[:, scattered]
@@ -145,7 +167,7 @@ class Proposal:
     def _scattered_densities(
         self, powers: Singles, energies: Singles, errors: Singles
     ) -> list[Singles]:
-        """The log density of each scattered part over the true one."""
+        """For each scattered part, log(its density / true density) of each packet."""
         fades = [part.fade for part in self.parts if part.scattered]
         if not fades:
             return []
@@ -162,10 +184,10 @@ class Proposal:
         ]
 
     def draw(self, generator: np.random.Generator, count: int) -> BlockFades:
-        """``count`` packets: a multiple of ``LANES``, or a power of two under it.
+        """Draw ``count`` packets: a multiple of ``LANES``, or a smaller power of two.
 
-        The lanes are sorted by part, the natural one first, so only all of them together are a
-        fair sample of the mixture. Fewer packets take evenly spaced lanes from a random start.
+        The lanes are sorted by part, the natural one first, so the first few lanes would be a
+        biased sample. A smaller count therefore takes evenly spaced lanes from a random start.
         """
         if count < LANES:
             stride = LANES // count
@@ -177,7 +199,8 @@ class Proposal:
         )
         spared, misled = (np.asarray(chance * scattered, f32) for chance in self._chances)
         r, sight = self.antennas, math.sqrt(self.antennas * self.k_factor)
-        # With a stream each, packets of other lengths share their first fades and errors.
+        # Fades and errors have separate random streams, so that packets with different numbers of
+        # blocks still share their first fades and errors.
         of_fades, of_errors = simd.seed_lanes(generator), simd.seed_lanes(generator)
         powers, vector = np.empty((self.branches, count), f32), np.empty((3, count), f32)
         for branch, power in enumerate(powers):
@@ -204,7 +227,7 @@ class Proposal:
         return BlockFades(self._weigh(statistics), statistics, amplitudes, errors)
 
     def weights_of(self, fades: Fades) -> Floats:
-        """The weights that a multiple of ``LANES`` packets would have had under these shares."""
+        """The weights of ``fades`` under these shares. They must number a multiple of ``LANES``."""
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:
@@ -213,12 +236,15 @@ class Proposal:
 
 
 def _victims(blocks: int) -> list[int]:
-    """A bad early block holds back all later rounds, and the last block is often the longest."""
+    """The blocks that a part may single out: the first, the second and the last.
+
+    A bad early block lowers the metric of all later rounds, and the last is often the longest.
+    """
     return sorted({0, min(1, blocks - 1), blocks - 1})
 
 
 def _weakenings(snr: float, k_factor: float, antennas: int, branches: int) -> list[float]:
-    """The factors 1/(1 + λ) on a fade's variance, from 1 down, a stride apart."""
+    """The factors 1/(1 + λ) on a fade's variance, from 1 down, ``STRIDE`` deviations apart."""
     gains, factors = antennas * branches, [1.0]
     while True:
         fade = factors[-1]

@@ -1,7 +1,7 @@
 """The channels as a real code sees them: coded bits in, log-likelihood ratios out.
 
 An LLR is log P[0]/P[1] in nats. All noise is made from standard normal draws, one for each bit or
-rail, so that designs can be compared on the same packets.
+rail (I or Q component), so that designs can be compared on the same packets.
 """
 
 import math
@@ -27,9 +27,9 @@ from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
 
 Bits = NDArray[np.uint8]
-# [packet, draw]: this many N(0, 1) draws for each packet.
+# Given a count, returns that many N(0, 1) draws for each packet, as [packet, draw].
 Noise = Callable[[int], Singles]
-# Likelihoods are kept above this log, and an LLR that comes near it is formed from logs instead.
+# The floor on a log-likelihood. An LLR large enough to be affected is recomputed in the log domain.
 _LOG_TINY = -600.0
 
 
@@ -40,20 +40,27 @@ class BitChannel(ABC):
 
     @abstractmethod
     def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
-        """[packet, bit]. ``block`` has the gains where there is fading."""
+        """[packet, bit]: the received LLRs. ``block`` has the gains, or is None without fading."""
 
 
 class Memoryless(BitChannel):
-    """Each bit has its own noise, and its LLR is exact. A decoder's odds are then true odds."""
+    """A channel with independent noise on each bit and exact LLRs.
+
+    The posterior probabilities that a decoder computes from such LLRs are exact too.
+    """
 
     @property
     @abstractmethod
     def bhattacharyya(self) -> float:
-        """E[exp(−LLR/2)] of a 0."""
+        """The Bhattacharyya parameter, E[exp(−LLR/2)] when a 0 is sent."""
 
     @abstractmethod
     def pairwise(self, weights: Floats, gamma: float | None) -> Floats:
-        """E[min(1, exp(γ − D))], for D the sum of that many LLRs of 0. Without γ, P[D ≤ 0]."""
+        """The union bound's pairwise term, for codewords at each Hamming distance in ``weights``.
+
+        It is E[min(1, exp(γ − D))], where D is the sum of that many LLRs when 0 is sent. Without
+        ``gamma`` it is the pairwise error probability P[D ≤ 0].
+        """
 
 
 @dataclass(frozen=True)
@@ -99,7 +106,8 @@ class _Flips(Memoryless):
     def pairwise(self, weights: Floats, gamma: float | None) -> Floats:
         if self.crossover == 0:
             return np.where(weights > 0, 0.0, 1.0)
-        # D is at most γ from this many flips on. With fewer, the mean of exp(−D) swaps p and 1 − p.
+        # D ≤ γ with at least ``fewest`` flips. Over fewer flips, the mean of exp(−D) is the
+        # binomial CDF with p and 1 − p swapped.
         fewest = np.ceil((weights - (gamma or 0.0) / self._llr) / 2 - 1e-9).clip(0)
         counts = weights.astype(np.int64)
         under = special.bdtrc(fewest - 1, counts, self.crossover)
@@ -129,10 +137,10 @@ class _Erasures(Memoryless):
 
 @dataclass(frozen=True)
 class _Qam(BitChannel):
-    """Gray-mapped as in 3GPP TS 38.211 §5.1, with each bit's LLR under the metric q(x, z) at s = 1.
+    """QAM, Gray-mapped as in 3GPP TS 38.211 §5.1, and demapped with the metric q(x, z) at s = 1.
 
-    The bits of a symbol share its noise, and those of a block its estimate, so the odds that a
-    decoder forms from these LLRs are not true odds.
+    The bits of a symbol share its noise, and those of a block share its channel estimate. The
+    posterior probabilities that a decoder computes from these LLRs are therefore not exact.
     """
 
     snr: float
@@ -163,7 +171,10 @@ def gray_amplitudes(bits: int) -> Floats:
 
 @kernel
 def _qam_llrs(bits: Bits, noise: Singles, block: Singles, amplitudes: Floats) -> Singles:
-    """The even bits of a symbol label its real rail, and the odd ones its imaginary rail."""
+    """[packet, bit]: the LLRs of a block whose symbols share the gains ``block[row, packet]``.
+
+    A symbol's even bits select its I amplitude, and its odd bits its Q amplitude.
+    """
     places, llrs = round(math.log2(amplitudes.size)), np.empty(bits.shape, np.float32)
     scores, likelihoods, sent = np.empty(amplitudes.size), np.empty(amplitudes.size), np.empty(2)
     for packet, symbol in np.ndindex(len(bits), noise.shape[1] // 2):
@@ -211,7 +222,7 @@ def _log_sum(scores: Floats, place: int, bit: int) -> float:
 
 
 def bit_channel(channel: ChannelSpec) -> BitChannel | None:
-    """None for a channel whose inputs are not made of bits, or are not known to be."""
+    """The channel as a carrier of coded bits. None for Gaussian inputs or a user's own channel."""
     if isinstance(channel, BiAwgn):
         return _Antipodal(channel.snr)
     if isinstance(channel, Bsc):

@@ -15,7 +15,7 @@ from vlnsf_ray.spec.users_class import UsersClass
 # Symbols are drawn this many at a time, so that memory does not grow with the sample count.
 _CHUNK = 2**16
 _BINS = 2**14
-# A symbol this far below zero, in nats, is counted as losing its packet.
+# A symbol whose metric is at or below this, in nats, is counted as a packet error.
 _DEEPEST = -500.0
 
 
@@ -81,7 +81,10 @@ class Channel(UsersClass, ChannelModel):
         return trim(replace(law, lost=1 - kept.size / _CHUNK))
 
     def _check_metric(self, generator: np.random.Generator) -> None:
-        """Refuse a metric that visibly breaks the condition on which every bound rests."""
+        """Raise InputError if a sample shows E[exp(metric(X, y))] > 1, which voids every bound.
+
+        A ``matched`` metric must also have E[exp(−metric)] ≤ 1 for the symbol that was sent.
+        """
         x = self.draw_inputs(generator, _CHUNK)
         y = self.transmit(generator, x)
         rival = self._checked_metric(self.draw_inputs(generator, _CHUNK), y)

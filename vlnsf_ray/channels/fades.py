@@ -1,11 +1,17 @@
-"""What all fading processes share: weighted packets, and the gains that an estimator makes of them.
+"""The interfaces of fading processes and channel estimators, and their shared importance sampling.
 
-With a = √ρ·h and its estimate â, all that the metric exp(−s‖y − âx‖²/σ²) sees of any number of
-antennas is z = âᴴy/‖â‖. Each data symbol therefore meets a scalar channel
+With a = √ρ·h and its estimate â, the metric exp(−s‖y − âx‖²/σ²) depends on the antennas' outputs
+only through the maximum-ratio combiner's z = âᴴy/‖â‖. Each data symbol thus sees a scalar channel
 
     z = t·x + CN(0, 1),    q(x, z) = exp(−s·|z − b·x|²/σ²),    t = âᴴa/‖â‖,    b = ‖â‖,
 
-where σ² is the noise variance that the receiver assumes.
+where t is the true gain, b the gain that the receiver assumes, and σ² the noise variance that it
+assumes. *Gains* means the three numbers Re t, Im t and b.
+
+Packets are importance-sampled from a mixture. A *part* is one component of the mixture, and its
+*share* is the fraction of the packets that it draws. The *natural* part is the true distribution.
+A packet's *weight* is its likelihood ratio: its true density over that of the whole mixture. The
+shares are tuned on a *pilot run*, a small trial simulation that has nothing to do with pilots.
 """
 
 from collections.abc import Sequence
@@ -22,33 +28,37 @@ Indices = NDArray[np.int64]
 
 # Neighbouring parts of a mixture are this many standard deviations apart, so that they overlap.
 STRIDE = 1.6
-# No part is rarer than exp(−30).
+# The largest KL divergence of a part from the true distribution, in nats. The parts therefore reach
+# events down to a probability of about exp(−30).
 RAREST = 30.0
 _PACKETS_JUDGED = 2000
 
 
 class RoundLayout(Protocol):
-    """What a channel needs to know of a round. ``Shape`` is one."""
+    """The size and timing of a HARQ round, as a channel needs them. ``Shape`` implements this."""
 
     @property
     def n(self) -> int:
-        """Its forward channel uses, less any header."""
+        """The round's forward channel uses, including pilots but not the header."""
 
     @property
     def n_p(self) -> int:
-        """Its pilots."""
+        """The number of pilots: in each fading block, or in the whole round on an OFDM grid."""
 
     @property
     def pause(self) -> int:
-        """The channel uses between the previous round's ``n`` and its own."""
+        """The channel uses between the end of the previous round's ``n`` and this round's."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fades:
-    """Packets, one on each place of the last axis. A process adds the fades themselves."""
+    """A batch of weighted packets. The last axis of every array is the packet.
+
+    Each fading process has a subclass that adds the arrays of the fades themselves.
+    """
 
     weights: Floats
-    # All that the mixture's density depends on.
+    # [statistic, packet]: enough to compute a packet's likelihood ratio under every part.
     statistics: Singles
 
     @property
@@ -57,46 +67,49 @@ class Fades:
 
     @property
     def nbytes(self) -> int:
-        """The memory that they take."""
+        """The memory that the arrays take, in bytes."""
         return sum(part.nbytes for part in self._arrays.values())
 
     def at(self, places: Indices, weights: Floats | None = None) -> Self:
-        """Some of the packets, with their own weights unless others are given."""
+        """The packets at the indices ``places``, with their own weights unless others are given."""
         chosen = {name: part.take(places, axis=-1) for name, part in self._arrays.items()}
         return replace(self, **chosen | ({} if weights is None else {"weights": weights}))  # type: ignore[arg-type]
 
     def summary(self) -> "Fades":
-        """Only what ``FadingProcess.aimed_at`` and ``FadingProcess.weights_of`` read."""
+        """Only the weights and statistics: all that ``aimed_at`` and ``weights_of`` read."""
         return Fades(self.weights, self.statistics)
 
     @staticmethod
     def joined(parts: Sequence["Fades"]) -> "Fades":
-        """The summary of all ``parts``, which one process must have drawn."""
+        """The summaries of several batches, concatenated. One process must have drawn them all."""
         weights, statistics = zip(*((part.weights, part.statistics) for part in parts), strict=True)
         return Fades(np.hstack(weights), np.hstack(statistics))
 
 
 @dataclass(frozen=True, eq=False)
 class SeededFades(Fades):
-    """Each packet's other noise comes from its own ``seeds[word, packet]``.
+    """Fades with ``seeds[word, packet]``, from which the rest of each packet's noise is drawn.
 
-    It then does not depend on which other packets are still being sent.
+    A packet's noise then does not depend on which other packets are still being sent.
     """
 
     seeds: Words
 
 
 class FadingProcess(Protocol):
-    """A way to draw the fades of a design's packets, which may favour the bad ones."""
+    """Draws the fades of a design's packets, and may favour bad ones by importance sampling."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
-        """A fair sample of ``count`` packets, a power of two. Their weights average to 1."""
+        """An unbiased sample of ``count`` packets, a power of two. The expected weight is 1."""
 
     def natural(self) -> Self:
-        """The same fades without importance sampling, so that every weight is 1."""
+        """The same process without importance sampling, so that every weight is 1."""
 
     def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The process that estimates the mean of ``importance`` best, judged by a ``pilot`` run."""
+        """The process with its shares tuned to estimate the mean of ``importance`` most precisely.
+
+        ``importance`` has one value for each packet of the ``pilot`` run.
+        """
 
     def weights_of(self, fades: Fades) -> Floats:
         """The weights that ``fades`` would have had, if this process had drawn them."""
@@ -107,11 +120,11 @@ class SymbolGains(NamedTuple):
 
     # [symbol, row, packet], with the rows Re t, Im t and b. Spare columns may follow the packets.
     rows: Singles
-    # [symbol]: 1/σ².
+    # [symbol]: 1/σ², the inverse of the noise variance that the receiver assumes.
     trust: Singles
 
 
-# Where a whole block has one gain, its rows Re t, Im t and b are [row, packet], and σ² is 1.
+# If all symbols of a block share their gains, these are [row, packet] as above, and σ² is 1.
 Gains = Singles | SymbolGains
 
 
@@ -119,24 +132,28 @@ class ChannelEstimator(Protocol):
     """Turns the fades of some packets into gains, for the rounds of one design."""
 
     def __call__(self, number: int, packets: Indices | None) -> Gains:
-        """Of the block with this number, for these packets or all."""
+        """The gains of block ``number``, counted over all rounds. ``packets`` is None for all."""
 
 
 def judged(pilot: Fades, importance: Floats) -> Indices:
-    """Enough of the pilot run's packets to stand for those that add to the mean ``importance``."""
+    """The indices of the pilot run's packets on which to tune the shares.
+
+    They are the packets that add noticeably to the weighted mean of ``importance``, thinned evenly
+    to at most ``_PACKETS_JUDGED``.
+    """
     contributions = importance * pilot.weights
     chosen = np.flatnonzero(contributions > 1e-4 * contributions.max())
     return chosen[:: -(-chosen.size // _PACKETS_JUDGED) | 1]
 
 
 def best_shares(shares: Floats, log_densities: Floats, squares: Floats, steps: int) -> Floats:
-    """The shares of a mixture under which an estimate varies least, starting from ``shares``.
+    """The mixture shares that minimise an estimate's variance, by ``steps`` steps from ``shares``.
 
-    ``log_densities[part, packet]`` are relative to the true density. ``squares`` is each packet's
-    weight in the pilot run, times the square of what it adds to the estimate.
+    ``log_densities[part, packet]`` is the log of a part's density over the true density.
+    ``squares[packet]`` is the packet's weight in the pilot run times the square of its value.
     """
     densities = np.exp(np.clip(log_densities, -80, 80))
-    # The variance is convex in the shares, and this multiplicative step descends it.
+    # The variance is convex in the shares, and each multiplicative update lowers it.
     for _ in range(steps):
         mixture = (shares[:, None] * densities).sum(axis=0)
         shares = shares * np.sqrt((densities * (squares / mixture**2)).sum(axis=1))

@@ -20,7 +20,7 @@ from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.fields import Integer
 
-# The histogram reaches the metric of an estimation error this many times its mean power.
+# The histogram reaches down to the metric under an estimation error this many times its mean power.
 _WORST_ERROR = 40.0
 _BLOCKS_AT_A_TIME = 2**14
 
@@ -28,7 +28,10 @@ _Antennas = Annotated[Integer, Field(ge=1, le=256)]
 
 
 class FadingChannel(FadingModel):
-    """Each block has a new h. With L diversity branches, block j of a packet has fade j mod L."""
+    """Block fading: each block has a new h, or with L diversity branches, fade number j mod L.
+
+    j counts the blocks of a packet over all its rounds.
+    """
 
     effort = Effort(search=2**16, batch=2**16, most_symbols=6e9)
     as_if_absent = (("receive_antennas", 1), ("modulation", "qpsk"))
@@ -48,7 +51,7 @@ class FadingChannel(FadingModel):
         return self.diversity_branches is not None
 
     def proposal(self, blocks: int) -> Proposal:
-        """How to draw the fades and estimation errors of a packet of ``blocks`` blocks."""
+        """The mixture that draws a packet's fades and estimation errors, for ``blocks`` blocks."""
         branches = min(self.diversity_branches or blocks, blocks)
         return Proposal.broad(self.snr, self.line_of_sight, self.antennas, branches, blocks)
 
@@ -88,9 +91,9 @@ class FadingChannel(FadingModel):
         return [from_deficits(*row) for row in rows]
 
     def _top(self, n_d: int, draw: Draw) -> float:
-        """The most that the metric of ``n_d`` symbols can be, in nats.
+        """The top of the histogram: the largest metric of ``n_d`` symbols, in nats.
 
-        Gaussian inputs have no such limit. The rare block above this one is counted as at it.
+        With Gaussian inputs the metric is unbounded, and the rare block above this is clipped.
         """
         if levels := LEVELS[self.alphabet]:
             return 2 * n_d * LOG2 * math.log2(levels)

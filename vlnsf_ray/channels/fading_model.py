@@ -1,4 +1,4 @@
-"""What every channel that fades provides, whether in blocks or over a grid."""
+"""The base class of fading channels, for block fading and for the OFDM grid."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ class FadingModel(GaussianChannel):
     has_pilots = True
     draws_posterior = True
 
-    # Each kind declares these keys itself, since their order is that of its sweeps.
+    # Each subclass declares these fields itself, since field order sets the order of its sweeps.
     if TYPE_CHECKING:
         receive_antennas: int | None = None
         feedback_antennas: int | None = None
@@ -25,7 +25,7 @@ class FadingModel(GaussianChannel):
 
     @property
     def antennas(self) -> int:
-        """R, the receiver's antennas."""
+        """R, the number of receive antennas."""
         return self.receive_antennas or 1
 
     @property
@@ -35,16 +35,16 @@ class FadingModel(GaussianChannel):
 
     @property
     def line_of_sight(self) -> float:
-        """The Rician K factor: the power of the mean of h over that of the rest."""
+        """The Rician K factor: the line-of-sight power over the scattered power."""
         return 0.0
 
     @property
     def coherence_uses(self) -> float:
-        """The channel uses in one cycle of the Doppler shift; inf where time does not matter."""
+        """The channel uses in one Doppler period, 1/f_D; inf without a Doppler shift."""
         return math.inf
 
     def fading_process(self, rounds: Sequence[RoundLayout]) -> FadingProcess:
-        """How to draw the fades of these rounds, before it is aimed at any event."""
+        """The process that draws the fades of these rounds, before a pilot run has tuned it."""
         raise NotImplementedError
 
     def channel_estimator(self, rounds: Sequence[RoundLayout], fades: Fades) -> ChannelEstimator:
@@ -52,11 +52,11 @@ class FadingModel(GaussianChannel):
         raise NotImplementedError
 
     def packet_size(self, rounds: Sequence[RoundLayout]) -> int:
-        """The memory that a packet's fades take, in units of a fading block's four floats."""
+        """The memory of one packet's fades, in units of four floats (one fading block)."""
         raise NotImplementedError
 
     def capacity_bound(self) -> float:
-        """That of a Gaussian input without fading, by Jensen's inequality, or of the alphabet."""
+        """log(1 + R·ρ), a bound by Jensen's inequality, capped by the constellation's log M."""
         return capacity_bound(self.alphabet, self.snr * self.antennas)
 
     def _own_link(self) -> Link:

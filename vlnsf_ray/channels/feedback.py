@@ -11,14 +11,15 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 
-# A fade that lasts is integrated out on this many points, between these quantiles.
+# A feedback fade that lasts the whole packet is averaged over by quadrature: on this many values
+# of its power, leaving out a tail of this probability at each end.
 _FADES, _RAREST_FADE = 48, 1e-6
 _ONE_FADE = np.ones(1)
 
 
 @dataclass(frozen=True)
 class FixedLink:
-    """A link with nothing to tune. The default is noiseless."""
+    """A feedback link with fixed error probabilities and no threshold. The default is noiseless."""
 
     p_sc: float = 0.0
     p_cs: float = 0.0
@@ -29,16 +30,19 @@ class FixedLink:
 
     @property
     def shares(self) -> Floats:
-        """As for a ``ThresholdLink``."""
+        """[1.0]: the link has a single fading state. See ``ThresholdLink.shares``."""
         return _ONE_FADE
 
     def errors_by_fade(self, n_f: int, gamma_f: float | None) -> list[float]:
-        """As for a ``ThresholdLink``."""
+        """[p_cs, p_sc], in the order of ``ThresholdLink.errors_by_fade``."""
         return [self.p_cs, self.p_sc]
 
 
 class ThresholdLink(ABC):
-    """Lemma 1's Neyman–Pearson test on ``n_f`` repeated symbols."""
+    """A link whose ACK or NACK is repeated ``n_f`` times and detected with the threshold γ_f.
+
+    The detector is the Neyman–Pearson test of the paper's Lemma 1.
+    """
 
     @abstractmethod
     def p_sc(self, n_f: int, gamma_f: ArrayLike) -> Floats:
@@ -53,7 +57,7 @@ class ThresholdLink(ABC):
         """The γ_f that gives ``p_cs``."""
 
     def errors(self, n_f: int, gamma_f: float | None) -> tuple[float, float]:
-        """(p_sc, p_cs). With no threshold nothing is tested, and the transmitter goes on."""
+        """(p_sc, p_cs). Without a threshold, the transmitter reads every slot as a NACK."""
         if gamma_f is None:
             return 1.0, 0.0
         p_sc, p_cs = float(self.p_sc(n_f, gamma_f)), float(self.p_cs(n_f, gamma_f))
@@ -61,15 +65,18 @@ class ThresholdLink(ABC):
 
     @property
     def shares(self) -> Floats:
-        """The chance of each fade that can last a packet. Without such fades there is one."""
+        """[fade]: the probability of each value of a feedback fade that lasts the whole packet.
+
+        A link without such a fade has a single entry, 1.
+        """
         return _ONE_FADE
 
     def p_sc_by_fade(self, n_f: int, gamma_f: ArrayLike) -> Floats:
-        """p_sc given each of those fades, on a last axis."""
+        """[..., fade]: p_sc given each of the fades in ``shares``."""
         return self.p_sc(n_f, gamma_f)[..., None]
 
     def errors_by_fade(self, n_f: int, gamma_f: float | None) -> list[float]:
-        """p_cs, and then p_sc for each fade."""
+        """p_cs, followed by p_sc given each of the fades in ``shares``."""
         p_sc, p_cs = self.errors(n_f, gamma_f)
         if gamma_f is None or self.shares.size == 1:
             return [p_cs] + [p_sc] * self.shares.size
@@ -104,8 +111,9 @@ class OnOffLink(ThresholdLink):
     """√ρ for ACK and silence for NACK, read as ACK when Σ over R antennas of |Σ y|² > γ_f.
 
     Each antenna has one fade. p_cs = Γ(R, γ_f/n_f)/Γ(R), which for one antenna is exp(−γ_f/n_f).
-    For Rayleigh fading p_sc = 1 − Γ(R, γ_f/(n_f(n_f ρ + 1)))/Γ(R); a line of sight, or a known
-    fade, makes the sum noncentral χ². With ``lasting`` the fades are those of the whole packet.
+    For Rayleigh fading p_sc = 1 − Γ(R, γ_f/(n_f(n_f ρ + 1)))/Γ(R); with a line of sight, or given
+    the fade, the sum is noncentral χ². With ``lasting``, all of a packet's feedback slots see the
+    same fades.
     """
 
     snr: float
@@ -141,7 +149,7 @@ class OnOffLink(ThresholdLink):
         if not self.lasting:
             return super().p_sc_by_fade(n_f, gamma_f)
         energy = np.clip(np.asarray(gamma_f, float)[..., None] / n_f, 0, 1e6)
-        # A signal 12 noise amplitudes above the threshold is as good as any stronger one.
+        # Cap the signal at 12 noise amplitudes above the threshold, where p_sc is negligible.
         signal = np.minimum(n_f * self.snr * self._fades[0], (np.sqrt(energy) + 12) ** 2)
         return self._under(energy, signal)
 
@@ -154,7 +162,7 @@ class OnOffLink(ThresholdLink):
 
     @cached_property
     def _fades(self) -> tuple[Floats, Floats]:
-        """Values of ‖h‖², evenly spaced in their logarithm, and the trapezoid rule's weights."""
+        """Log-spaced values of the fade power ‖h‖², and their trapezoid-rule probabilities."""
         from scipy import stats
 
         degrees = 2 * self.antennas
@@ -169,7 +177,7 @@ class ScoreLink(ThresholdLink):
 
     @abstractmethod
     def scores(self, n_f: int) -> tuple[Floats, Floats]:
-        """The law of the score 0, 1, … when an ACK is sent, and when a NACK is."""
+        """P[score = 0, 1, …] when an ACK is sent, and the same when a NACK is sent."""
 
     def p_sc(self, n_f: int, gamma_f: ArrayLike) -> Floats:
         at_least = np.append(np.cumsum(self.scores(n_f)[0][::-1])[::-1], 0.0)

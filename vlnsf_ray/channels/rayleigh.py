@@ -1,4 +1,4 @@
-"""Rayleigh block fading with QPSK and pilots, and on-off feedback."""
+"""Rayleigh block fading with pilots, and on-off feedback."""
 
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.spec.channel import register_channel

@@ -1,4 +1,4 @@
-"""Rician block fading with QPSK and pilots, and on-off feedback."""
+"""Rician block fading with pilots, and on-off feedback."""
 
 from typing import Annotated
 

@@ -1,12 +1,13 @@
 """Branch-free float32 routines that LLVM turns into vector instructions.
 
 numba's own exp, log and generators are scalar calls, which keep the loop around them scalar.
-Samplers instead loop over ``LANES`` independent lanes with the routines here. Every constant is
-cast, because one bare Python number widens the whole expression to 64 bits.
+Samplers instead use the routines here, in loops over ``LANES`` lanes. A *lane* is one independent
+simulation, of a symbol, block or packet, with its own random generator. Every constant is cast,
+because one bare Python number widens the whole expression to 64 bits.
 
 Samplers keep their per-lane values in one array at constant offsets, where the compiler can see
 that they do not overlap. They take several short loops over it rather than one long one, whose
-chain of dependent instructions would outrun the processor's look-ahead.
+chain of dependent instructions would be too long for the processor to overlap iterations.
 """
 
 import math
@@ -96,7 +97,7 @@ def log(x: np.float32) -> np.float32:
 
 @inline
 def doubt(llr: np.float32) -> np.float32:
-    """1 + e^−|L|. With it log(1 + e^−L) = log(doubt) − min(L, 0), which cannot overflow."""
+    """1 + e^−|L| for an LLR L, so that log(1 + e^−L) = log(doubt) − min(L, 0) cannot overflow."""
     return f32(1) + exp(-np.abs(llr))
 
 
@@ -146,20 +147,20 @@ def next_word(state: Words, lane: int) -> np.uint32:
 
 @inline
 def complex_normal(state: Words, lane: int) -> tuple[np.float32, np.float32]:
-    """The two parts of a CN(0, 1) draw."""
+    """The real and imaginary part of a CN(0, 1) draw."""
     i, q = gaussians(next_word(state, lane), next_word(state, lane))
     return i * f32(0.5**0.5), q * f32(0.5**0.5)
 
 
 def aligned(rows: int, dtype: type[_Number]) -> NDArray[_Number]:
-    """``rows`` zeros a lane, starting on a cache line so that no vector straddles two."""
+    """A flat array of ``rows``·``LANES`` zeros, aligned so that no vector spans two cache lines."""
     spare = np.zeros(rows * LANES + 16, dtype)
     start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + rows * LANES]
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Singles:
-    """As ``aligned``, of any shape and not filled."""
+    """An uninitialised float32 array that starts on a cache line."""
     spare = np.empty(math.prod(shape) + 16, f32)
     start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + spare.size - 16].reshape(shape)
@@ -167,7 +168,7 @@ def aligned_empty(shape: tuple[int, ...]) -> Singles:
 
 @kernel
 def fill_normals(state: Words, spread: np.float32, out: Singles) -> None:
-    """Fill an even number of rows with normal draws of the standard deviation ``spread``."""
+    """Fill ``out[row, lane]`` with N(0, ``spread``²) draws. The number of rows must be even."""
     pair = np.empty(2 * LANES, f32)
     for row in range(0, len(out), 2):
         for lane in range(LANES):
@@ -188,9 +189,10 @@ def normals(state: Words, shape: tuple[int, int]) -> Singles:
 
 
 def packet_streams(seeds: Words, label: int) -> Words:
-    """A state in which each lane follows from one packet's ``seeds[word, packet]`` and ``label``.
+    """A random state with one packet in each lane, set by ``seeds[word, packet]`` and ``label``.
 
-    The words are mixed by the last step of Appleby's MurmurHash3. Spare lanes have seeds of 0.
+    Different labels give a packet different streams. The words are mixed by the last step of
+    Appleby's MurmurHash3. Spare lanes have seeds of 0.
     """
     state = aligned(4, u32)
     words = state.reshape(4, LANES)

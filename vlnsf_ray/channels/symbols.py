@@ -1,11 +1,15 @@
-"""The metric of the data symbols in a fading block.
+"""Sampling of the decoding metric of the data symbols in a fading block.
 
-Each meets the scalar channel z = t·x + CN(0, 1) that ``fades`` defines, and its metric is
-log q(x, z)/E[q(X, z)] nats, with s/σ² written s here. Square constellations split into two rails.
-For QPSK their log-likelihood ratios are L = 2s·b·(Re t ∓ Im t + N(0, 1)), and the metric is
-log 4 − Σ log(1 + exp(−L)).
+Each symbol sees the scalar channel z = t·x + CN(0, 1) that ``fades`` defines, and its metric is
+log q(x, z)/E[q(X, z)] nats, with s/σ² written s here. A square constellation splits into two
+*rails*, I and Q. For QPSK their LLRs, positive in favour of the bit sent, are
+L = 2s·b·(Re t ∓ Im t + N(0, 1)), and the metric is log 4 − Σ log(1 + exp(−L)).
 
-With ``posterior``, the symbol scored is drawn from the decoder's posterior instead of being sent.
+The kernels sum the *deficit*: log M minus the metric for M points, or just minus the metric for
+Gaussian inputs. Each SIMD lane simulates one block, with its values in the rows of ``lanes``.
+
+With ``posterior``, the metric is that of a symbol drawn from the decoder's posterior, in place of
+the symbol that was sent.
 """
 
 import math
@@ -19,6 +23,8 @@ from vlnsf_ray.channels.simd import LANES, Singles, Words, f32, i32
 from vlnsf_ray.jit import inline, kernel
 
 ROWS = 20
+# The offsets of the rows of ``lanes``. The first three are the means and the standard deviation of
+# the QPSK LLRs, and ``_TRUE_I``, ``_TRUE_Q`` and ``_SEEN`` are the gains Re t, Im t and b.
 MEAN_I, MEAN_Q, SPREAD, _LLR_I, _LLR_Q, DEFICIT, WEIGHT = (LANES * row for row in range(7))
 _TRUE_I, _TRUE_Q, _SEEN = (LANES * row for row in range(7, 10))
 # Each of these is two rows, one for each rail.
@@ -33,9 +39,9 @@ def sum_metrics(
     posterior: bool,
     lengths: range,
 ) -> Singles:
-    """[length, block]: the metric of each of ``lengths`` symbols.
+    """[length, block]: a block's metric in nats, after each of ``lengths`` data symbols.
 
-    The rows of ``blocks`` are Re t, Im t and b.
+    ``blocks[row, block]`` has the gains Re t, Im t and b.
     """
     sums = np.empty((len(lengths), blocks.shape[1]), f32)
     state, lanes, levels = simd.seed_lanes(generator), simd.aligned(ROWS, f32), LEVELS[modulation]
@@ -73,7 +79,7 @@ def _sum_blocks(
 
 
 class SymbolScorer:
-    """Adds up the metrics of symbols that each have their own gains, a packet a lane."""
+    """Sums the metrics of symbols that each have their own gains, for one packet in each lane."""
 
     def __init__(self, state: Words, modulation: Modulation, s: float, posterior: bool) -> None:
         levels = LEVELS[modulation]
@@ -82,7 +88,7 @@ class SymbolScorer:
         self.totals = np.zeros(LANES)
 
     def add(self, gains: SymbolGains) -> None:
-        """Send the symbols of one block."""
+        """Simulate the symbols of one block, and add their metrics to ``totals``."""
         _sum_symbols(self._state, self._lanes, gains.rows, gains.trust, *self._settings)
         most = 2 * math.log(max(self._settings[0], 1)) * gains.trust.size
         self.totals += most - self._lanes[DEFICIT : DEFICIT + LANES]
@@ -143,7 +149,7 @@ def add_qpsk(state: Words, lanes: Singles, posterior: bool) -> None:
 
 @kernel
 def draw_rails(state: Words, lanes: Singles) -> None:
-    """Receive one more symbol in each lane, as the log-likelihood ratios of its two bits."""
+    """Draw the LLRs of the two bits of one more QPSK symbol in each lane."""
     for lane in range(LANES):
         i, q = simd.gaussians(simd.next_word(state, lane), simd.next_word(state, lane))
         lanes[_LLR_I + lane] = lanes[MEAN_I + lane] + lanes[SPREAD + lane] * i
@@ -178,7 +184,11 @@ def add_rails(lanes: Singles) -> None:
 def add_qam(
     state: Words, lanes: Singles, levels: int, step: np.float32, s: np.float32, posterior: bool
 ) -> None:
-    """As ``add_qpsk``. A rail's place is √s·z, measured from its lowest amplitude."""
+    """Receive one more QAM symbol in each lane, and add log M minus its metric to the deficit.
+
+    On each rail, ``_PLACE`` is √s·z measured from the lowest amplitude, and ``_UNIT`` is the
+    spacing of the amplitudes on that scale.
+    """
     middle, root, count = f32(0.5 * (levels - 1)), np.sqrt(s), f32(levels * 2.0**-8)
     for lane in range(LANES):
         i, q = simd.gaussians(simd.next_word(state, lane), simd.next_word(state, lane))
@@ -215,7 +225,7 @@ def add_qam(
 @kernel
 def _redraw_levels(state: Words, lanes: Singles, levels: int) -> None:
     for lane in range(LANES):
-        # Just under the whole sum, so that rounding cannot carry a draw past the last likely level.
+        # Inverse-CDF sampling. The factor stops rounding from passing the last likely amplitude.
         i = simd.uniform(simd.next_word(state, lane)) * f32(1 - 2e-6)
         q = simd.uniform(simd.next_word(state, lane)) * f32(1 - 2e-6)
         lanes[_LEFT + lane] = i * lanes[_SUM + lane]
@@ -230,7 +240,10 @@ def _redraw_levels(state: Words, lanes: Singles, levels: int) -> None:
 
 @kernel
 def add_gaussian(state: Words, lanes: Singles, s: np.float32, posterior: bool) -> None:
-    """Take a symbol's metric, log g − s|z − bx|² + s|z|²/g with g = 1 + s·b², from the deficit."""
+    """Receive one more Gaussian symbol in each lane, and subtract its metric from the deficit.
+
+    The metric is log g − s|z − bx|² + s|z|²/g, with g = 1 + s·b².
+    """
     for lane in range(LANES):
         lanes[_PLACE + lane], lanes[_PLACE + LANES + lane] = simd.complex_normal(state, lane)
     for lane in range(LANES):

@@ -1,1 +1,1 @@
-"""A tapped delay line on an OFDM grid, as 3GPP states its links. ``channel`` is where to start."""
+"""The 3GPP tapped delay line (TDL) channel on an OFDM grid. Start reading at ``channel``."""

@@ -1,7 +1,8 @@
-"""The compiled loops that tilt ``LANES`` packets, and measure their energies.
+"""Compiled loops that tilt ``LANES`` packets at a time, and evaluate their quadratic forms.
 
-x is as in ``GridFades``. Where its parts and antennas are treated alike, they are one axis.
-Energies are summed in float64, since that of a deep fade is a small difference of large terms.
+x has the axes of ``GridFades.entries``. Kernels that treat real parts, imaginary parts and antennas
+alike take them merged into one axis, of *copies*. Energies are summed in float64, since the energy
+of a deep fade is a small difference of large terms.
 """
 
 import numpy as np
@@ -26,7 +27,7 @@ def _copy(source: Singles, target: Singles) -> None:
 
 @kernel
 def colour(roots: Singles, parts: Indices, x: Singles) -> None:
-    """Multiply the entries of each mode in frequency by the matrix of the lane's part."""
+    """In place, multiply each frequency mode's entries by the ``roots`` of the lane's part."""
     across, size, copies, _ = x.shape
     mixed, factor = np.empty((size, copies, LANES), f32), np.empty(LANES, f32)
     for mode in range(across):
@@ -42,7 +43,10 @@ def colour(roots: Singles, parts: Indices, x: Singles) -> None:
 
 @kernel
 def rotate(rotations: Singles, forms: Indices, along: int, inverse: bool, x: Singles) -> None:
-    """Multiply g, the first ``along`` entries, by the lane's rotation or by its inverse."""
+    """In place, multiply g by the rotation in frequency of the lane's form, or by its inverse.
+
+    g is the first ``along`` entries of x.
+    """
     across, antennas, sign = x.shape[0], x.shape[3], f32(-1 if inverse else 1)
     mixed = np.zeros((across, along, 2, antennas, LANES), f32)
     real, imaginary = np.empty(LANES, f32), np.empty(LANES, f32)
@@ -75,7 +79,7 @@ def _add_multiple(products: Floats, factor: float, total: Floats) -> None:
 
 @kernel
 def time_energies(forms: Floats, x: Singles) -> Floats:
-    """[form, lane]: xᴴQx over all antennas, for forms that keep the modes in frequency apart."""
+    """[form, lane]: xᴴQx summed over antennas, for forms that do not couple modes in frequency."""
     across, size, copies, _ = x.shape
     energies, products = np.zeros((len(forms), LANES)), np.empty(LANES)
     for mode, row in np.ndindex(across, size):
@@ -112,7 +116,7 @@ def products(left: Singles, right: Singles, factors: Floats) -> Floats:
 
 @kernel
 def weighted_entries(weights: Floats, x: Singles) -> Singles:
-    """Like x with one entry: the sum of its own, times ``weights[mode in frequency, entry]``."""
+    """Σ over the entries of ``weights[mode in frequency, entry]``·x, as an x with one entry."""
     sums = np.zeros((len(x), 1, 2, x.shape[3], LANES), f32)
     for mode, entry in np.ndindex(weights.shape):
         weight, source, target = (

@@ -1,4 +1,7 @@
-"""The compiled loops that turn modes into the gains of each resource element, a packet a lane."""
+"""Compiled loops that turn mode coefficients into the gains of each resource element.
+
+They are vectorised over packets. A *shape* is a real basis vector in frequency: ``Modes.shapes``.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +12,10 @@ from vlnsf_ray.jit import inline, kernel
 
 # Packets are taken this many at a time, so that one antenna's modes stay in the fastest cache.
 TILE, _LANES_IN_CACHE = 64, 256
-# The shapes in frequency that one pass adds up.
+# The number of shapes that one pass adds up.
 GROUP = 4
-# The rows of one shape's coefficients, or of a sum: the two parts of â, and those of a.
+# Row offsets within one shape's coefficients, or within a sum over shapes: Re â, Im â, Re a and
+# Im a. ``_FIELDS`` is the size of all four rows.
 _SEEN_I, _SEEN_Q, _TRUE_I, _TRUE_Q, _FIELDS = (TILE * row for row in range(5))
 _Group = tuple[np.float32, np.float32, np.float32, np.float32]
 
@@ -34,7 +38,10 @@ def add_product(matrix: NDArray[np.complex64], x: Singles, out: Singles) -> None
 
 @inline
 def _at_time(g: Singles, time: Singles, antenna: int, first: int, row: int, out: Singles) -> None:
-    """Sum the modes in time, into two rows from ``row`` on of each shape's coefficients."""
+    """Evaluate each shape's coefficient at one OFDM symbol, whose V(t) is ``time``.
+
+    The real and imaginary parts go to the two rows at the offset ``row`` of each shape in ``out``.
+    """
     for shape, part in np.ndindex(g.shape[0], 2):
         target = out[_FIELDS * shape + row + part * TILE :]
         for lane in range(TILE):
@@ -47,7 +54,7 @@ def _at_time(g: Singles, time: Singles, antenna: int, first: int, row: int, out:
 
 @inline
 def _sum(x: Singles, place: int, u: _Group, start: np.float32) -> np.float32:
-    """``start``, and what a group of shapes adds to it at this place of their rows."""
+    """``start`` + Σ_k ``u[k]``·(shape k's coefficient at the offset ``place``), over one group."""
     early = start + u[0] * x[place] + u[1] * x[_FIELDS + place]
     return f32(early + u[2] * x[2 * _FIELDS + place] + u[3] * x[3 * _FIELDS + place])
 
@@ -56,9 +63,10 @@ def _sum(x: Singles, place: int, u: _Group, start: np.float32) -> np.float32:
 def _add_antenna(
     x: Singles, shapes: Singles, is_perfect: bool, sums: Singles, out: Singles
 ) -> None:
-    """Add one element's Re âᴴa, Im âᴴa and ‖â‖² to the rows of ``out``.
+    """Add one antenna's terms of Re âᴴa, Im âᴴa and ‖â‖² at one resource element to ``out``.
 
-    The last group of shapes is added in the same pass. ``sums`` holds the others, or zeros.
+    With ``is_perfect``, only ‖â‖² is needed. The last group of shapes is added in the same pass
+    that forms these products. ``sums`` holds the sum of the earlier groups, or zeros if none.
     """
     last, fields = shapes.size - GROUP, _TRUE_I if is_perfect else _FIELDS
     for k in range(0, last, GROUP):
@@ -99,11 +107,11 @@ def combine(
     scratch: Singles,
     out: Singles,
 ) -> None:
-    """Fill ``out[element, row, packet]`` with the rows Re t, Im t and b.
+    """Maximum-ratio combining: fill ``out[element, row, packet]`` with the gains Re t, Im t and b.
 
     ``truth`` and ``estimate`` are the coefficients [shape in frequency, mode in time, real or
-    imaginary, antenna, packet] of a and â. ``time`` is V[symbol]. ``shapes[subcarrier]`` has zeros
-    up to a multiple of ``GROUP``. ``scratch`` has ``scratch_size`` floats, which start as zeros.
+    imaginary, antenna, packet] of a and â. ``time`` is V[OFDM symbol]. ``shapes[subcarrier]`` is
+    zero-padded to a multiple of ``GROUP``. ``scratch`` has ``scratch_size`` floats, initially zero.
     """
     sums, x = scratch[:_FIELDS], scratch[_FIELDS : _FIELDS * (1 + shapes.shape[1])]
     products = scratch[_FIELDS + x.size :][: 3 * TILE * symbols.size]
@@ -128,5 +136,5 @@ def combine(
 
 
 def scratch_size(shapes: int, elements: int) -> int:
-    """The floats that ``combine`` needs, for that many shapes and at most that many elements."""
+    """The floats of scratch space that ``combine`` needs, for up to ``elements`` at a time."""
     return _FIELDS * (1 + shapes) + 3 * TILE * elements

@@ -1,4 +1,4 @@
-"""The ``tdl`` channel: its keys, what it allows of a round, and its process and estimators."""
+"""The ``tdl`` channel: its parameters, its rules for rounds, and its process and estimators."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ _Powers = Annotated[
 class Tdl(FadingModel):
     """H(t, f) = Σ a_l(t)·exp(−2πi·f·τ_l), with Rayleigh taps of autocorrelation J₀(2π·f_D·Δt).
 
-    A channel use is a resource element, and ``snr_db`` is that of one at each antenna.
+    A channel use is a resource element, and ``snr_db`` is the SNR per resource element and antenna.
     """
 
     kind = "tdl"
@@ -68,13 +68,13 @@ class Tdl(FadingModel):
                 f"header_uses = {self.header_length} is not whole OFDM symbols; give a multiple "
                 f"of {width}, or remove it"
             )
-        # Past the guard of a frozen model, and without counting as a key that was given.
+        # Set through __dict__, since the model is frozen and the key must not count as user-given.
         self.__dict__["uses_per_ms"] = rate
         return self
 
     @property
     def taps(self) -> profiles.Profile:
-        """The delays in ns, and the powers in dB as they were stated."""
+        """The power delay profile: delays in ns, and powers in dB before normalisation."""
         if self.profile is None:
             return profiles.Profile(self.delays_ns or (), self.powers_db or ())
         delays, powers = (profiles.FIXED | profiles.SCALED)[self.profile]

@@ -1,7 +1,7 @@
 """The channel estimators of a tapped delay line: LMMSE, and perfect.
 
-The LMMSE estimate of H from the pilots so far is U·V·ĝ, with ĝ that of the modes. A Kalman filter
-finds it round by round, so its cost does not grow with the number of pilots.
+The LMMSE estimate of √ρ·H from the pilots so far is U·V·ĝ, where ĝ estimates the coefficients g of
+the modes. A Kalman filter updates ĝ round by round, so the cost does not grow with the pilot count.
 """
 
 from functools import lru_cache
@@ -25,24 +25,27 @@ _BLOCK = 96
 
 
 def block_lengths(data_symbols: int) -> list[int]:
-    """The data symbols in each block of a round."""
+    """The number of data symbols in each block of a round. Blocks here are only units of work."""
     return [min(data_symbols - first, _BLOCK) for first in range(0, data_symbols, _BLOCK)]
 
 
 class _Round(NamedTuple):
-    """What is the same for all packets in a round. The last three are [data symbol]."""
+    """The Kalman filter's matrices and the grid layout of one round, which all packets share."""
 
-    # The pilots observe ``pilots``·g, and the estimate moves by ``gain`` times their innovation.
+    # The observation matrix and the Kalman gain: the pilots see ``pilots``·g plus noise, and ĝ
+    # moves by ``gain`` times the innovation.
     pilots: NDArray[np.complex64]
     gain: NDArray[np.complex64]
+    # [OFDM symbol, mode]: V at each OFDM symbol of the round.
     time: Singles
+    # [data symbol]: the OFDM symbol, the subcarrier and 1/σ² of each.
     symbols: Indices
     subcarriers: Indices
     trust: Singles
 
 
 class _Filter:
-    """The rounds of one design. Each is worked out when a packet first reaches it."""
+    """The Kalman filter of one design, indexed by round. Each round is computed on first use."""
 
     def __init__(self, modes: Modes, rounds: tuple[Placed, ...]) -> None:
         self._modes, self._rounds, self._known = modes, rounds, list[_Round]()
@@ -84,7 +87,10 @@ _filter_of = lru_cache(maxsize=16)(_Filter)
 
 
 class _Tile(NamedTuple):
-    """What ``combine`` takes of some packets in a round. Spare lanes fill the last ``TILE``."""
+    """The inputs of ``combine`` for some packets in one round, kept for the round's next block.
+
+    The last packet is repeated to pad the arrays to a multiple of ``TILE``.
+    """
 
     round: int
     packets: Indices
@@ -93,7 +99,7 @@ class _Tile(NamedTuple):
 
 
 class PerfectEstimator:
-    """Ĥ = H. Pilots, if there are any, only take room."""
+    """Perfect channel knowledge, Ĥ = H. Any pilots only take resource elements from the data."""
 
     def __init__(self, rounds: tuple[Placed, ...], fades: GridFades) -> None:
         self._fades, self._filter = fades, _filter_of(fades.tilts.modes, rounds)
@@ -103,7 +109,7 @@ class PerfectEstimator:
         self._scratch[:] = 0
 
     def __call__(self, number: int, packets: Indices | None) -> SymbolGains:
-        """The gains of the block with this number. A round's blocks are quickest in turn."""
+        """The gains of block ``number``. Asking for a round's blocks consecutively is fastest."""
         packets = np.arange(self._fades.weights.size) if packets is None else packets
         nu = int(np.searchsorted(self._filter.first_blocks, number, side="right")) - 1
         tile = self._tile
@@ -132,22 +138,22 @@ class PerfectEstimator:
         return SymbolGains(rows, each.trust[block])
 
     def _mixed(self, g: Singles) -> Singles:
-        """The coefficients of the real shapes in frequency."""
+        """``mixing``·g: the coefficients g converted to the real basis ``Modes.shapes``."""
         mixed = np.zeros((len(self._filter.mixing), *g.shape[1:]), f32)
         add_product(self._filter.mixing, *(x.reshape(*x.shape[:3], -1) for x in (g, mixed)))
         return mixed
 
     def _estimate(self, nu: int, packets: Indices, truth: Singles, noise: Singles) -> Singles:
-        """ĝ of these packets in round ``nu``, given g and the tilted noise of their pilots."""
+        """ĝ of these packets in round ``nu``, given g and their importance-sampled pilot noise."""
         return truth
 
 
 class LmmseEstimator(PerfectEstimator):
-    """From the pilots of the round and of earlier ones, with the true covariance."""
+    """LMMSE estimation with the true covariance, from the pilots of this round and earlier ones."""
 
     def __init__(self, rounds: tuple[Placed, ...], fades: GridFades) -> None:
         super().__init__(rounds, fades)
-        # g − ĝ of each packet, after the pilots of that many rounds.
+        # The error g − ĝ of each packet, after the pilots of its first ``_rounds_heard`` rounds.
         self._errors = np.empty(fades.entries[:, : self._along].shape, f32)
         self._rounds_heard = np.zeros(fades.weights.size, np.int64)
 
@@ -166,7 +172,11 @@ class LmmseEstimator(PerfectEstimator):
         return np.asarray(truth - error)
 
     def _noise(self, nu: int, packets: Indices, tilted: Singles) -> Singles:
-        """The noise on the round's pilots. What the process has not drawn is natural."""
+        """The noise on the pilot observations of round ``nu``.
+
+        ``tilted`` has the entries that the fading process importance-sampled. The others are drawn
+        here as CN(0, 1), from each packet's own seeds.
+        """
         across, _, _, antennas, _ = tilted.shape
         count, places = len(self._filter[nu].pilots) // across, self._fades.tilts.forms.noise_places
         drawn = tilted[:, places[nu] : places[nu + 1]] if nu + 1 < len(places) else tilted[:, :0]

@@ -1,20 +1,21 @@
-"""The ways in which a packet fails, each as a quadratic form that is small when it does.
+"""The ways in which a packet fails, each described by a quadratic form for importance sampling.
 
-A packet's modes g and the noise on its pilots make up a vector x ~ CN(0, I) at each antenna. Its
-axes are [mode in frequency, entry], with g's modes in time first and then each round's noise.
+At each antenna, a packet's mode coefficients g and the noise on its pilots make up a vector
+x ~ CN(0, I). Its axes are [mode in frequency, entry]. The entries are g's modes in time, followed
+by each round's pilot noise. A *form* is a Hermitian matrix Q for which xᴴQx is small when the
+packet fails in one particular way. A *stretch* is a sub-band, or an interval of the packet's time.
 
-- The first few rounds, or all, are weak or badly estimated: Σ |H|² − β·Σ |H − Ĥ|² over their
-  resource elements. A symbol's metric has that form, with β near 1 at low rates and larger at high
-  ones. With β = ∞ only the estimate is bad, as when fast fading outruns the pilots.
-- A code of high rate fails already when part of the band fades, or part of the packet's time:
-  Σ |H|² over that stretch.
-- The band or a stretch of it is weak, and the error there lies along the channel, as an error of
-  gain or phase does. Of the error's many directions, only that one misleads the combiner. The form
-  is the energy of what the pilots see of the first mode in time. Whatever that is, the error's
-  size ξ in the misleading direction is CN(0, 1).
+- The first few rounds, or all, are weak or badly estimated. The form is Σ |H|² − β·Σ |H − Ĥ|² over
+  their resource elements, which resembles a symbol's metric, with β near 1 at low code rates and
+  larger at high ones. With β = ∞ only the estimate is bad, as when pilots cannot track fast fading.
+- One stretch fades, which is enough for a code of high rate to fail. The form is Σ |H|² over it.
+- The band or a stretch of it is weak, and the estimation error there is parallel to the channel,
+  like a gain or phase error. Only that direction of the error misleads the combiner, so these are
+  the *misled* forms. The form is the energy of the first mode in time, as far as the pilots observe
+  it. The error's normalised component ξ in that direction is CN(0, 1), whatever that energy is.
 
-The forms need only resemble the truth, since the weights are exact for any of them. Most take the
-pilots to see each mode in frequency by itself, which keeps their matrices small.
+The forms need only approximate the real failures, since the importance weights are exact for any
+form. Most assume that pilots observe each mode in frequency separately, which keeps Q small.
 """
 
 import math
@@ -33,39 +34,44 @@ from vlnsf_ray.channels.tdl import _draw_kernels as kernels
 from vlnsf_ray.channels.tdl.grid import Placed
 from vlnsf_ray.channels.tdl.modes import Complexes, Modes
 
-# The weights of Σ |H|² and of Σ |H − Ĥ|².
+# The pairs (a, b) of the forms a·Σ |H|² − b·Σ |H − Ĥ|².
 _BLENDS = ((1.0, 0.0), (1.0, 0.5), (1.0, 1.5), (1.0, 6.0), (0.0, 1.0))
-# The combinations of pilots whose noise is tilted, earliest first. That of the rest is natural.
+# The most pilot observations for each mode in frequency, earliest first, whose noise is
+# importance-sampled. The noise on later ones has its true distribution.
 _MOST_TILTED = 16
-# A stretch of time or frequency is halved while its second mode has this share of the first.
+# A stretch is halved as long as its second mode has this fraction of the power of its first, which
+# means that the channel still varies within it, and at most this many times.
 _SECOND_MODE, _MOST_HALVINGS = 0.01, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Forms:
-    """The forms are numbered through ``in_time``, ``bands`` and ``misled``, in that order."""
+    """All forms of a packet, numbered through ``in_time``, ``bands`` and ``misled`` in turn."""
 
-    # Where each round's noise lies among the entries that follow g. The last place is their number.
+    # Round ν's pilot noise is the entries from ``noise_places[ν]`` up to ``noise_places[ν + 1]``,
+    # counted from the end of g. The last value is the number of noise entries.
     noise_places: tuple[int, ...]
-    # [form, mode in frequency, entry, entry]. The first ``plain`` only weaken whole rounds.
+    # [form, mode in frequency, entry, entry]: the forms that do not couple modes in frequency. The
+    # first ``plain`` of them are Σ |H|² over whole rounds.
     in_time: Floats
     plain: int
-    # [form, mode, mode] in frequency. ``bands`` act on each mode in time, weighted by its power,
-    # and ``misled`` on the first alone.
+    # [form, mode in frequency, mode in frequency]. ``bands`` act on every mode in time, weighted by
+    # its power in ``time_powers``. ``misled`` act on the first mode in time only.
     bands: Complexes
     misled: Complexes
     time_powers: Floats
-    # The error along the first mode in time is Σ ``errors``[mode, entry]·x over the later entries,
-    # plus ``missed``·g[:, 0]. It misleads by g[:, 0]ᴴ·``overlaps``[form] times itself.
+    # The estimation error of the first mode in time is e = Σ ``errors``[mode, entry]·x[mode, entry]
+    # over the later entries, plus ``missed``·g[:, 0], the component that the pilots do not observe.
+    # The ξ of a misled form is g[:, 0]ᴴ·``overlaps``[form]·e, scaled to unit variance.
     errors: Floats
     missed: Complexes
     overlaps: Complexes
-    # Forms that differ only in where their stretch lies have the same number here.
+    # [form]: a number shared by the forms that differ only in the position of their stretch.
     families: Indices
 
     @classmethod
     def of(cls, modes: Modes, rounds: tuple[Placed, ...]) -> Self:
-        """Those of a packet with these rounds."""
+        """The forms of a packet with these rounds."""
         is_estimated, across = modes.grid.is_estimated, modes.shape[0]
         places, prefixes, errors = _follow_rounds(modes, rounds)
         symbols = modes.at(np.sort(np.concatenate([each.times for each in rounds])))
@@ -78,7 +84,7 @@ class Forms:
         bands = list(_stretches(modes.frequency))
         whole = modes.frequency.conj().T @ modes.frequency
         misled = [[whole], *bands] if is_estimated else []
-        # Or all of the band fades but for one stretch.
+        # Add the complements, in which the whole band fades except for one stretch.
         bands += [[whole - form for form in level] for level in bands[:2]]
         seen = _seen_by_pilots(modes, rounds)
 
@@ -105,7 +111,10 @@ class Forms:
         return self.families.size
 
     def statistics(self, x: Singles, *, only_in_time: bool) -> Singles:
-        """[row, lane]: xᴴQx of each form over all antennas, and then |ξ|² of each misled one."""
+        """[row, lane]: xᴴQx of each form, summed over antennas, then |ξ|² of each misled form.
+
+        With ``only_in_time``, just the rows of the ``in_time`` forms.
+        """
         rows = [kernels.time_energies(self.in_time, x.reshape(*x.shape[:2], -1, LANES))]
         if len(self.bands) and not only_in_time:
             rows.append(_applied(self.bands, kernels.products(x, x, self.time_powers)))
@@ -121,7 +130,11 @@ class Forms:
 
     @cached_property
     def _tables(self) -> tuple[Complexes, Complexes]:
-        """The forms of the energy, of the variance of an unscaled ξ, and of its two parts."""
+        """The stacked matrices from which ``statistics`` computes the rows of the misled forms.
+
+        The first stack gives the energy, the variance of the unscaled ξ, and the real and imaginary
+        part of its ``missed`` term. The second gives those two parts of its ``errors`` term.
+        """
         covariance = np.diag(np.sum(self.errors**2, axis=1)) + self.missed
         spreads = self.overlaps @ covariance @ self.overlaps.conj().swapaxes(1, 2)
         own = self.overlaps @ self.missed
@@ -129,7 +142,7 @@ class Forms:
         return of_own, np.concatenate([self.overlaps, -1j * self.overlaps])
 
     def mislead(self, x: Singles, lanes: Indices, forms: Indices, factor: float) -> None:
-        """In each of ``lanes``, multiply the ξ of one of the misled ``forms`` by ``factor``."""
+        """In each of ``lanes`` of x, multiply ξ by ``factor``. ``forms`` has each lane's form."""
         chosen = x.take(lanes, axis=-1).transpose(4, 0, 1, 3, 2)
         # [lane, mode in frequency, entry, antenna].
         entries = np.ascontiguousarray(chosen).view(np.complex64)[..., 0]
@@ -157,12 +170,15 @@ class _Prefix(NamedTuple):
 def _follow_rounds(
     modes: Modes, rounds: tuple[Placed, ...]
 ) -> tuple[tuple[int, ...], list[_Prefix], Floats]:
-    """``Forms.noise_places``, a few prefixes and ``Forms.errors``, by a Kalman filter a mode."""
+    """``Forms.noise_places``, a ``_Prefix`` for a few numbers of rounds, and ``Forms.errors``.
+
+    They come from running a separate Kalman filter for each mode in frequency through the rounds.
+    """
     grid, (across, along) = modes.grid, modes.shape
     seen = [modes.observation(each).time for each in rounds if grid.is_estimated]
     places = (0, *map(int, np.minimum(np.cumsum([len(each) for each in seen]), _MOST_TILTED)))
     powers, size = np.mean(np.abs(modes.frequency) ** 2, axis=0)[:, None, None], along + places[-1]
-    # As functions of x: g itself, and the error of its estimate.
+    # The matrices that map x to g, and to the estimation error g − ĝ.
     truth = np.tile(np.eye(along, size), (across, 1, 1))
     error, covariance = truth.copy(), truth[:, :, :along].copy()
     total, along_first = _Prefix(*np.zeros((2, across, size, size))), np.zeros((across, size))
@@ -190,7 +206,10 @@ def _follow_rounds(
 
 
 def _seen_by_pilots(modes: Modes, rounds: tuple[Placed, ...]) -> Complexes:
-    """The projection on the modes in frequency that all pilots together see above their noise."""
+    """The projection onto the directions in frequency that the pilots observe above the noise.
+
+    All of the packet's pilots count together, and the strongest direction is always included.
+    """
     pilots = [modes.grid.pilots(each) for each in rounds]
     heard = sum(c.size * modes.frequency[p].conj().T @ modes.frequency[p] for c, p in pilots)
     snrs, vectors = np.linalg.eigh(heard)
@@ -199,7 +218,11 @@ def _seen_by_pilots(modes: Modes, rounds: tuple[Placed, ...]) -> Complexes:
 
 
 def _stretches(modes: NDArray[Any]) -> Iterator[list[NDArray[Any]]]:
-    """The forms of the energy in overlapping halves of the rows of ``modes``, then in quarters."""
+    """Yield the forms of the energy in overlapping halves, then quarters, then eighths.
+
+    The rows of ``modes``, subcarriers or OFDM symbols, are what is divided. The halving stops once
+    the channel is nearly constant over a stretch.
+    """
     length = len(modes)
     for _ in range(_MOST_HALVINGS):
         powers = np.linalg.eigvalsh(modes[:length].conj().T @ modes[:length])

@@ -1,6 +1,7 @@
 """The OFDM grid: where a packet's rounds lie in time, and its pilots and data within them.
 
-Time is counted in OFDM symbols. A round may start between two, after a feedback slot of any length.
+Time is counted in OFDM symbols. A feedback slot can have any length, so a round's start time need
+not be a whole number.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ SUBCARRIERS_A_BLOCK = 12
 
 
 class Placed(NamedTuple):
-    """A round of that many OFDM ``symbols``, the first of them at the time ``start``."""
+    """A HARQ round on the grid: its start time and length in OFDM symbols, and its pilot count."""
 
     start: float
     symbols: int
@@ -35,9 +36,9 @@ def pilot_symbols(n_p: int, width: int) -> int:
 
 @lru_cache(maxsize=256)
 def pilot_ladder(width: int, most: int) -> tuple[int, ...]:
-    """The n_p up to ``most`` that are worth searching, about three an octave.
+    """The pilot counts n_p that a search tries, up to ``most``: about three for each doubling.
 
-    Beyond two pilot symbols they are whole symbols of type 1 DMRS.
+    Counts that need more than two OFDM symbols are whole symbols of type 1 DMRS.
 
     >>> pilot_ladder(48, 150)
     (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 72, 96, 120, 144)
@@ -51,11 +52,11 @@ def pilot_ladder(width: int, most: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Grid:
-    """The forward link, in the units of the grid."""
+    """The forward link's parameters, with time in OFDM symbols and frequency in subcarriers."""
 
     snr: float
     antennas: int
-    # In units of 1/Δf. The powers add up to 1.
+    # The taps' delays in units of 1/Δf, and their mean powers, which add up to 1.
     delays: tuple[float, ...]
     powers: tuple[float, ...]
     # f_D times the length of an OFDM symbol.
@@ -71,12 +72,12 @@ class Grid:
 
     @property
     def frequencies(self) -> Indices:
-        """Of each subcarrier, in units of Δf."""
+        """The frequency of each subcarrier, in units of Δf."""
         block, within = np.divmod(np.arange(self.width), SUBCARRIERS_A_BLOCK)
         return np.asarray(SUBCARRIERS_A_BLOCK * self.block_spacing * block + within)
 
     def place(self, rounds: Sequence[RoundLayout]) -> tuple[Placed, ...]:
-        """The first round starts at time 0."""
+        """The position of each round on the grid, with the first starting at time 0."""
         placed, start = [], -rounds[0].pause
         for each in rounds:
             symbols, spare = divmod(each.n, self.width)
@@ -87,7 +88,7 @@ class Grid:
         return tuple(placed)
 
     def pilots(self, each: Placed) -> tuple[Indices, Indices]:
-        """The OFDM symbols of the round that have pilots, and the subcarriers that these take."""
+        """The indices of the round's OFDM symbols with pilots, and of the pilot subcarriers."""
         count = pilot_symbols(each.n_p, self.width)
         in_each = each.n_p // max(count, 1)
         symbols = np.arange(count) * each.symbols // max(count, 1)

@@ -1,4 +1,4 @@
-"""What the tapped delay line refuses or warns of, in words for the user."""
+"""The limits of the tapped delay line, and the error messages and warnings that report them."""
 
 import math
 
@@ -6,18 +6,19 @@ import numpy as np
 
 from vlnsf_ray.channels.tdl.grid import Grid, pilot_symbols
 
-# The Doppler cycles in a packet, and its independent gains at one antenna and at all.
+# The most Doppler cycles in a packet, and the most independent gains (modes) that it may have at
+# one antenna and over all antennas.
 MOST_CYCLES, _MOST_MODES, _MOST_GAINS = 16, 640, 8192
-# A stretch of time or frequency has at most about this many modes beyond those that it resolves.
+# The number of modes exceeds bandwidth × longest delay, or 2·f_D × duration, by at most about this.
 _SPARE_MODES = 6
 # The cyclic prefix, in units of 1/Δf.
 _PREFIX = 1 / 14
-# Interference of this share of the noise power costs 0.4 dB.
+# Warn of interference above this fraction of the noise power, which costs 0.4 dB.
 _TOLERATED = 0.1
 
 
 def pilot_fault(n_p: int, width: int) -> str | None:
-    """The cause and the cure, if the pilots cannot be shared equally among their OFDM symbols."""
+    """An error message if the pilots do not divide equally among their OFDM symbols, or None."""
 
     def fits(count: int) -> bool:
         return count % max(pilot_symbols(count, width), 1) == 0
@@ -33,7 +34,7 @@ def pilot_fault(n_p: int, width: int) -> str | None:
 
 
 def size_fault(grid: Grid, uses: int) -> str | None:
-    """The cause and the cure, if a packet of that span has too many independent gains to hold."""
+    """An error message if ``uses`` channel uses span too many Doppler cycles or modes, or None."""
     cycles = grid.doppler * uses / grid.width
     if cycles > MOST_CYCLES:
         return (
@@ -53,10 +54,10 @@ def size_fault(grid: Grid, uses: int) -> str | None:
 
 
 def interference_warning(grid: Grid) -> str | None:
-    """The model has no interference between subcarriers or symbols. Says where a real link would.
+    """A warning if a real link would have notable ICI or ISI, which the model omits; else None.
 
-    Doppler moves the share (π·f_D/Δf)²/6 of the power to other subcarriers. A tap that comes the
-    share x of a symbol after the cyclic prefix leaks 1 − (1 − x)² of its own.
+    Doppler moves the fraction (π·f_D/Δf)²/6 of the power to other subcarriers. A tap whose delay
+    exceeds the cyclic prefix by the fraction x of a symbol leaks 1 − (1 − x)² of its power.
     """
     late = np.clip(np.array(grid.delays) - _PREFIX, 0, 1)
     leaks = {

@@ -1,11 +1,14 @@
-"""A packet's gains as a short sum of independent modes: their Karhunen–Loève expansion.
+"""The Karhunen–Loève expansion of the channel over a packet's resource elements.
 
-The covariance of H is a function of frequency times a function of time, so at each antenna
+A *mode* is an eigenvector of the channel's covariance, in frequency or in time. The covariance of H
+is a function of frequency times a function of time, so at each antenna
 
-    √ρ·H(t, f) = Σ_j Σ_i U[f, j]·V(t)[i]·g[j, i],    g ~ CN(0, I).
+    √ρ·H(t, f) = Σ_j Σ_i U[f, j]·V(t)[i]·g[j, i],    g ~ CN(0, I),
 
-Modes are left out only while all of them together could not be told from noise. The sign of each
-mode is fixed, so that every worker finds the same ones.
+where U has the modes in frequency, V those in time, and g their independent coefficients.
+
+The weakest modes are dropped, as long as their total energy is far below the noise. The sign of
+each mode is fixed, so that every worker computes the same modes.
 """
 
 import math
@@ -23,20 +26,21 @@ from vlnsf_ray.threads import one_numpy_thread
 
 Complexes = NDArray[np.complex128]
 
-# What is left out has at most this energy in a whole packet, over the noise variance.
+# The most energy that the dropped modes may have in a whole packet, in units of the noise variance.
 _LOST_ENERGY = 0.02
-# Its share of the power lies between these. Rounding errors would swamp weaker modes.
+# Limits on the fraction of the power that is dropped. Rounding errors would swamp weaker modes.
 _LEAST_LOST, _MOST_LOST = 1e-11, 1e-4
-# A function of time is sampled at this many points, and at this many more for each Doppler cycle.
+# A time interval is sampled at this many points, plus this many for each Doppler cycle in it.
 _POINTS, _POINTS_A_CYCLE = 8, 6
-# Combinations of pilots with less than this SNR are not observed.
+# Linear combinations of pilots whose SNR is below this are left out of the observation.
 _FAINTEST_PILOTS = 1e-4
 
 
 class Observation(NamedTuple):
-    """All that a round's pilots tell of g: (``frequency`` ⊗ ``time``)·g + CN(0, I).
+    """A sufficient statistic of a round's pilots for g: (``frequency`` ⊗ ``time``)·g + CN(0, I).
 
-    The rows of ``time`` combine the pilot symbols: roughly their mean, their slope, and so on.
+    Each row of ``time`` is a linear combination of the OFDM symbols that carry pilots: roughly
+    their mean, their slope, and so on.
     """
 
     frequency: Complexes
@@ -45,35 +49,38 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """U is ``frequency``. V is known at all times within the rounds that it was made for."""
+    """A packet's modes: U is ``frequency[subcarrier, mode]``, and ``at`` evaluates V.
+
+    V is valid at any time within the rounds that the modes were computed for.
+    """
 
     grid: Grid
     frequency: Complexes
-    # U is ``shapes``·``mixing``, apart from a phase on each subcarrier that no receiver sees. The
-    # shapes are real, which halves the work for each resource element.
+    # U = ``shapes``·``mixing``, apart from a phase on each subcarrier that does not affect the
+    # receiver. The shapes are real basis vectors, which halves the work for each resource element.
     shapes: Floats
     mixing: Complexes
-    # V(t) is this combination [point, mode] of the correlations of t with the ``points`` in time.
+    # V(t) = (the correlations of time t with the times ``points``)·``combinations[point, mode]``.
     points: Floats
     combinations: Floats
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Of g: the modes in frequency, and those in time."""
+        """The shape of g: the number of modes in frequency, and the number in time."""
         return self.frequency.shape[1], self.combinations.shape[1]
 
     def at(self, times: Floats) -> Floats:
-        """V, as [time, mode]."""
+        """[time, mode]: V at ``times``, which are in OFDM symbols."""
         return _correlation(self.grid, times, self.points) @ self.combinations
 
     def observation(self, each: Placed) -> Observation:
-        """A sufficient statistic of the round's pilots, of which it must have some."""
+        """What the pilots of the round ``each`` observe of g. The round must have pilots."""
         symbols, subcarriers = self.grid.pilots(each)
         _, gains, across = np.linalg.svd(self.frequency[subcarriers], full_matrices=False)
         in_time = self.at(each.start + symbols.astype(np.float64))
         sums, strengths, _ = np.linalg.svd(in_time, full_matrices=False)
         count = max(int(np.count_nonzero((strengths * gains[0]) ** 2 > _FAINTEST_PILOTS)), 1)
-        # The symmetric root keeps each entry of the noise with the mode that it disturbs most.
+        # With the Hermitian square root, noise entry j mainly disturbs mode j in frequency.
         root = (across.conj().T * gains) @ across
         return Observation(root, _with_fixed_signs(sums[:, :count]).T @ in_time)
 
@@ -103,7 +110,10 @@ def _correlation(grid: Grid, times: Floats, others: Floats) -> Floats:
 
 
 def _points(grid: Grid, rounds: tuple[Placed, ...]) -> Floats:
-    """Times whose gains decide all others: within each round, or fewer over the whole packet."""
+    """Sample times from which the channel can be interpolated at any time in the rounds.
+
+    They cover each round separately or the whole packet at once, whichever takes fewer points.
+    """
 
     def spread(first: float, last: float) -> Floats:
         cycles = grid.doppler * (last - first)
@@ -117,19 +127,25 @@ def _points(grid: Grid, rounds: tuple[Placed, ...]) -> Floats:
 
 
 def _ramp(count: int) -> Floats:
-    """Slightly unequal weights. Among modes of equal power, rounding would make the choice."""
+    """Slightly unequal weights that break ties between modes of equal power.
+
+    Without them, rounding errors would decide which eigenvectors come out.
+    """
     return np.linspace(1.0, 0.99, count)
 
 
 def _strongest(covariance: NDArray[Any], lost: float) -> tuple[Floats, NDArray[Any]]:
-    """Its largest eigenvalues and their vectors, up to all but the share ``lost`` of the trace."""
+    """The largest eigenvalues and their eigenvectors, in descending order.
+
+    The eigenvalues that are dropped add up to at most the fraction ``lost`` of the trace.
+    """
     powers, vectors = np.linalg.eigh(covariance)
     kept = np.flatnonzero(np.cumsum(powers) > lost * powers.sum())[::-1]
     return powers[kept], _with_fixed_signs(vectors[:, kept])
 
 
 def _with_fixed_signs(vectors: NDArray[Any]) -> NDArray[Any]:
-    """Each column, turned so that a weighted sum of its first entries is positive."""
+    """Fix each column's sign or phase, so that a weighted sum of its first entries is positive."""
     sums = 0.3 ** np.minimum(np.arange(len(vectors)), 12) @ vectors
     turns = np.exp(-1j * np.angle(sums))
     return np.asarray(vectors * (turns if np.iscomplexobj(vectors) else np.sign(turns.real)))

@@ -1,4 +1,8 @@
-"""The fading process of a tapped delay line: packets from a mixture of tilted Gaussians."""
+"""The fading process of a tapped delay line: importance sampling from a mixture of Gaussians.
+
+``tilts`` builds the parts (components) of the mixture. This module sets their shares, which are
+the fractions of the packets that they draw, and draws the packets.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,18 +20,23 @@ from vlnsf_ray.channels.tdl.grid import Grid, Placed
 from vlnsf_ray.channels.tdl.tilts import Tilts, tilts_of
 from vlnsf_ray.threads import one_numpy_thread
 
-# Whatever the aim, this share of the packets is natural, so that no weight exceeds four. Weak fades
-# keep a share for the rounds before the last, and all parts one for what a pilot run has missed.
+# Shares that tuning cannot take away. ``_NATURAL`` goes to the true distribution, so that no weight
+# exceeds four. ``_PLAIN`` goes to the parts that only weaken whole rounds, which the probabilities
+# of the retransmissions rely on. ``_EVERY_PART`` is split among all, for what a pilot run missed.
 _NATURAL, _PLAIN, _EVERY_PART = 0.25, 0.1, 0.1
-# This share of the aim is spread evenly over all places of a stretch.
+# The fraction of a tuned share that is averaged over ``Tilts.peers``, and the steps of the tuning.
 _POOLED, _STEPS = 0.7, 24
-# The slow parts must save this factor of the packets, unless a pilot run saw too few to tell.
+# The parts that are slow to draw are kept only if they cut the packets needed by the factor
+# ``_WORTH_IT``, or if fewer than ``_FEWEST_SEEN`` packets of the pilot run contributed.
 _WORTH_IT, _FEWEST_SEEN = 1.3, 100
 
 
 @dataclass(frozen=True, eq=False)
 class GridFades(SeededFades):
-    """``entries[mode in frequency, entry, real or imaginary, antenna, packet]`` is x."""
+    """The mode coefficients and pilot noise of packets: the vector x that ``forms`` defines.
+
+    ``entries`` is x, as [mode in frequency, entry, real or imaginary, antenna, packet].
+    """
 
     entries: Singles
     tilts: Tilts
@@ -35,7 +44,7 @@ class GridFades(SeededFades):
 
 @dataclass(frozen=True)
 class GridProcess:
-    """``shares`` are those of the first parts of ``tilts_of(grid, rounds)``."""
+    """A mixture of the first ``len(shares)`` parts of ``tilts_of(grid, rounds)``."""
 
     grid: Grid
     rounds: tuple[Placed, ...]
@@ -43,13 +52,13 @@ class GridProcess:
 
     @classmethod
     def broad(cls, grid: Grid, rounds: tuple[Placed, ...]) -> Self:
-        """A mixture for events of any rarity."""
+        """The untuned mixture, which covers failures from the common to the very rare."""
         tilts = tilts_of(grid, rounds)
         return cls(grid, rounds, ())._sharing(1 / np.bincount(tilts.peers)[tilts.peers])
 
     @property
     def packet_size(self) -> int:
-        """As ``FadingModel.packet_size``."""
+        """The memory of one packet's fades, in units of four floats."""
         across, size = map(int, tilts_of(self.grid, self.rounds).roots.shape[:2])
         return math.ceil(across * size * self.grid.antennas / 2)
 
@@ -58,10 +67,10 @@ class GridProcess:
         return replace(self, shares=(1.0,))
 
     def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The shares that estimate the mean of ``importance`` best, judged by a ``pilot`` run.
+        """The mixture with shares tuned on a ``pilot`` run, to estimate the mean ``importance``.
 
-        Parts that fade or mislead across frequency take most of the time to draw. They are left
-        out where the pilot run shows that they add little, as it does for codes of low rate.
+        Parts with frequency-selective fades or misleading estimates take most of the time to draw.
+        They are dropped if the pilot run shows that they add little, as for codes of low rate.
         """
         if not (chosen := judged(pilot, importance)).size:
             return self
@@ -72,9 +81,10 @@ class GridProcess:
         squares = importance[chosen] ** 2 * pilot.weights[chosen]
 
         def best_of(parts: int) -> tuple["GridProcess", float]:
-            """The process of the first ``parts``, and its estimate's second moment."""
+            """The tuned mixture of the first ``parts`` parts, and its estimate's second moment."""
             shares = best_shares(np.array(self.shares[:parts]), densities[:parts], squares, _STEPS)
-            # A pilot run has seen a stretch fade in only a few of the places where it can.
+            # A pilot run sees a fade at only a few of the positions in time or frequency where it
+            # can occur, so parts that differ only in that position pool their shares.
             peers = tilts.peers[:parts]
             pooled = np.bincount(peers, shares)[peers] / np.bincount(peers)[peers]
             best = self._sharing(_POOLED * pooled + (1 - _POOLED) * shares)
@@ -92,9 +102,9 @@ class GridProcess:
         return replace(self, shares=tuple(shares.tolist()))
 
     def draw(self, generator: np.random.Generator, count: int) -> GridFades:
-        """``count`` packets in random order, so that any slice of them is a fair sample.
+        """Draw ``count`` packets in random order, so that any slice is an unbiased sample.
 
-        Every ``LANES`` of them have each part's share to within one packet.
+        In every ``LANES`` packets, each part draws its share to within one packet.
         """
         tilts, state = tilts_of(self.grid, self.rounds), simd.seed_lanes(generator)
         ends = np.cumsum(self.shares)[:-1]
@@ -114,7 +124,10 @@ class GridProcess:
         return GridFades(self._weigh(statistics), statistics, seeds, entries, tilts)
 
     def weights_of(self, fades: Fades) -> Floats:
-        """The weights under these shares, of packets from a process with at least these parts."""
+        """The weights of ``fades`` under these shares.
+
+        The process that drew them must have had all the parts of this one.
+        """
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:

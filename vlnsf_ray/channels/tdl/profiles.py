@@ -1,4 +1,4 @@
-"""The standard power delay profiles, and the ways in which people spell their names."""
+"""The 3GPP power delay profiles, and the parsing and checking of a study's choice of taps."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -88,11 +88,11 @@ def read_profile(spelling: object) -> tuple[str, float | None]:
 
 
 def with_named_doppler(keys: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A channel's keys, with the ``doppler_hz`` of a profile that is spelled as "TDLC300-100"."""
+    """The channel's keys, with ``doppler_hz`` filled in from a profile name like "TDLC300-100"."""
     try:
         doppler = read_profile(keys.get("profile"))[1]
     except ValueError:
-        # The key's own check says what is wrong with it.
+        # The validator of the ``profile`` field reports the error.
         return keys
     if doppler is None:
         return keys
@@ -105,7 +105,10 @@ def with_named_doppler(keys: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def read_taps(values: object) -> object:
-    """``delays_ns`` or ``powers_db``, before each of its numbers is checked."""
+    """Check that ``delays_ns`` or ``powers_db`` is a list of an allowed length, and return it.
+
+    Its numbers are validated afterwards.
+    """
     if not isinstance(values, list | tuple) or not 1 <= len(values) <= _MOST_TAPS:
         raise ValueError(
             f"{shown(values)} is not a list of 1 to {_MOST_TAPS} numbers; give one for each tap, "

@@ -1,7 +1,8 @@
-"""The parts of the mixture from which a tapped delay line's packets are drawn.
+"""The parts (components) of the importance-sampling mixture of a tapped delay line.
 
-A part tilts the law of x by exp(−θ·xᴴQx), which leaves it Gaussian with the covariance
-(I + θ·Q)⁻¹. Each form Q has a ladder of θ. The parts of a misled form also widen its ξ.
+To *tilt* is to multiply the density of x by exp(−θ·xᴴQx), for one of the quadratic forms Q in
+``forms``. x stays Gaussian, with the covariance (I + θ·Q)⁻¹. Each form has a *ladder* of increasing
+θ, and each *rung* of it is one part. The parts of a misled form also raise the variance of its ξ.
 """
 
 import math
@@ -19,27 +20,29 @@ from vlnsf_ray.channels.tdl.grid import Grid, Placed
 from vlnsf_ray.channels.tdl.modes import Modes, modes_of
 from vlnsf_ray.threads import one_numpy_thread
 
-# A ladder ends where the energy that is left, over the noise variance, carries next to nothing.
+# A ladder ends when the form's mean energy falls to this many noise variances, which is too little
+# to carry information.
 _WEAKEST = 0.3
 _MOST_RUNGS, _STEPS_A_RUNG = 16, 8
-# The variance of a widened ξ.
+# The variance of ξ in the parts of a misled form. Its true variance is 1.
 _MISLED = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class Tilts:
-    """The parts are in the order of their forms. Part 0 is the true law."""
+    """The tables that define every part, sorted by form. Part 0 is the true distribution."""
 
     modes: Modes
     forms: Forms
     # [mode, mode, real or imaginary, form]: the eigenvectors in frequency of every form.
     rotations: Singles
-    # [mode in frequency, entry, entry, part]: (I + θ·Q)^(−1/2), between those rotations.
+    # [mode in frequency, entry, entry, part]: (I + θ·Q)^(−1/2), in the basis of ``rotations``.
     roots: Singles
-    # The form of each part, and a number that it shares with the same rung of that form's family.
+    # [part]: the number of its form, and a number shared by its peers. Peers are on the same rung
+    # of forms that differ only in the position of their stretch.
     form_of: Indices
     peers: Indices
-    # A part's log density over the true one is ``slopes``·``forms.statistics`` + ``offsets``.
+    # log(part's density / true density) = ``slopes``·``forms.statistics`` + ``offsets``.
     slopes: Floats
     offsets: Floats
 
@@ -50,11 +53,11 @@ class Tilts:
 
     @property
     def quick_parts(self) -> int:
-        """How many parts have a form in time."""
+        """The number of parts of the ``in_time`` forms. They come first, and are quick to draw."""
         return int(np.searchsorted(self.form_of, len(self.forms.in_time)))
 
     def apply(self, parts: Indices, x: Singles) -> None:
-        """Turn each lane of x from the true law to that of its part."""
+        """Transform each lane of x in place, from CN(0, I) to the distribution of its part."""
         forms, along = self.form_of[parts], self.modes.shape[1]
         if is_rotated := forms.max() >= len(self.forms.in_time):
             kernels.rotate(self.rotations, forms, along, True, x)
@@ -83,7 +86,7 @@ def _tilts(modes: Modes, forms: Forms) -> Tilts:
     vectors = np.concatenate([vectors, np.tile(np.eye(size), (len(rotations), across, 1, 1))])
     rotations = np.concatenate([np.tile(np.eye(across), (len(forms.in_time), 1, 1)), rotations])
 
-    # A misled form has a rung without any fade, too.
+    # θ = 0 gives part 0, and for each misled form a part with a larger ξ but no fade.
     first_misled, antennas = forms.count - len(forms.misled), modes.grid.antennas
     lowest = [(form, 0, 0.0) for form in (0, *range(first_misled, forms.count))]
     parts = sorted(lowest + _ladders(values, antennas))
@@ -109,10 +112,10 @@ def _tilts(modes: Modes, forms: Forms) -> Tilts:
 
 
 def _ladders(values: Floats, antennas: int) -> list[tuple[int, int, float]]:
-    """The form, the rung and the θ of each part, given the eigenvalues of each form.
+    """(form, rung, θ) of each part with θ > 0, given the eigenvalues ``values`` of each form.
 
-    Rungs are ``STRIDE`` standard deviations of the log density apart. Steps that small also keep
-    every 1 + θ·value positive.
+    Rungs are ``STRIDE`` standard deviations of the log likelihood ratio apart. θ rises in steps
+    small enough that 1 + θ·value stays positive, even for negative eigenvalues.
     """
     values, parts = values.reshape(len(values), -1), []
     theta, climbing = np.zeros((len(values), 1)), np.ones(len(values), np.bool_)
