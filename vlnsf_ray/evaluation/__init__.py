@@ -1,1 +1,1 @@
-"""A given design's times and ε with error bars, from a source of forward terms."""
+"""Evaluation of a given design: its mean times and error probability ε, with error bars."""

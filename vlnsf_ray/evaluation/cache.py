@@ -10,7 +10,7 @@ _OVERHEAD = 1000
 
 
 class ByteCache(Generic[_Value]):
-    """Forgets the values used least recently once ``size`` adds up to more than ``limit``."""
+    """A least-recently-used cache of at most ``limit`` bytes. ``size`` gives a value's bytes."""
 
     def __init__(self, limit: float, size: Callable[[_Value], int]) -> None:
         self._limit, self._size = limit, size

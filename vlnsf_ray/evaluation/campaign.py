@@ -1,4 +1,4 @@
-"""``evaluate``: a given design at each point of a campaign, and its row at one."""
+"""The ``evaluate`` command: the result row of a given design, for each study of a campaign."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,18 +18,23 @@ from vlnsf_ray.spec.study import Study
 
 
 def evaluate_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]:
-    """The studies with the design ``given``, once all of them have accepted it."""
+    """The campaign's studies, each set to evaluate the design ``given``.
+
+    The design is validated against every study before any is returned.
+    """
     pairs = designs_of(campaign, given)
     return [study.changed(command=Evaluate(design=design)) for study, design in pairs]
 
 
 def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, Design]]:
-    """Each study and its design. A ``schedule`` has been through ``read_schedule``.
+    """Each study, paired with the design that the arguments ``given`` describe for it.
 
-    If it came from a result row, a study without a whole code of its own gets the row's.
+    ``given["schedule"]``, if present, must come from ``read_schedule``. If it was read from a
+    result row, the row's code is used by studies that have no code, or one still to be searched
+    for.
     """
     studies = [with_rows_code(study, given.get("schedule")) for study in campaign.studies]
-    # A code that cannot be built is refused before any work.
+    # Build each code once, so that an invalid one is refused before any work starts.
     for alike in by_code(studies):
         code_columns(alike[0])
     return [(study, build_design(study, **given)) for study in studies]
@@ -48,7 +53,10 @@ def design_row(study: Study, source: Source, design: Design) -> Row:
 
 
 def _why_not_shown(study: Study, estimate: Estimate, row: Row) -> str:
-    """A design misses its target only if the lower limit of ε does."""
+    """The ``reason`` of an infeasible row: a clear miss only if ε's lower limit exceeds the target.
+
+    Otherwise the confidence limits straddle the target, and the result is too close to tell.
+    """
     lowest = with_dropping(estimate.epsilon_lower, estimate.design.q)
     target, epsilon, lower, upper = told_apart(
         study.requirement.epsilon, row["epsilon"], lowest, row["epsilon_upper"]

@@ -17,10 +17,10 @@ from vlnsf_ray.spec.study import Study
 
 CONFIDENCE = 0.99
 STUDENT = float(special.stdtrit(BATCHES - 1, CONFIDENCE))
-# An event never seen in N draws has probability under this over N, at the same confidence.
+# An event never seen in N draws has a probability under UNSEEN/N ≈ 4.6/N, at the same confidence.
 UNSEEN = -math.log(1 - CONFIDENCE)
 
-# From this many counted packets on, they only double between two estimates.
+# Beyond this many packets, error counting grows the sample by only one level between estimates.
 _MANY_PACKETS = 2**20
 
 # Gives the fresh samples of a design at a level, as ``Source.fresh`` does.
@@ -29,12 +29,12 @@ Fresh = Callable[[Study, Design, int], FreshSamples]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The times and ε of a packet that ``design`` sends, and how far they can be trusted."""
+    """The times and ε of ``design`` with their error bars, for a packet that is not dropped."""
 
     design: Design
     performance: Performance
     sampling: Sampling
-    # The one-sided 99% confidence limits.
+    # The one-sided 99% confidence limits of ε.
     epsilon_lower: float
     epsilon_upper: float
     # What the upper limit adds to log ε for outcomes that were never drawn.
@@ -44,15 +44,19 @@ class Estimate:
     service_time_stderr: float
     receiver_latency_stderr: float
     airtime_stderr: float
+    # As ``Forward.on_spike``.
     on_spike: bool
-    # The chance that the receiver has stopped by the end of each round.
+    # [round]: the probability that the receiver has stopped by the end of the round.
     stopped: Floats
-    # Precision is relative to the whole ε, or to this if that is smaller.
+    # Precision is relative to the larger of this and the total ε, dropped packets included.
     least_of_interest: float = 0.0
 
     @property
     def relative_errors(self) -> tuple[float, float]:
-        """The standard error and the unseen allowance, against ε with the dropped packets in it."""
+        """The relative standard error of the total ε, and its allowance for unseen failures.
+
+        The total includes dropped packets, which add no uncertainty. The allowance is in log ε.
+        """
         sent = self.design.q * self.performance.epsilon
         whole = max(1 - self.design.q + sent, self.least_of_interest)
         share = sent / whole if whole > sent else 1.0
@@ -61,7 +65,7 @@ class Estimate:
 
     @property
     def shortfall(self) -> float:
-        """How many times more samples the precision needs; at most 1 when it is met."""
+        """The factor by which the sample must grow to reach the precision; at most 1 if reached."""
         precision, time = self.sampling.precision, self.sampling.time_precision
         of_times = (max(self.service_time_stderr, self.receiver_latency_stderr) / time) ** 2
         if self.performance.epsilon >= 1:
@@ -71,9 +75,10 @@ class Estimate:
 
 
 def estimate(study: Study, design: Design, samples: FreshSamples) -> Estimate:
-    """The limits are Student's on log ε, with a jackknife over the batches for the error.
+    """The times and ε of ``design`` on ``samples``, with standard errors and confidence limits.
 
-    They also have the samples' allowances, for outcomes not drawn and for rounding.
+    The standard errors are a jackknife over the batches. The limits use Student's t on log ε, plus
+    the samples' ``Allowances`` for unseen outcomes and for rounding.
     """
     durations, terms, feedback = parts_of(study, design, samples.whole)
     whole, stopped = performance(durations, terms, feedback), stopped_by(terms, feedback)
@@ -106,10 +111,11 @@ def confirm(
     shortfall: Callable[[Estimate], float] = attrgetter("shortfall"),
     highest: int = 64,
 ) -> Estimate:
-    """Draw ever more ``fresh`` samples, until there is no ``shortfall`` or the budget is spent.
+    """Estimate ``design`` on ever more fresh samples, until it is precise or the budget is spent.
 
-    ``assess`` may shift the thresholds of ``design`` before it estimates them. The budget is that
-    of the samples, and at most the ``highest`` level.
+    The estimate is precise when its ``shortfall`` is at most 1. The budget ends at the samples'
+    ``highest_level``, or at ``highest`` if that is lower. ``assess`` makes each estimate, and may
+    shift the design's thresholds first.
     """
     level = 0
     while True:
@@ -118,7 +124,8 @@ def confirm(
         if missing <= 1 or level >= last:
             return found
         if (expected := found.sampling.expected_level) is not None:
-            # A few errors say little of how many packets are missing, and too many can cost hours.
+            # A shortfall based on a few counted errors is unreliable, and overshooting can cost
+            # hours, so limit the jump.
             is_slow = found.sampling.size >= _MANY_PACKETS
             last = min(level + 1 if is_slow else max(expected, level + 1), last)
         level = min(level + math.ceil(math.log2(1.3 * missing)), last)

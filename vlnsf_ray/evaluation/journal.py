@@ -1,7 +1,8 @@
-"""What a study tells of its packets while it runs, and what it keeps in order to resume.
+"""The journal of a running study: its progress reports, and its checkpoints for resuming.
 
-Neither changes a number. Both follow the thread that runs the study, so the code between a command
-and its source need not pass them on. The terminal imports this module, so it loads nothing slow.
+Neither affects any result. The journal is held in a context variable of the thread that runs the
+study, so the code between a command and its source need not pass it on. The terminal display
+imports this module, so it must import nothing slow.
 """
 
 import hashlib
@@ -15,9 +16,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
-# Work that takes less than this is neither shown nor kept.
+# Work that takes less than this gets neither a progress report nor a checkpoint.
 WORTH_NOTING_SECONDS = 1.0
-# The time left follows the speed over this long, as workers come and go.
+# The time left is estimated from the speed over this recent window, since workers come and go.
 _RECENT_SECONDS = 30.0
 _UNITS = ((2 * 86400, 86400, "days"), (2 * 3600, 3600, "h"), (120, 60, "min"), (0, 1, "s"))
 
@@ -26,7 +27,7 @@ _Value = TypeVar("_Value")
 
 
 def rough_time(seconds: float) -> str:
-    """A duration in the one unit that suits it.
+    """A duration as text, rounded in the most suitable unit.
 
     >>> [rough_time(each) for each in (0.2, 100, 1000, 1e5, 1e6)]
     ['1 s', '100 s', '17 min', '28 h', '12 days']
@@ -36,7 +37,7 @@ def rough_time(seconds: float) -> str:
 
 
 class Drawn(NamedTuple):
-    """The packets in hand, and what the rest should take on the clock and on one CPU."""
+    """Progress: the packets drawn and planned, and the wall-clock and CPU seconds left."""
 
     done: int
     total: int
@@ -45,29 +46,29 @@ class Drawn(NamedTuple):
 
     @classmethod
     def together(cls, parts: Iterable["Drawn | None"]) -> "Drawn | None":
-        """Of studies that run side by side."""
+        """The combined progress of studies that run in parallel. None if none is drawing."""
         if not (known := list(filter(None, parts))):
             return None
         done, total, seconds, cpu_seconds = zip(*known, strict=True)
         return cls(sum(done), sum(total), max(seconds), sum(cpu_seconds))
 
 
-# It gets None when no packets are being drawn.
+# A progress callback. It is called with None when no packets are being drawn.
 OnPackets = Callable[[Drawn | None], None]
 
 
 class Journal:
-    """This one keeps nothing, and tells ``on_packets`` how far the work is."""
+    """The base journal: it reports progress to ``on_packets``, and saves no checkpoints."""
 
     def __init__(self, on_packets: OnPackets = lambda _: None) -> None:
         self.on_packets = on_packets
 
     def recall(self, name: str, kind: type[_Value]) -> _Value | None:
-        """What an earlier run of this study kept under ``name``."""
+        """The checkpoint that an earlier run of this study saved under ``name``, if any."""
         return None
 
     def keep(self, name: str, value: object) -> None:
-        """Offer a state to resume from. Another thread stores it later, so it must not change."""
+        """Save a checkpoint. Another thread stores ``value`` later, so it must not be mutated."""
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -79,7 +80,7 @@ class Journal:
 
 
 class KeepingJournal(Journal):
-    """Holds the latest of everything until another thread takes it."""
+    """A journal that holds the latest progress and checkpoints for another thread to collect."""
 
     def __init__(self, kept: Mapping[str, bytes], decode: Callable[[bytes], Arrays]) -> None:
         super().__init__(lambda drawn: setattr(self, "drawn", drawn))
@@ -97,14 +98,14 @@ class KeepingJournal(Journal):
             self._new[name] = value
 
     def take(self) -> dict[str, Arrays]:
-        """What has changed since the last call."""
+        """Remove and return the checkpoints saved since the last call, serialised."""
         with self._lock:
             new, self._new = self._new, {}
         return {name: to_arrays(value) for name, value in new.items()}
 
 
 def to_arrays(value: object) -> Arrays:
-    """``value`` as JSON, followed by the NumPy arrays in it. Every checkpoint has this form."""
+    """Serialise a checkpoint: a list of ``value`` as JSON, then the NumPy arrays in it."""
     from pydantic_core import to_json
 
     arrays: Arrays = []
@@ -119,7 +120,7 @@ def to_arrays(value: object) -> Arrays:
 
 
 def from_arrays(arrays: Arrays, kind: type[_Value]) -> _Value:
-    """The inverse of ``to_arrays``, once they have been through a file."""
+    """The inverse of ``to_arrays``. The JSON must be a NumPy scalar, as when read from a file."""
     from pydantic import ConfigDict, TypeAdapter
 
     def put_back(table: dict[str, Any]) -> Any:
@@ -130,10 +131,10 @@ def from_arrays(arrays: Arrays, kind: type[_Value]) -> _Value:
 
 
 def checkpoint_name(*parts: object) -> str:
-    """A hash of all that a state depends on, within its study."""
+    """A hash of ``parts``, which must include all that the checkpoint depends on in its study."""
     from pydantic_core import to_json
 
-    # As JSON a number reads the same whether it was computed or recalled.
+    # Hash the JSON, in which a number is the same whether computed or restored from a checkpoint.
     return hashlib.sha256(to_json(parts, fallback=repr)).hexdigest()[:24]
 
 
@@ -145,9 +146,11 @@ def current_journal() -> Journal:
 
 
 class Stint:
-    """One run of tasks, which takes the packets under ``name`` from ``done`` to ``end``.
+    """Progress reports and checkpoints for one sequence of tasks.
 
-    Where later runs are ``expected`` to go further, the packets and the time left count those too.
+    The tasks raise the packet count from ``done`` to ``end``, and their state is saved under
+    ``name``. If later sequences are ``expected`` to reach a higher count, the reported total and
+    time left include them.
     """
 
     def __init__(self, name: str, done: int, end: int, expected: int = 0) -> None:
@@ -159,11 +162,11 @@ class Stint:
 
     @property
     def pace(self) -> float | None:
-        """A worker's seconds a packet. As a median, it leaves out a task that had to compile."""
+        """One worker's seconds per packet: a median, to ignore a task slowed by compilation."""
         return statistics.median_low(self._paces) if self._paces else None
 
     def advance(self, packets: int, seconds: float, state: object) -> None:
-        """Count a task that took a worker ``seconds``, and keep the ``state`` that it left."""
+        """Record a task that drew ``packets`` in ``seconds``, and checkpoint ``state``."""
         now = time.monotonic()
         is_noted = now - self._started >= WORTH_NOTING_SECONDS
         if is_noted:

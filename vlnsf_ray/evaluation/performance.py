@@ -14,18 +14,19 @@ from vlnsf_ray.evaluation.source import Forward, Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# On a grid a random code's packets cost as much as a real one's, and a yardstick needs few.
+# The finest precision of the random-code benchmark on an OFDM grid. Its packets cost as much as a
+# real code's there, and a benchmark need not be precise.
 _YARDSTICK_PRECISION = 0.02
 
 
 def model_of(study: Study) -> ChannelModel:
-    """The study's channel, with the methods that a study file's model does not declare."""
+    """The study's channel, typed as a ``ChannelModel`` instead of the narrower ``ChannelSpec``."""
     assert isinstance(study.channel, ChannelModel)
     return study.channel
 
 
 def yardstick_of(study: Study) -> Study:
-    """The study of the random code that is shown beside the study's own."""
+    """The same study with a random code: the benchmark that is reported beside a real code."""
     search = study.search
     if model_of(study).has_symbol_gains and search.precision < _YARDSTICK_PRECISION:
         search = search.model_copy(update={"precision": _YARDSTICK_PRECISION})
@@ -33,7 +34,10 @@ def yardstick_of(study: Study) -> Study:
 
 
 def outage_advice(study: Study) -> str:
-    """The end of a reason, where fades last and so no code can average them out."""
+    """Advice to append to an infeasible row's ``reason``, if fades last across rounds.
+
+    No code can average out such fades, so only more diversity or SNR helps.
+    """
     if not model_of(study).fades_last:
         return ""
     diversity = "resource_blocks" if model_of(study).has_symbol_gains else "diversity_branches"
@@ -41,7 +45,10 @@ def outage_advice(study: Study) -> str:
 
 
 def needs_posterior_walk(study: Study) -> bool:
-    """Whether undetected errors are bounded by a second walk, under the metric's own law."""
+    """Whether bounding undetected errors needs the metric of a codeword drawn from the posterior.
+
+    This second random walk is used by the tight bound, for a random code.
+    """
     return (
         study.requirement.bound == "tight"
         and model_of(study).draws_posterior
@@ -62,17 +69,19 @@ class _Answered(Protocol):
 
 
 def pauses_of(channel: ChannelModel, rounds: Sequence[_Answered]) -> list[int]:
-    """``Shape.pause`` for each of the rounds, from the feedback slot before it."""
+    """``Shape.pause`` for each round, from the length of the feedback slot before it."""
     return [0, *(channel.pause(each.n_f) for each in rounds[:-1])]
 
 
 def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
-    """The γ_dec worth trying, in nats.
+    """The lowest and highest γ_dec worth trying, in nats.
 
-    Under log(M − 1) a crossing is more likely wrong than right. At the top, undetected errors
-    take less than exp(−9) of the target, so a higher threshold only costs time.
+    For a random code, a codeword that crosses a threshold under log(M − 1) is more likely wrong
+    than right. At the upper end, undetected errors are under exp(−9) of the target, so a higher
+    threshold only costs time.
 
-    A real code's threshold is on its log-odds, which are far too bold if they are not true odds.
+    A real code's threshold applies to its decoder's log-odds. Unless those are true posterior odds
+    they can be far too confident, so the range then extends higher.
     """
     requirement = study.requirement
     if not study.has_threshold:
@@ -85,9 +94,10 @@ def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
 
 
 def best_last_gamma_dec(study: Study) -> float | None:
-    """The best threshold for a last round, where it costs no time, if that is known.
+    """The γ_dec that minimises ε in the last round, where it costs no time. None if unknown.
 
-    For a matched metric ε is least at even odds, and a real code does best to accept anything.
+    For a matched metric it is log(M − 1), where an acceptance is as likely right as wrong. A real
+    code does best to accept any decision.
     """
     if study.code is not None:
         return study.accept_anything
@@ -95,19 +105,19 @@ def best_last_gamma_dec(study: Study) -> float | None:
 
 
 def stack(rows: Sequence[ForwardTerms]) -> ForwardTerms:
-    """A table with one row for each of ``rows``."""
+    """Stack the terms [round] of several thresholds into one table [threshold, round]."""
     return ForwardTerms(*(np.array(part) for part in zip(*rows, strict=True)))
 
 
 def durations_of(study: Study, design: Design) -> Floats:
-    """The channel uses of each round: in all, without the idle ones, and forward alone."""
+    """[part, round]: the channel uses of each round in total, without idle ones, and forward."""
     occupied = [each.n + each.n_f for each in design.schedule]
     forward = [each.n for each in design.schedule]
     return np.array([design.lengths(study.channel.idle_uses), occupied, forward], dtype=np.float64)
 
 
 def feedback_errors(link: Link, rounds: Sequence[Sequence[float]]) -> FeedbackErrors:
-    """From the link's ``errors_by_fade`` in each round."""
+    """The ACK/NACK error probabilities, from ``link.errors_by_fade`` of each round."""
     table = np.array(rounds)
     return FeedbackErrors(table[:, 1:].copy(), table[:, 0].copy(), link.shares)
 
@@ -115,7 +125,7 @@ def feedback_errors(link: Link, rounds: Sequence[Sequence[float]]) -> FeedbackEr
 def parts_of(
     study: Study, design: Design, forward: Forward
 ) -> tuple[Floats, ForwardTerms, FeedbackErrors]:
-    """What Theorem 1 needs to know of ``design``."""
+    """The inputs of Theorem 1 for ``design``: round durations, forward terms, feedback errors."""
     link = model_of(study).link()
     errors = {each: link.errors_by_fade(each.n_f, each.gamma_f) for each in set(design.schedule)}
     terms = forward.terms(np.array([each.gamma_dec for each in design.schedule]))
@@ -124,7 +134,7 @@ def parts_of(
 
 
 def performance_of(study: Study, design: Design, forward: Forward) -> Performance:
-    """The bounds for a packet that ``design`` sends."""
+    """The times and error probabilities of ``design``, for a packet that is not dropped."""
     return performance(*parts_of(study, design, forward))
 
 

@@ -1,4 +1,8 @@
-"""The source for a random code whose rounds are independent: a recursion over their laws."""
+"""The source for a random code with independent rounds.
+
+The accumulated metric is then a random walk with one step per round. The terms follow from
+convolving the steps' distributions (laws) round by round, and removing the mass that crosses γ_dec.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property, partial
@@ -26,24 +30,26 @@ from vlnsf_ray.evaluation.source import (
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# Lattice points a standard deviation: for ranking designs, for the results that are reported, and
-# for differences between results.
+# Lattice points per standard deviation: for ranking designs, for reported results, and for
+# differences between results (the jackknife and the allowances).
 _RANKING, FINE, COARSE = 20, 128, 32
 _MOST_EXACT_THRESHOLDS = 96
-# The search's laws lose tails that cannot matter to this many unequal rounds.
+# The search trims its laws as if a design had at least this many rounds, so that designs with fewer
+# share the same cached laws.
 _ROUNDS_TRIMMED_FOR = 16
 
 
 def _negligible_for(study: Study) -> float:
-    """A probability too small to sway the choice of a design. Reported results ignore nothing.
+    """A probability too small to affect the choice of a design. Reported results do not use it.
 
-    Lost mass is also charged to undetected errors, with a weight of up to exp(3) ≈ 20.
+    The factor 1/20 is there because trimmed mass also counts as undetected errors, with a weight of
+    up to exp(3) ≈ 20.
     """
     return 1e-4 * min(study.requirement.epsilon, 0.01) / 20
 
 
 class Recursion(Source):
-    """Samples one block, or knows its law, and convolves."""
+    """A source that convolves the law of one block, sampled or exact, into rounds and packets."""
 
     def __init__(self, channel: ChannelModel, seed: int) -> None:
         super().__init__(channel, seed)
@@ -79,11 +85,16 @@ class Recursion(Source):
         return TermsTable(sent.gamma_dec, terms)
 
     def _exact_table(self, study: Study, shape: Shape, rounds: int) -> TermsTable:
-        """With atoms nothing changes between the values that a walk can take: try the gaps."""
+        """``equal_rounds`` for a discrete metric.
+
+        The terms are constant between neighbouring values that the accumulated metric can take, so
+        the thresholds are placed midway between such values.
+        """
         law = self._light_law(_negligible_for(study) / rounds, shape)
         low, high = gamma_range(study, rounds)
         bases = (law.origin * np.arange(1, rounds + 1) - low) % law.step + low
-        # Only the steps around each threshold wanted: a nearly useless channel has billions.
+        # List only the lattice points near each wanted threshold: on a nearly useless channel there
+        # are billions in the range.
         near = np.linspace(0, high - low, _MOST_EXACT_THRESHOLDS) // law.step
         steps = law.step * np.unique(np.add.outer(near, np.arange(-2, 3)))
         values = np.unique(np.round(np.add.outer(bases, steps), 6))
@@ -99,7 +110,7 @@ class Recursion(Source):
         return Walks(study, shapes, partial(self._light_law, negligible), _RANKING, negligible)
 
     def _light_law(self, negligible: float, shape: Shape, depth: int = 0) -> Law:
-        """The search's law of a round, less its ``negligible`` tails."""
+        """The search's law of a round, with its ``negligible`` tails trimmed for speed."""
         return self._light_laws.get(
             (shape, depth, negligible), lambda: trim(self.laws.search_law(shape, depth), negligible)
         )
@@ -111,7 +122,7 @@ class Recursion(Source):
         return _FreshWalks(study, shapes, law_of, sampling, self.has_atoms)
 
     def sampling(self, study: Study, shapes: Iterable[Shape], level: int) -> Sampling:
-        """The fresh blocks behind the laws of ``shapes``."""
+        """The number of fresh blocks at ``level``, and the stopping rule, for ``shapes``."""
         count, precision = self.laws.fresh_count(level), study.search.precision
         highest = self.laws.highest_level(shapes)
         return Sampling(level, count, highest, precision, TIME_SHARE * precision)
@@ -127,7 +138,10 @@ class Recursion(Source):
 
 
 class Walks:
-    """The walk of the metric through given rounds, and that of a codeword from the posterior."""
+    """A ``Forward`` that follows the random walk of the sent codeword's metric through the rounds.
+
+    Where ``needs_posterior_walk``, it also follows a codeword drawn from the decoder's posterior.
+    """
 
     def __init__(
         self,
@@ -163,7 +177,7 @@ class Walks:
         )
 
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
-        """The terms for one threshold, or one a round. Sets ``on_spike`` for these thresholds."""
+        """The terms at one threshold for all rounds, or one for each. Updates ``on_spike``."""
         requirement = self._study.requirement
         gammas = gamma_dec + np.zeros(self._rounds)
         sent = self._sent.stop(gammas, requirement.log_rivals)
@@ -176,7 +190,7 @@ class Walks:
 
 
 class _FreshWalks:
-    """``FreshSamples`` on two lattices: a fine one for results, a coarse one for their errors."""
+    """``FreshSamples`` on two lattices: a fine one for results, a coarse one for error bars."""
 
     def __init__(
         self,
@@ -188,7 +202,7 @@ class _FreshWalks:
     ) -> None:
         self._study, self._shapes, self._law_of = study, shapes, law_of
         self.sampling, self._has_atoms = sampling, has_atoms
-        # These are the costly part of an estimate, and serve every set of thresholds.
+        # Building the walks is the costly part of an estimate, and they serve any thresholds.
         self._walks = cache(self._new_walks)
 
     @cached_property
@@ -207,13 +221,18 @@ class _FreshWalks:
         return self._walks(COARSE, batch)
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
-        """Mostly refining the lattice lowers ε, which errs on the safe side and needs none."""
+        """The allowances for the unseen tail and for the lattice.
+
+        Refining the lattice usually lowers ε. Rounding then errs on the safe side, and gets no
+        allowance.
+        """
         if self._has_atoms:
             # The metric takes only the values on its lattice, so nothing is rounded.
             return Allowances()
         coarse = log_epsilon(self._walks(COARSE))
         unseen = log_epsilon(self._walks(COARSE, None, UNSEEN)) - coarse
-        # The lattice error falls with the square of the step, and FINE is four times finer.
+        # Richardson extrapolation: the lattice error goes as the step squared and FINE is four
+        # times finer, so the error that remains is 1/15 of the difference.
         return Allowances(max(unseen, 0.0), max(log_epsilon(self.whole) - coarse, 0.0) / 15)
 
     def _new_walks(self, resolution: int, without: int | None = None, unseen: float = 0) -> Walks:

@@ -1,4 +1,8 @@
-"""The law of a round's metric, built from the samples of one block."""
+"""The law of the metric that one round adds, built by convolution from samples of one block.
+
+A law is a probability distribution on a lattice of metric values, in nats. Its ``resolution`` is
+the number of lattice points per standard deviation.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -14,13 +18,17 @@ from vlnsf_ray.evaluation.source import BATCHES, Block, Shape, Source, blocks_of
 from vlnsf_ray.evaluation.work import share
 
 SEARCH_RESOLUTION = 32
-# One pass over a fading block bins this many consecutive lengths.
+# One pass over a fading block gives the histograms of this many consecutive block lengths.
 _WINDOW = 16
 _CACHE_BYTES = 300e6
 
 
 class _View(NamedTuple):
-    """Which samples make a law: fresh ones at a ``level``, or else the search's at a ``depth``."""
+    """The samples behind a law: fresh ones at ``level``, or if that is None the search's.
+
+    ``without`` and ``unseen`` are as in ``RoundLaws.fresh_law``, and ``depth`` as in
+    ``search_law``.
+    """
 
     level: int | None = None
     without: int | None = None
@@ -29,7 +37,7 @@ class _View(NamedTuple):
 
 
 class RoundLaws:
-    """Draws the blocks of a source as they are needed, and keeps their laws and sums."""
+    """Samples a source's blocks on demand, and caches the laws of blocks and of their sums."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.channel = source, source.channel
@@ -43,11 +51,11 @@ class RoundLaws:
 
     @property
     def has_atoms(self) -> bool:
-        """Whether the metric takes only the values on its lattice."""
+        """Whether the metric is discrete, so that its lattice holds it without rounding."""
         return self._exact is not None and self._exact.exact
 
     def search_law(self, shape: Shape, depth: int = 0) -> Law:
-        """The law of a round's metric, from the samples that choose designs, 2^depth times over."""
+        """The law of a round's metric, from the search's samples. Each ``depth`` doubles them."""
         return self._round_law(shape, _View(unseen=1.0, depth=depth), SEARCH_RESOLUTION)
 
     def fresh_law(
@@ -61,8 +69,8 @@ class RoundLaws:
     ) -> Law:
         """The law of a round's metric, from samples that the search has not seen.
 
-        Each ``level`` doubles the samples. ``without`` leaves out one of the ``BATCHES``, for a
-        jackknife. ``unseen`` adds that many samples' weight beyond the lowest one drawn.
+        Each ``level`` doubles the samples. ``without`` leaves out one of the ``BATCHES``, for the
+        jackknife. ``unseen`` adds the weight of that many samples below the lowest one drawn.
         """
         return self._round_law(shape, _View(level, without, unseen), resolution)
 
@@ -139,10 +147,10 @@ def _draw(source: Source, stage: int, batch: int, draw: Draw) -> list[Law]:
 
 
 def _with_unseen_tail(law: Law, samples: float, count: int) -> Law:
-    """Allow for values lower than any drawn, which have about the weight of the lowest draw.
+    """``law`` with extra mass for metric values below the lowest of its ``count`` draws.
 
-    That many ``samples`` are placed twice as far from the mean as the lowest one. Without them a
-    design could put its threshold under every sample and seem never to fail.
+    The mass is ``samples`` times the weight of the lowest draw, and lies twice as far from the mean
+    as that draw. Without it, a threshold under every sample would seem never to fail.
     """
     weight = samples * min(float(law.mass[0]), 1 / count)
     if weight < 1e-20:

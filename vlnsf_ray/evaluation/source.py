@@ -1,11 +1,13 @@
-"""The seam between the forward link and everything above it.
+"""The interface between the forward link and everything that is computed from it.
 
-Theorem 1, thresholds, searches and error bars need three numbers a round from the forward link,
-its ``ForwardTerms``. A ``Source`` supplies them, and nothing above it knows how.
+Theorem 1, the searches and the error bars need only three probabilities per HARQ round from the
+forward link, called its terms (``ForwardTerms``): that the receiver is still waiting, that it
+accepts a wrong codeword in this round, and that the packet is lost if transmission ends here
+without an acceptance. A ``Source`` supplies the terms, and its callers do not know how.
 
-A batch's random stream depends on the seed, the forward channel and the batch's place in the plan,
-and on nothing else. Results therefore do not depend on what a cache holds or on who drew a batch,
-and all designs see the same fades and noise, which keeps the search landscape smooth.
+A batch's random stream depends only on the seed, the forward channel and the indices that name the
+batch. Results therefore do not depend on what is cached or on which worker drew a batch. All
+designs see the same fades and noise (common random numbers), so the search's objective is smooth.
 """
 
 import hashlib
@@ -31,24 +33,28 @@ _Value = TypeVar("_Value")
 
 
 class Shape(NamedTuple):
-    """The forward part of a round, less its header: ``n`` uses, ``n_p`` pilots a block."""
+    """The forward part of a round, without its header.
+
+    It has ``n`` channel uses, including ``n_p`` pilots in each fading block. ``s`` is the scale of
+    a mismatched decoding metric.
+    """
 
     n: int
     n_p: int = 0
     s: float = 1.0
-    # Whether the metric is that of a codeword drawn from the decoder's posterior.
+    # True for the metric of a codeword drawn from the decoder's posterior, not of the one sent.
     posterior: bool = False
     # The redundancy version, where the code has them.
     rv: int = 0
-    # The channel uses between the previous round's ``n`` and this one's, as ``ChannelModel.pause``
-    # gives them. They fix when the round starts. That of a first round is not read.
+    # The channel uses from the end of the previous round's ``n`` to the start of this one's
+    # (``ChannelModel.pause``), which place the round in time. Ignored for the first round.
     pause: int = 0
 
 
 class Block(NamedTuple):
-    """Data symbols that are sent together: a fading block, or a piece of a grid.
+    """``n_d`` data symbols that are sent together: a fading block, or a piece of an OFDM grid.
 
-    For a channel without memory it is the independent unit, which without pilots is one symbol.
+    On a memoryless channel, blocks are independent. Without pilots a block is a single symbol.
     """
 
     n_d: int = 1
@@ -64,17 +70,18 @@ def blocks_of(channel: ChannelModel, shape: Shape) -> list[Block]:
 
 
 class Forward(Protocol):
-    """The forward link over given rounds."""
+    """The forward link for a fixed sequence of rounds: it maps decoding thresholds to terms."""
 
-    # Whether the last thresholds lay so closely under an atom that their terms are in doubt.
+    # Whether the latest call of ``terms`` is unreliable: a threshold lay just under a point mass of
+    # the metric, or outside the range of thresholds that was tallied.
     on_spike: bool
 
     @property
     def step(self) -> float:
-        """Thresholds closer than this, in nats, may not be told apart."""
+        """The resolution in nats: thresholds closer than this may give the same terms."""
 
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
-        """The terms for one threshold, or for one a round."""
+        """The terms at ``gamma_dec`` nats: one threshold for all rounds, or one for each."""
 
 
 @dataclass
@@ -90,18 +97,21 @@ class KnownTerms:
 
 
 class Allowances(NamedTuple):
-    """What the confidence limits allow for beyond the scatter of ε, as differences in log ε."""
+    """Corrections to the confidence limits of ε beyond its standard error, in units of log ε."""
 
-    # The upper limit adds this for outcomes rarer than any that was drawn. More samples lower it.
+    # Added to the upper limit, for outcomes rarer than any that was drawn. More samples lower it.
     unseen: float = 0.0
-    # It adds this for the lattice or other rounding. More samples leave it as it is.
+    # Added to the upper limit, for lattice or other rounding error. More samples do not lower it.
     rounding: float = 0.0
-    # ε itself includes this for one unseen outcome, which is no evidence for the lower limit.
+    # Taken off the lower limit: the part of ε that stands for one failure that was never observed.
     included: float = 0.0
 
 
 class Sampling(NamedTuple):
-    """How many fresh samples there are, and when there are enough. Each level doubles them."""
+    """The size of a fresh sample, and the rule for when to stop drawing.
+
+    ``size`` counts the blocks or packets at this ``level``, and doubles with each level.
+    """
 
     level: int
     size: int
@@ -110,75 +120,83 @@ class Sampling(NamedTuple):
     # The relative standard errors of ε and of the times at which sampling stops.
     precision: float
     time_precision: float
-    # The level that should reach them, where it is known beforehand.
+    # The level expected to reach these precisions, if it can be predicted.
     expected_level: int | None = None
-    # Whether the samples are packets with unequal weights.
+    # Whether the samples are importance-sampled packets.
     is_weighted: bool = False
-    # Whether each is decoded, and so too slow to draw for no more than a smaller error bar.
+    # Whether each sample needs a real decoding: too slow to draw just for a smaller error bar.
     is_decoded: bool = False
 
 
-# Times are far less noisy than ε, and are held to this share of its precision.
+# Times are far less noisy than ε, so their standard error is held to this fraction of ε's
+# precision.
 TIME_SHARE = 0.1
 
 
 class FreshSamples(Protocol):
-    """Given rounds on samples that no search has seen. Exact terms have a size of 0."""
+    """The forward link of one design, on samples that are independent of the search's.
+
+    ``sampling.size`` is 0 where the terms are computed exactly.
+    """
 
     sampling: Sampling
 
     @property
     def whole(self) -> Forward:
-        """All of the samples, at the accuracy of a reported result."""
+        """The forward link on all the samples, at the accuracy of a reported result."""
 
     def for_tuning(self) -> Forward:
-        """The same samples, in a form that is quick to ask about many thresholds."""
+        """The forward link on the same samples, in a form that is quick for many thresholds."""
 
     def without(self, batch: int) -> Forward:
-        """All but one of the ``BATCHES``, for a jackknife. Only their differences are used."""
+        """The forward link with one of the ``BATCHES`` left out, for the jackknife.
+
+        Only the differences between these results are used, so they may share a bias.
+        """
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
-        """The allowances for the design whose log ε ``log_epsilon`` computes."""
+        """The allowances of a design. ``log_epsilon`` gives its log ε on any forward link."""
 
 
 class TermsTable(NamedTuple):
-    """``terms`` has a row for each threshold in ``gamma_dec``, which rises."""
+    """The ``terms`` [threshold, round] at each of the ascending thresholds ``gamma_dec``."""
 
     gamma_dec: Floats
     terms: ForwardTerms
 
 
 class Coded(NamedTuple):
-    """A real code, and the payload that it carries."""
+    """A real code, and its payload in bits."""
 
     code: CodeSpec
     bits: int
-    # Whether this names the ``screen`` of the code's source.
+    # True to select the ``screen`` of the code's source, instead of that source itself.
     is_screen: bool = False
 
 
 class SearchCost(NamedTuple):
-    """What a search should know of designs that are slow to try."""
+    """Hints for the search, from a source on which each design is slow to evaluate."""
 
-    # The least gain in log time that is worth trying more designs for.
+    # The smallest improvement in log(time) that justifies trying more designs.
     resolution: float = 0.0
-    # Whether one design is enough work to keep several workers busy.
+    # Whether the packets of a single design are enough work to keep several workers busy.
     divides_designs: bool = False
 
 
 class Source(ABC):
-    """Draws the samples of one forward channel and seed as they are needed, and keeps them.
+    """A supplier of forward terms for one channel and seed. It draws and caches samples on demand.
 
-    The search's samples choose designs, and fresh ones give their results. Each ``depth`` of the
-    first kind and each ``level`` of the second doubles their number.
+    There are two independent sets of samples. The search's samples rank designs, and double with
+    each ``depth``. Fresh samples give the reported results, free of the search's selection bias,
+    and double with each ``level``.
     """
 
-    # Whether the terms jump where γ_dec passes a value that the metric often takes.
+    # Whether the metric has point masses (atoms), so that the terms jump as γ_dec passes one.
     has_atoms = False
     # Whether confirming a design can take far longer than the whole search.
     is_costly = False
     coded: Coded | None = None
-    # Where designs are slow to try, a rough and quick source that finds the promising ones.
+    # Where designs are slow to evaluate, a quick approximate source that shortlists them.
     screen: "Source | None" = None
 
     def __init__(self, channel: ChannelModel, seed: int) -> None:
@@ -189,33 +207,39 @@ class Source(ABC):
         self._name = int.from_bytes(hashlib.sha256(channel.forward_key().encode()).digest()[:16])
 
     def new_cache(self, limit: float, size: Callable[[_Value], int]) -> ByteCache[_Value]:
-        """A cache of ``limit`` bytes that ``forget`` empties."""
+        """A new cache of at most ``limit`` bytes, which ``forget`` will empty."""
         self._caches.append(cache := ByteCache(limit, size))
         return cache
 
     def forget(self) -> None:
-        """Free the samples now, since references in a circle may keep the source a while."""
+        """Free the cached samples now, since reference cycles may keep the source itself alive."""
         for cache in self._caches:
             cache.clear()
 
     def generator(self, *place: int) -> np.random.Generator:
-        """The random stream of the batch at ``place`` in the plan."""
+        """The random stream of the batch with the indices ``place``.
+
+        By convention the first index is 0 for the search's samples and positive for all others.
+        """
         stream = np.random.SeedSequence(self.seed, spawn_key=(self._name, *place))
         return np.random.default_rng(stream)
 
     def search_cost(self, study: Study) -> SearchCost:
-        """What it takes to try a design on the search's samples."""
+        """Hints on the cost of evaluating a design on the search's samples."""
         return SearchCost()
 
     def search_samples(self, study: Study, known: Any = None) -> Any:
-        """The search's samples, if copying them to another worker is quicker than drawing them.
+        """The search's samples for copying to another worker, or None if it should draw its own.
 
-        That worker passes them in as ``known``.
+        The receiving worker passes the copy as ``known``, which puts it in that worker's cache.
         """
         return None
 
     def depth_for(self, level: int) -> int:
-        """The search depth with a quarter of the fresh samples at ``level``, if memory allows."""
+        """The search depth with at most a quarter as many samples as the fresh ``level`` has.
+
+        It is 0 for a source whose search samples cannot grow.
+        """
         return 0
 
     @abstractmethod
@@ -228,11 +252,11 @@ class Source(ABC):
 
     @abstractmethod
     def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
-        """The rounds of ``design`` on fresh samples, for its γ_dec and any shift of them.
+        """Fresh samples of the rounds of ``design``, valid at its γ_dec and at shifts of them.
 
-        A shift moves the thresholds that ``Design.shifting`` names, by the same amount.
+        A shift adds the same amount to every threshold that ``Design.shifting`` marks.
         """
 
     @abstractmethod
     def mean_metric(self, study: Study, shape: Shape) -> float:
-        """What one round adds to the metric of the codeword sent, typically, in nats."""
+        """The typical increase, in nats, of the sent codeword's metric over one round."""

@@ -1,4 +1,4 @@
-"""Which source of forward terms serves a study, and which parts its packets are drawn with."""
+"""Choosing the source of forward terms for a study, and building it from its parts."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,14 +15,14 @@ SourceOf = Callable[[Study], Source]
 
 
 def random_code_source(channel: ChannelModel, seed: int) -> Source:
-    """A new source for a random code."""
+    """A new source for a random code: whole packets if fades span rounds, else the recursion."""
     if channel.fades_last:
         return Packets(channel, seed, KeptMetrics)
     return Recursion(channel, seed)
 
 
 def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: Source) -> Source:
-    # Only a study with a code pays for loading the decoder.
+    # Imported here, so that studies without a real code do not load the decoders.
     from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
     from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
     from vlnsf_ray.evaluation.real_code.by_versions import DecodedByVersions
@@ -36,19 +36,22 @@ def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: So
 
 
 class Sources:
-    """Holds the samples of one forward channel and seed, until another's are asked for."""
+    """A worker's current sources, kept until a different forward channel or seed is requested.
+
+    It holds one source for a random code, and at most one for a real code.
+    """
 
     def __init__(self) -> None:
         self._random: Source | None = None
         self._coded: Source | None = None
 
     def of(self, study: Study) -> Source:
-        """The source of the study's code, or without one of a random code."""
+        """The source for the study's real code, or for a random code if it has none."""
         coded = None if study.code is None else Coded(study.code, study.requirement.bits)
         return self.get(model_of(study), study.seed, coded)
 
     def get(self, channel: ChannelModel, seed: int, coded: Coded | None) -> Source:
-        """As ``of``, for a task, which names no study."""
+        """The source for this channel, seed and code. A ``Task`` has these instead of a study."""
         if coded is not None and coded.is_screen:
             screen = self.get(channel, seed, coded._replace(is_screen=False)).screen
             assert screen is not None

@@ -1,7 +1,8 @@
-"""Handing out the work of a study to other workers, and keeping its results for a resumed run.
+"""Distributing a study's work to other workers, and checkpointing the results.
 
 A task is a pure function of a source and some arguments, so any worker may run it, and more than
-once. The crew follows the thread that runs the study, as the journal does.
+once. The helpers (idle workers lent to the study) are held in a context variable of the thread that
+runs the study, like the journal.
 """
 
 import time
@@ -23,18 +24,21 @@ Calls = Sequence[tuple[Any, ...]]
 
 @dataclass(frozen=True)
 class Task:
-    """``function(source, *arguments)``, on the source that the first three fields name."""
+    """A call ``function(source, *arguments)``. ``channel``, ``seed`` and ``coded`` fix the source.
+
+    The source itself is not sent: each worker builds and caches its own.
+    """
 
     channel: ChannelModel
     seed: int
     coded: Coded | None
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    # A copy of ``Source.search_samples``, for the study that is the first argument.
+    # A copy of ``Source.search_samples``. If it is given, the first argument must be the study.
     search_samples: Any = None
 
     def run(self, source: Source) -> tuple[Any, float]:
-        """The result, and the seconds that it took."""
+        """Run the task, and return its result and the seconds that it took."""
         started = time.perf_counter()
         if self.search_samples is not None:
             source.search_samples(self.arguments[0], self.search_samples)
@@ -46,10 +50,13 @@ class Helpers(Protocol):
     """The workers that are lent to a study."""
 
     def spread(self, tasks: Iterable[Task]) -> Iterable[Any]:
-        """What each task's ``run`` gives, in order. The tasks are read only a little ahead."""
+        """Yield the result of each task's ``run``, in order. ``tasks`` is consumed lazily."""
 
     def offer(self, task: Task) -> Callable[[], Any]:
-        """Leave ``task`` for an idle worker. The function returned has what it gave, or None."""
+        """Queue ``task`` for an idle worker.
+
+        Returns a function that gives the result of ``task.run``, or None if it has not finished.
+        """
 
 
 _helpers: ContextVar[Helpers | None] = ContextVar("helpers", default=None)
@@ -74,7 +81,10 @@ def share(
     calls: Iterable[tuple[Any, ...]],
     search_samples: Any = None,
 ) -> Iterator[tuple[_Result, float]]:
-    """``function(source, *call)`` for each call in order, with the seconds that it took."""
+    """Yield ``function(source, *call)`` and its duration in seconds, for each call in order.
+
+    The calls run on the study's helpers if it has any, and otherwise in this thread.
+    """
     place = source.channel, source.seed, source.coded
     tasks = (Task(*place, function, call, search_samples) for call in calls)
     if (helpers := current_helpers()) and not (isinstance(calls, list) and len(calls) < 2):
@@ -83,23 +93,26 @@ def share(
 
 
 def offer(task: Task) -> Callable[[], Any]:
-    """Leave ``task`` for an idle helper. The function returned has its result, or else None."""
+    """Queue ``task`` for an idle helper.
+
+    Returns a function that gives the task's result, or None if no helper has finished it.
+    """
     done = helpers.offer(task) if (helpers := current_helpers()) else lambda: None
     return lambda: (timed := done()) and timed[0]
 
 
 def state_name(source: Source, *parts: object) -> str:
-    """The name of a checkpoint of ``source``."""
+    """The checkpoint name for a state that depends on ``source`` and ``parts``."""
     return checkpoint_name(source.channel.forward_key(), source.seed, repr(source.coded), parts)
 
 
 def gather(
     source: Source, function: Callable[..., _Result], calls: Calls, packets: int = 0
 ) -> list[_Result]:
-    """The results of ``share``, less those that an interrupted run has kept.
+    """Run ``calls`` as ``share`` does, with checkpoints, and return all their results in order.
 
-    Each call either draws that many ``packets``, or is a step of the search and begins with the
-    study.
+    Results that an interrupted run saved are not computed again. Each call draws ``packets``
+    packets. If that is 0, each is a step of the search, and its first argument is the study.
     """
     named = [[each.key if isinstance(each, Study) else each for each in call] for call in calls]
     name = state_name(source, function.__name__, named)

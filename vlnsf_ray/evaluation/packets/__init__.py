@@ -1,1 +1,1 @@
-"""Forward terms from whole packets: their tables and tallies, and fades that last."""
+"""Forward terms from Monte Carlo simulation of whole packets, for lasting fades or a real code."""

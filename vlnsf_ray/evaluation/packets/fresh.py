@@ -14,7 +14,11 @@ from vlnsf_ray.evaluation.source import Allowances, Forward, Sampling
 
 
 class _Tallied:
-    """A ``Forward`` that knows only the shifts that were tallied, and is safe between them."""
+    """A ``Forward`` that looks up the terms at the tallied threshold shifts.
+
+    Between two shifts it takes the worse value of each term. Outside their range it takes the
+    nearest shift, and sets ``on_spike``.
+    """
 
     def __init__(self, table: ForwardTerms, at: Thresholds) -> None:
         self._table, self._at = table, at
@@ -31,10 +35,11 @@ class _Tallied:
 
 
 class FreshPackets:
-    """``FreshSamples`` whose ε includes one failure that was never drawn, so it is never zero.
+    """``FreshSamples`` from tallied packets.
 
-    That packet weighs at least as much as the worst one of a typical batch. The upper limit allows
-    for ``UNSEEN`` heavy ones instead.
+    ε includes one extra failure that was never drawn, so it is never zero. That failure weighs at
+    least as much as the worst packet of a typical (median) batch. The upper confidence limit allows
+    instead for ``UNSEEN`` failures of the heavy weight from ``unseen_weights``.
     """
 
     def __init__(

@@ -1,6 +1,7 @@
-"""The search's packets of a random code. Metrics are kept, and designs share what they can.
+"""The search's packets for a random code, with metrics cached so that designs can share them.
 
-One set of fades serves many designs. It is drawn for typical rounds that stand for them all.
+One set of fades serves many designs. It is drawn for typical rounds (see ``typical``) that stand in
+for all of them.
 """
 
 import math
@@ -30,15 +31,20 @@ from vlnsf_ray.evaluation.performance import gamma_range
 from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.spec.study import Study
 
-# Gains for each symbol cost more, and their mixture needs fewer packets.
+# The number of search packets on block fading, and with per-symbol gains. The latter cost more, and
+# their importance-sampling mixture needs fewer.
 _SEARCH_PACKETS, _SYMBOL_PACKETS = 2**15, 2**13
-# One pass over a block serves this many consecutive lengths.
+# One pass over a block gives its metrics at this many consecutive block lengths.
 _WINDOW = 8
 _DONE_RATIO = 1.5
 
 
 class FadesKey(NamedTuple):
-    """The search's packets are drawn for these rounds, and aimed at events of this probability."""
+    """All that a set of the search's fades depends on.
+
+    They are drawn for the ``typical`` rounds, and importance-sampled for events of probability
+    ``rarity``.
+    """
 
     typical: tuple[Shape, ...]
     rarity: float
@@ -46,7 +52,7 @@ class FadesKey(NamedTuple):
 
 
 class KeptMetrics(SearchPackets):
-    """Its importance-sampled fades also serve the search for a real code."""
+    """The search's packets for a random code. A real code's search also uses their ``fades``."""
 
     receiver: MetricReceiver
 
@@ -68,7 +74,7 @@ class KeptMetrics(SearchPackets):
         return self.receiver.tables(study, fades.weights, kept, can_cross(study, at.lowest))
 
     def fades(self, study: Study, shapes: Sequence[Shape]) -> tuple[FadesKey, Fades]:
-        """The fades of the search's packets, and what they depend on."""
+        """The cache key and the fades of the search's packets for ``shapes``."""
         channel, need = self._channel, study.requirement
         if channel.has_symbol_gains:
             typical, most = typical_grid(channel, shapes, need.max_latency), _SYMBOL_PACKETS
@@ -103,7 +109,11 @@ class KeptMetrics(SearchPackets):
     def _kept_walk(
         self, key: FadesKey, fades: Fades, shapes: tuple[Shape, ...], done: float, posterior: bool
     ) -> Singles:
-        """An estimate rests on earlier pilots too, so only designs that begin alike share."""
+        """[round, packet]: the accumulated metrics under per-symbol gains, cached round by round.
+
+        A round's channel estimate also uses earlier pilots, so designs share a round's metrics only
+        if all their earlier rounds agree too.
+        """
         totals, sent = [np.zeros(fades.weights.size, f32)], None
         for nu, shape in enumerate(shapes):
             name = key, shapes[: nu + 1], posterior, nu and done
@@ -120,14 +130,17 @@ class KeptMetrics(SearchPackets):
         return np.array(totals[1:])
 
     def mean_metric(self, study: Study, shape: Shape) -> float:
-        """The median, as the mean of a long round under one fade says little of most packets."""
+        """The median metric of a round. Under a single fade, the mean is not typical of packets."""
         process, generator = fading_process(self._channel, [shape]), self._source.generator
         sent = Transmission.draw(self._channel, [shape], process.natural(), generator(3), 4 * LANES)
         return float(np.median(self.receiver.new_walk(sent, generator(4))(False)))
 
 
 def _done_level(study: Study, at: Thresholds) -> float:
-    """A metric above the thresholds of all rounds but the last. Few values serve a whole search."""
+    """A metric above the thresholds of all rounds but the last, at which a packet can be retired.
+
+    It is part of a cache key, so it is rounded up to one of a few values that serve a whole search.
+    """
     level = gamma_range(study, study.requirement.max_latency)[1] + 1
     while level <= min(at.values()[-1, :-1].max(initial=0) + 1e-3, NEVER_CROSSED):
         level *= _DONE_RATIO

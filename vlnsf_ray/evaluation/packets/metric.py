@@ -30,36 +30,40 @@ from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 _PILOT_PACKETS = 2**15
-# Packets are fewer at a time where they would hold more blocks than this in all.
+# The most fading blocks in memory at once, over all the packets that are drawn together.
 _MOST_BLOCKS = 2**21
 _MOST_SYMBOLS, _SYMBOL_SECONDS = 8e9, 1e-9
-# A symbol with its own gain takes about this many times as long.
+# The cost of a symbol that has its own channel gain, relative to one in a fading block.
 _OWN_GAIN_COST = 4
 _REACH = 4.0
-# In nats. The metric of no packet reaches it.
+# A threshold, in nats, that no packet's metric reaches.
 NEVER_CROSSED = 1e6
 
-# The metric of the block with this number, for each packet: of the codeword sent, or if the flag
-# is set of one drawn from the decoder's posterior.
+# (block number, posterior) -> [packet]: the block's metric, in nats. It is that of the codeword
+# sent, or with ``posterior`` that of one drawn from the decoder's posterior.
 BlockMetrics = Callable[[int, bool], Singles]
-# [round, packet]: the metric so far, in nats. It takes the same flag.
+# (posterior) -> [round, packet]: the accumulated metric after each round, in nats.
 RunningMetrics = Callable[[bool], Singles]
 
 
 class Crossing(NamedTuple):
-    """What ``can_cross`` says of a design, and a metric that is above all of its thresholds."""
+    """The ``Aim.limits`` of a random code.
+
+    ``is_possible`` is the result of ``can_cross``. ``done`` is a metric above all tallied
+    thresholds, so a packet that reaches it need not be simulated further.
+    """
 
     is_possible: bool
     done: float
 
 
 def packets_within(most: int, blocks: int) -> int:
-    """As many packets of that many blocks as fit in memory, up to ``most``."""
+    """The number of packets of ``blocks`` fading blocks that fit in memory, up to ``most``."""
     return min(max(_MOST_BLOCKS // blocks // LANES, 1) * LANES, most)
 
 
 def walk(sent: Transmission, metrics: BlockMetrics, posterior: bool = False) -> Singles:
-    """[round, packet]: the metric so far, in nats."""
+    """[round, packet]: the accumulated metric after each round, in nats."""
     totals = []
     total: Singles | np.float32 = f32(0)
     for numbers in sent.rounds:
@@ -70,12 +74,20 @@ def walk(sent: Transmission, metrics: BlockMetrics, posterior: bool = False) -> 
 
 
 def can_cross(study: Study, gammas: Floats) -> bool:
-    """False if the thresholds are so high that the tight bound is the RCUs bound."""
+    """Whether thresholds ``gammas`` must be treated as reachable.
+
+    False only under the tight bound with all of them at ``NEVER_CROSSED``. That bound then reduces
+    to the fixed-length RCUs bound, and needs no codeword from the posterior.
+    """
     return study.requirement.bound != "tight" or bool(gammas.min() < NEVER_CROSSED)
 
 
 class MetricReceiver(Receiver):
-    """Under the tight bound it also follows a codeword drawn from the decoder's posterior."""
+    """Accumulates the metric of the codeword sent.
+
+    Under the tight bound it also does so for a codeword drawn from the decoder's posterior, which
+    gives the undetected errors.
+    """
 
     chunk = 2**13
 
@@ -99,7 +111,10 @@ class MetricReceiver(Receiver):
     def new_walk(
         self, sent: Transmission, generator: np.random.Generator, done: float = math.inf
     ) -> RunningMetrics:
-        """The metrics of new symbols and noise. Those that have reached ``done`` may stay there."""
+        """A function that draws new symbols and noise, and returns the accumulated metrics.
+
+        A packet whose metric has reached ``done`` may keep that value in later rounds.
+        """
         if self.channel.has_symbol_gains:
             return partial(symbol_walk, sent, self.channel.alphabet, done)
 
@@ -113,7 +128,7 @@ class MetricReceiver(Receiver):
     def tables(
         self, study: Study, weights: Floats, walk: RunningMetrics, crosses: bool
     ) -> list[PacketTable]:
-        """As ``receive``, from given metrics."""
+        """The tables of ``receive``, from the metrics of ``walk``. ``crosses`` is ``can_cross``."""
         own = walk(False)
         if study.requirement.bound != "tight":
             return [PacketTable(own, own[:0], weights)]
@@ -148,7 +163,10 @@ class MetricReceiver(Receiver):
         shapes: Sequence[Shape],
         importance: Callable[[Singles, Floats], Floats],
     ) -> FadingProcess:
-        """The process for the mean of ``importance(walk, weights)``, found by a pilot run."""
+        """The fading process, tuned by a pilot run to estimate the mean of ``importance``.
+
+        ``importance(metrics[round, packet], weights[packet])`` gives a value for each packet.
+        """
         process, generator = fading_process(self.channel, shapes), source.generator(2)
         most = _PILOT_PACKETS // (_OWN_GAIN_COST if self.channel.has_symbol_gains else 1)
         count = packets_within(most, self.channel.packet_size(shapes))
@@ -179,14 +197,18 @@ class MetricReceiver(Receiver):
         return _SYMBOL_SECONDS * self._symbols(study, shapes)
 
     def _symbols(self, study: Study, shapes: Sequence[Shape]) -> int:
-        """The work of a packet, in symbols."""
+        """The cost of simulating one packet, in units of one block-fading symbol."""
         walks = 2 if study.requirement.bound == "tight" else 1
         walks *= _OWN_GAIN_COST if self.channel.has_symbol_gains else 1
         return walks * sum(each.n for each in shapes) + 10 * self.channel.packet_size(shapes) + 50
 
 
 def failing(gammas: Floats | float, rarity: float, metrics: Singles, weights: Floats) -> Floats:
-    """1 for the packets that cross no threshold, and for the worst ``rarity`` of all."""
+    """[packet]: 1 for the packets that importance sampling should favour, and otherwise 0.
+
+    They are the packets that cross no threshold. The worst packets, up to a total probability of
+    ``rarity``, are always included, so that a pilot run without failures can still be used.
+    """
     margins = (metrics.astype(np.float64) - gammas).max(axis=0)
     order, fails = np.argsort(margins, kind="stable"), (margins < 0).astype(np.float64)
     worse = np.cumsum(weights[order]) - weights[order]

@@ -1,8 +1,9 @@
-"""The one sampler of whole packets. It joins three parts that know nothing of each other.
+"""The interfaces for simulating whole packets, which join three independent parts.
 
-A fading process draws each packet's fades, and gives it a weight. A channel estimator turns those
-into the gains of a scalar channel, for each block or each symbol. A receiver sends symbols over
-that channel, and says after each round how confident it is and whether it is wrong.
+A fading process draws each packet's fades and its importance-sampling weight. A channel estimator
+turns the fades into the gains of an equivalent scalar channel, per block or per symbol. A receiver
+simulates the symbols on that channel, and reports after each round its confidence and whether its
+decision is wrong.
 """
 
 from abc import ABC, abstractmethod
@@ -27,7 +28,7 @@ from vlnsf_ray.spec.study import Study
 
 @dataclass(frozen=True)
 class NoFading:
-    """The process of a channel whose gain is always 1."""
+    """The ``FadingProcess`` of a channel without fading: every gain and every weight is 1."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
         return Fades(np.ones(count), np.empty((0, count), f32))
@@ -43,18 +44,18 @@ class NoFading:
 
 
 def fading_process(channel: ChannelModel, shapes: Sequence[Shape]) -> FadingProcess:
-    """The channel's process for these rounds, before it is aimed at any event."""
+    """The channel's fading process for these rounds, before a pilot run tunes its sampling."""
     return channel.fading_process(shapes) if isinstance(channel, FadingModel) else NoFading()
 
 
 class Transmission:
-    """Packets on their way through given rounds: all that a receiver knows of the channel."""
+    """A group of packets on the channel: their rounds, blocks, fades and estimated gains."""
 
     def __init__(self, channel: ChannelModel, shapes: Sequence[Shape], fades: Fades) -> None:
         self.shapes, self.fades = shapes, fades
         by_round = [blocks_of(channel, shape) for shape in shapes]
         self.blocks = [block for blocks in by_round for block in blocks]
-        # The numbers of each round's blocks.
+        # For each round, the indices of its blocks in ``blocks``.
         self.rounds = list(starmap(range, pairwise(accumulate(map(len, by_round), initial=0))))
         self._estimator = None
         if isinstance(channel, FadingModel):
@@ -69,62 +70,71 @@ class Transmission:
         generator: np.random.Generator,
         count: int,
     ) -> Self:
-        """``count`` packets under new fades."""
+        """Draw the fades of ``count`` new packets from ``process``."""
         return cls(channel, shapes, process.draw(generator, count))
 
     def gains(self, number: int, packets: Indices | None = None) -> Gains | None:
-        """Those of the block with this number, for these packets or all. None without fading."""
+        """The gains in block ``number`` of ``packets``, by default all. None without fading."""
         return self._estimator(number, packets) if self._estimator else None
 
 
 class Aim(NamedTuple):
-    """How to draw the fresh packets of one design."""
+    """The sampling plan for the fresh packets of one design.
+
+    To aim a fading process is to tune its importance sampling to the design's failures.
+    """
 
     process: FadingProcess
-    # What the receiver needs to know of the design's thresholds.
+    # Passed to ``Receiver.receive``, which uses it to skip work that the thresholds make needless.
     limits: Any
-    # How far either way the packets may move a threshold, in nats.
+    # The largest shift of the thresholds, up or down, that the packets are tallied for, in nats.
     reach: float
-    # The packets at level 0, and their precision.
+    # The number of packets at level 0, and the stopping rule.
     sampling: Sampling
 
 
 class Receiver(ABC):
-    """Decides on packets round by round, and knows what their sums say of a design."""
+    """Decides on packets round by round, and turns the tallied decisions into forward terms."""
 
-    # The packets of one random stream.
+    # The number of packets in a chunk, which is the unit of work and has its own random stream.
     chunk: int
 
     @abstractmethod
     def aim(self, source: Source, study: Study, design: Design) -> Aim:
-        """Prepare for ``design``, with a pilot run if the channel fades."""
+        """The sampling plan for ``design``.
+
+        On fading it may come from a pilot run: a small preliminary simulation, unrelated to pilot
+        symbols.
+        """
 
     @abstractmethod
     def receive(
         self, study: Study, sent: Transmission, limits: Any, generator: np.random.Generator
     ) -> list[PacketTable]:
-        """The tables that ``terms_of`` needs. The first is that of the codeword sent."""
+        """Receive ``sent``, and return the tables for ``terms_of``, the sent codeword's first."""
 
     @abstractmethod
     def terms_of(
         self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
     ) -> ForwardTerms:
-        """The terms [set, round] from ``means[table, sum, set, round]``.
+        """The terms [set, round] at the threshold sets ``gammas[set, round]``.
 
-        ``unseen[set]`` is the probability to allow for failures that were never drawn.
+        ``means[table, sum, set, round]`` is ``Tally.sums`` over the total weight. ``unseen[set]``
+        is the probability to add for failures that were never drawn.
         """
 
     @abstractmethod
     def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
-        """A fixed guess at the time of one packet, which sizes the first tasks."""
+        """A rough, unmeasured estimate of the seconds per packet, which sizes the first tasks."""
 
     def at_a_time(self, shapes: Sequence[Shape]) -> int:
-        """The packets of a chunk that fit in memory together: a power of two."""
+        """How many of a chunk's packets fit in memory at once: a power of two."""
         return self.chunk
 
     def unseen_weights(self, study: Study, sums: Floats) -> tuple[Floats | float, Floats | float]:
-        """What a failure that was never drawn may weigh: a typical one, and a heavy one.
+        """The weights to assume for a typical and for a heavy failure that was never drawn.
 
-        Both are raised to the weight of the worst packet that was drawn.
+        ``sums`` is ``Tally.sums``. The caller raises both to at least the weight of a typical
+        batch's worst packet.
         """
         return 0.0, 0.0

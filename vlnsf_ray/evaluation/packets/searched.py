@@ -1,6 +1,7 @@
-"""The packets on which a search ranks designs. They are few enough to keep.
+"""The packets on which a search ranks designs. Unlike fresh packets, they are few enough to store.
 
-A table of each packet's confidence after each round serves any thresholds, in one pass over it.
+One pass over a table of each packet's confidence after each round gives the terms at any
+thresholds.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +20,7 @@ from vlnsf_ray.spec.study import Study
 
 
 class SearchPackets(ABC):
-    """All designs meet the same fades and noise, and share what work they can."""
+    """The search's stored packets. Designs see the same fades and noise, and share cached work."""
 
     receiver: Receiver
     # As ``Source.screen``.
@@ -27,7 +28,7 @@ class SearchPackets(ABC):
 
     @abstractmethod
     def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
-        """As ``Receiver.receive`` gives them, for the thresholds ``at``."""
+        """The packets' tables, as from ``Receiver.receive``, valid for the thresholds ``at``."""
 
     @abstractmethod
     def mean_metric(self, study: Study, shape: Shape) -> float:
@@ -42,7 +43,10 @@ class SearchPackets(ABC):
         return None
 
     def unseen(self, study: Study, shapes: Sequence[Shape], one_packet: float) -> float:
-        """The allowance for failures that were never drawn: the weight of the worst packet."""
+        """The probability to add for failures that were never drawn.
+
+        By default it is ``one_packet``, the worst packet's share of the total weight.
+        """
         return one_packet
 
     def terms(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> ForwardTerms:
@@ -54,7 +58,7 @@ class SearchPackets(ABC):
 
 
 class SearchedForward:
-    """A ``Forward`` over the search's packets. It holds no table, as a search keeps many of it."""
+    """A ``Forward`` on the search's packets. A search keeps many, so it stores no table itself."""
 
     on_spike, step = False, 1 / 64
 

@@ -1,7 +1,7 @@
-"""The source that samples whole packets, for rounds that are not independent or a real code.
+"""The source that simulates whole packets, for dependent rounds or a real code.
 
-Fresh packets are too many to keep. They are tallied as they are drawn, against the design's
-thresholds and fine shifts of them, and tallies from any number of workers add.
+Fresh packets are too many to store. As they are drawn they are reduced to tallies (weighted sums)
+at the design's thresholds and at fine shifts of them. Tallies from any number of workers add up.
 """
 
 import math
@@ -33,18 +33,23 @@ from vlnsf_ray.evaluation.work import share, state_name
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# The thresholds at which equal rounds are ranked.
+# The number of thresholds at which equal rounds are ranked.
 _RANKED_SETS = 64
-# Fresh packets are tallied at this many thresholds, or at fewer where there are very many rounds.
+# The number of threshold sets at which fresh packets are tallied. Designs with very many rounds get
+# fewer, to keep sets × rounds near ``_MOST_CELLS``.
 _MOST_SETS, _FEWEST_SETS, _MOST_CELLS = 513, 33, 2**16
-# Tasks start this long, and grow so that one owner can feed hundreds of helpers.
+# Tasks start short and then grow, so that the study's worker can keep hundreds of helpers busy.
 _SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 0.1, 4.0
-# They grow only while this many remain.
+# Tasks grow only while at least this many would remain.
 _FEWEST_TASKS = 1024
 
 
 class Packets(Source):
-    """``search`` makes the keeper of the search's packets, which also names the receiver."""
+    """A source that simulates whole packets.
+
+    ``search`` builds the ``SearchPackets`` that hold the search's samples. Their ``receiver`` also
+    receives the fresh packets.
+    """
 
     def __init__(
         self,
@@ -107,7 +112,7 @@ class Packets(Source):
         aim: Aim,
         at: Thresholds,
     ) -> Tallies:
-        """Draw the chunks from ``known.position`` to ``end``."""
+        """Add the chunks from ``known.position`` up to ``end`` to ``known``, with checkpoints."""
         chunk, sampling = self.receiver.chunk, aim.sampling
         fewest = max(int(_SHORTEST_TASK_SECONDS / self.receiver.seconds(study, shapes) / chunk), 1)
         expected = sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
@@ -119,7 +124,8 @@ class Packets(Source):
                 batch, rest = place_of(position)
                 timely = int(_LONGEST_TASK_SECONDS / (stint.pace * chunk)) if stint.pace else 0
                 size = min(max(min(timely, (end - position) // _FEWEST_TASKS), fewest), len(rest))
-                # A subtree: a power of two, at a multiple of itself.
+                # A task must be a subtree of the summation tree (see ``tallies``): its size is a
+                # power of two that divides its position.
                 size = math.gcd(1 << size.bit_length() - 1, position)
                 yield study, shapes, aim, at, batch, rest[:size]
                 position += size
@@ -131,7 +137,7 @@ class Packets(Source):
 
 
 def _thresholds(design: Design, reach: float) -> Thresholds:
-    """The design's γ_dec, and their shifts up to ``reach`` either way."""
+    """The threshold sets to tally: the design's γ_dec, shifted by up to ±``reach`` nats."""
     gammas = np.array([each.gamma_dec for each in design.schedule])
     shifting = np.array(design.shifting)
     if not reach:
@@ -149,7 +155,7 @@ def tally_chunks(
     batch: int,
     chunks: range,
 ) -> tuple[Tally, int]:
-    """Draw, receive and tally some chunks of a batch of fresh packets. Also gives their number."""
+    """Draw, receive and tally ``chunks`` of one fresh batch. Returns the tally and chunk count."""
     # Arrays from another worker are read-only, and numba would compile again for that type.
     at = at._replace(lowest=at.lowest.copy(), shifting=at.shifting.copy())
     receiver, count = source.receiver, source.receiver.at_a_time(shapes)

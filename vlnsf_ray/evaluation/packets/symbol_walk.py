@@ -1,7 +1,7 @@
 """The metric of a random code round by round, where each data symbol has its own gain.
 
-Each packet has its own stream of noise. One that has crossed every threshold can therefore be left
-out of later rounds, without changing the others.
+Each packet has its own noise stream. A packet that has crossed every threshold can therefore be
+left out of later rounds without changing the noise of the others.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ from vlnsf_ray.evaluation.packets.sampler import Transmission
 def after_round(
     sent: Transmission, alphabet: Modulation, nu: int, before: Singles, posterior: bool, done: float
 ) -> Singles:
-    """[packet]: the metric after round ``nu``. One that was ``done`` ``before`` stays there."""
+    """[packet]: the accumulated metric after round ``nu``, given its value ``before`` that round.
+
+    After the first round, packets whose metric has already reached ``done`` keep their value.
+    """
     assert isinstance(sent.fades, SeededFades)
     waiting = np.flatnonzero(before < done) if nu else np.arange(before.size)
     after = before.copy()
@@ -34,7 +37,7 @@ def after_round(
 
 
 def symbol_walk(sent: Transmission, alphabet: Modulation, done: float, posterior: bool) -> Singles:
-    """[round, packet]: the metric so far, in nats."""
+    """[round, packet]: the accumulated metric after each round, in nats."""
     totals = [np.zeros(sent.fades.weights.size, np.float32)]
     for nu in range(len(sent.shapes)):
         totals.append(after_round(sent, alphabet, nu, totals[-1], posterior, done))

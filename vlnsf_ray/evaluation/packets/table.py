@@ -9,15 +9,17 @@ from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.jit import kernel
 
 Singles = NDArray[np.float32]
-# The sums: still waiting, stopped here on a wrong codeword, and waiting with a wrong one ahead.
+# The three sums of a round. They are over the packets that still wait after it, those that accept a
+# wrong codeword in it, and those that still wait and would be wrong if forced to decide.
 WAITING, ACCEPTED_WRONG, WAITING_WRONG = range(3)
 
 
 class PacketTable(NamedTuple):
-    """``confidence[round, packet]`` in nats, which the receiver compares with γ_dec.
+    """The receiver's state after each round, for a group of packets.
 
-    ``wrong`` is the chance of an error if the packet ends in that round. It has no rows where that
-    is not needed. ``weights`` average to 1.
+    ``confidence[round, packet]``, in nats, is what the receiver compares with γ_dec.
+    ``wrong[round, packet]`` is the probability of error if the packet ends in that round, and has
+    no rows where it is not needed. ``weights[packet]`` are importance-sampling weights with mean 1.
     """
 
     confidence: Singles
@@ -26,7 +28,10 @@ class PacketTable(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    """Sets of thresholds: ``lowest``, then ``step`` higher each time where ``shifting``."""
+    """A family of threshold sets, each with one γ_dec per round.
+
+    Set k, for k under ``sets``, is ``lowest`` plus k·``step`` in the rounds marked ``shifting``.
+    """
 
     lowest: Floats
     shifting: NDArray[np.bool_]
@@ -34,13 +39,13 @@ class Thresholds(NamedTuple):
     sets: int = 1
 
     def values(self) -> Floats:
-        """[set, round], in nats."""
+        """[set, round]: the thresholds, in nats."""
         shifts = self.step * np.arange(self.sets, dtype=np.float64)
         return np.asarray(self.lowest + np.outer(shifts, self.shifting))
 
 
 def tally(table: PacketTable, thresholds: Thresholds) -> Floats:
-    """[sum, round, set]: the total weight behind each of the three sums.
+    """[sum, round, set]: the weighted sums ``WAITING``, ``ACCEPTED_WRONG`` and ``WAITING_WRONG``.
 
     Two packets, of which the second crosses 5 nats only in the second round:
 
@@ -62,7 +67,12 @@ def _tally(
     step: float,
     sets: int,
 ) -> Floats:
-    """A packet waits under all sets from some number up, and that number only rises."""
+    """The kernel of ``tally``, which handles all threshold sets in one pass.
+
+    The sets ascend, so a packet still waits in exactly the sets from some index ``first`` up, and
+    that index can only rise from round to round. The two waiting sums are entered at ``first``, and
+    then accumulated over the sets.
+    """
     rounds, packets = confidence.shape
     sums = np.zeros((3, rounds, sets))
     alive, firsts, count = np.arange(packets), np.zeros(packets, np.int64), packets

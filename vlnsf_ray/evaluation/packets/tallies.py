@@ -1,7 +1,8 @@
-"""Adding up fresh packets so that no digit depends on how they were divided among workers.
+"""Summing fresh packets so that the result is bit-identical however the work was divided.
 
-A batch's chunks add as a balanced binary tree. A task is any subtree, so its size may follow the
-clock, and a run may stop after any task and go on with tasks of another size.
+Floating-point sums depend on their order, so the chunks of a batch are always added as a balanced
+binary tree. A task may be any subtree. Its size can therefore adapt to the measured speed, and a
+run can stop after any task and resume with tasks of another size.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,9 +18,12 @@ from vlnsf_ray.evaluation.source import BATCHES
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """``sums[table, sum, round, set]`` over packets whose weights add up to ``weight``.
+    """The weighted sums of a group of packets, from which their forward terms follow.
 
-    ``worst`` is the margin and the weight of the packet that stayed furthest from crossing.
+    ``sums[table, sum, round, set]`` holds the result of ``tally`` for each ``PacketTable``, and
+    ``weight`` is the packets' total weight. ``worst`` is the (margin, weight) of the packet that
+    stayed furthest from acceptance. A packet's margin is its largest confidence − γ_dec over the
+    rounds, in nats, at the lowest threshold set.
     """
 
     sums: Floats
@@ -41,7 +45,7 @@ class Tally:
 
 
 def _with_subtree(subtrees: Sequence[Tally], new: Tally, place: int) -> tuple[Tally, ...]:
-    """Append the ``place``-th subtree of its size, and join it to those that it completes."""
+    """Append ``new``, subtree number ``place`` of its size, and merge each completed pair."""
     kept = list(subtrees)
     while place % 2:
         new, place = kept.pop() + new, place // 2
@@ -49,7 +53,7 @@ def _with_subtree(subtrees: Sequence[Tally], new: Tally, place: int) -> tuple[Ta
 
 
 def tree_sum(leaves: Iterable[Tally]) -> Tally:
-    """Of a power of two of tallies, holding few at a time."""
+    """The pairwise sum of 2^k tallies, with only about k of them in memory at a time."""
     subtrees: tuple[Tally, ...] = ()
     for place, leaf in enumerate(leaves):
         subtrees = _with_subtree(subtrees, leaf, place)
@@ -58,9 +62,10 @@ def tree_sum(leaves: Iterable[Tally]) -> Tally:
 
 
 def place_of(position: int) -> tuple[int, range]:
-    """The batch of the chunk at ``position``, and its chunks from there to the end of the level.
+    """The batch of the chunk at ``position``, and that batch's remaining chunks in this level.
 
-    Level ℓ takes each batch in turn to 2^ℓ chunks, and so ends at position ``BATCHES`` · 2^ℓ.
+    ``position`` counts chunks in the order drawn. Level ℓ extends each batch in turn to 2^ℓ chunks,
+    and so ends at position ``BATCHES`` · 2^ℓ.
     """
     end = 1 << (position // BATCHES).bit_length()
     batch, offset = divmod(position - BATCHES * (end // 2), end - end // 2)
@@ -68,14 +73,21 @@ def place_of(position: int) -> tuple[int, range]:
 
 
 class Tallies(NamedTuple):
-    """The chunks before ``position``: a tally a batch, and the subtrees of the batch in hand."""
+    """The running sums of all chunks before ``position``.
+
+    ``batches`` has one tally per batch. ``subtrees`` has the partial sums of the batch being
+    extended, which join its tally once it completes the level.
+    """
 
     position: int = 0
     batches: tuple[Tally, ...] = ()
     subtrees: tuple[Tally, ...] = ()
 
     def after(self, new: Tally, chunks: int) -> "Tallies":
-        """With the next ``chunks`` chunks, a power of two that divides ``position``."""
+        """These sums plus ``new``, the tally of the next ``chunks`` chunks.
+
+        ``chunks`` must be a power of two that divides ``position``.
+        """
         (batch, rest), position = place_of(self.position), self.position + chunks
         place = (rest.start - rest.stop // 2) // chunks
         subtrees = _with_subtree(self.subtrees, new, place)

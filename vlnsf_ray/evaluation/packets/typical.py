@@ -1,4 +1,8 @@
-"""Typical rounds, for which the fades of a search are drawn so that they serve many designs."""
+"""Typical rounds: stand-ins for a class of similar designs.
+
+The search draws its importance-sampled fades for the typical rounds, so that one draw serves every
+design of the class.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +11,18 @@ from itertools import accumulate, pairwise
 from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.evaluation.source import Shape
 
-# In Doppler cycles: times within a cell fade alike, and a search does not tell ticks apart.
+# In Doppler cycles. The fading is taken as constant over a cell, and the search rounds the start of
+# each round to a tick.
 _CELL, _TICK = 1 / 8, 1 / 200
-# Later rounds than these need no typical round of their own, unless they reach a new cell.
+# After this many rounds, a round gets its own typical round only if it reaches into a new cell.
 _DISTINCT_ROUNDS = 3
 
 
 def typical_blocks(channel: FadingModel, rounds: int, uses: int) -> tuple[tuple[Shape, ...], int]:
-    """Equal rounds that fill ``uses``, and the blocks of the designs that they stand for.
+    """Typical rounds on block fading, and their number of fading blocks.
 
-    Designs of very many blocks share their packets with those of a few more.
+    The rounds are equal and fill ``uses`` channel uses. A block count over 16 is rounded up, so
+    that designs with nearly as many blocks share their packets.
     """
     blocks = rounds * channel.blocks
     blocks += -blocks % 2 ** max(blocks.bit_length() - 4, 0)
@@ -26,7 +32,7 @@ def typical_blocks(channel: FadingModel, rounds: int, uses: int) -> tuple[tuple[
 
 
 def _starts(shapes: Sequence[Shape]) -> list[int]:
-    """In channel uses after the start of the first round."""
+    """The start of each round, in channel uses after the start of the first."""
     return [0, *accumulate(a.n + b.pause for a, b in pairwise(shapes))]
 
 
@@ -37,10 +43,11 @@ def _at_starts(shapes: Sequence[Shape], starts: Sequence[int]) -> tuple[Shape, .
 
 
 def typical_grid(channel: FadingModel, shapes: Sequence[Shape], uses: int) -> tuple[Shape, ...]:
-    """Each round, stretched to whole cells of time, so that they may overlap.
+    """Typical rounds on an OFDM grid: each round widened to whole time cells. They may overlap.
 
-    A channel that changes little within the deadline of ``uses`` has one cell. A faster one gives
-    other packets to designs that lie elsewhere in time, as they fail under other fades.
+    A channel that changes little within the deadline of ``uses`` has a single cell. On a faster
+    one, designs whose rounds lie in different cells get different packets, because different fades
+    make them fail.
     """
     unit = channel.round_unit
     cell = unit * max(math.ceil(min(_CELL * channel.coherence_uses, uses) / unit), 1)
@@ -58,7 +65,10 @@ def typical_grid(channel: FadingModel, shapes: Sequence[Shape], uses: int) -> tu
 
 
 def coarsely_timed(channel: FadingModel, shapes: Sequence[Shape]) -> tuple[Shape, ...]:
-    """The rounds, moved by too little to matter, so that similar feedback slots share metrics."""
+    """The rounds with their start times rounded to a negligible fraction of a Doppler cycle.
+
+    Designs whose feedback slots differ only slightly then share cached metrics.
+    """
     tick = channel.round_unit
     while tick > _TICK * channel.coherence_uses and tick % 2 == 0:
         tick //= 2

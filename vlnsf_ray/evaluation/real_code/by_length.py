@@ -17,15 +17,18 @@ from vlnsf_ray.evaluation.source import BATCHES, Shape, Source
 from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.spec.study import Study
 
-# The seconds of decoding for each length of a table, unless counting a design's errors takes so
-# many packets that the search can afford this share of them.
+# The budget for the table: this many seconds of decoding per length, or this share of the packets
+# that confirming a design needs, whichever gives more packets.
 _LENGTH_SECONDS, _SHARE_OF_NEEDED = 4.0, 1 / 128
 # A packet is decoded at about this many lengths before it is done.
 _DECODINGS = 30
 
 
 class DecodedByLength(DecodedPackets):
-    """The LLRs do not depend on where rounds end, so each packet is decoded at many lengths."""
+    """Search packets that are decoded once at many lengths.
+
+    Without pilots the LLRs do not depend on where rounds end, so any design can be looked up.
+    """
 
     def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
         super().__init__(receiver, random, source)
@@ -59,7 +62,7 @@ class DecodedByLength(DecodedPackets):
 
     def _draw(self, longest: int, packets: int, limits: Limits) -> LengthTable:
         receiver = self.receiver
-        # A code cannot tell its messages apart in fewer bits, so the table starts just under that.
+        # Decoding needs at least as many coded bits as message bits, so start just under that.
         shortest = max((receiver.codec.bits - 1) // receiver.carrier.bits_a_symbol, 1)
         lengths = candidate_lengths(shortest, longest, 1.06 if receiver.counts_errors else 1.03)
         shapes = [Shape(n) for n in np.diff(lengths, prepend=0).tolist()]
@@ -74,7 +77,7 @@ class DecodedByLength(DecodedPackets):
 def decode_at_lengths(
     source: Source, shapes: Sequence[Shape], limits: Limits, chunk: int
 ) -> Decisions:
-    """One chunk of the search's packets, with a round for each length of the table."""
+    """Decode one chunk of the search's packets. Each round ends at one length of the table."""
     receiver, generator = decoding_receiver(source), source.generator(0, chunk)
     sent = Transmission.draw(source.channel, shapes, NoFading(), generator, receiver.chunk)
     return receiver.decide(sent, repeat(limits), generator)

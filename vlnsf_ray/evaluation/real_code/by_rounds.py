@@ -1,6 +1,6 @@
-"""The search's packets where each design must be decoded anew: with pilots, or with versions.
+"""The search's packets where each design must be decoded anew: with pilots or redundancy versions.
 
-All designs meet the same importance-sampled fades, messages and noise.
+All designs see the same importance-sampled fades, messages and noise.
 """
 
 from collections.abc import Sequence
@@ -33,23 +33,23 @@ from vlnsf_ray.spec.study import Study
 
 # Where confirming a design takes very many packets, the search can afford this share of them.
 _SHARE_OF_NEEDED = 1 / 2048
-# The seconds to encode and receive a packet's round, beside those of decoding it.
+# The seconds to encode and receive one round of a packet, not counting the decoder.
 _HANDLING_SECONDS = 3e-6
-# Packets stop at this many LLRs in all.
+# The number of packets is capped so that they hold at most this many LLRs in all.
 _MOST_LLRS = 2**25
-# No packet that is decoded weighs less than this share of the target.
+# Packets whose probability is under this share of the target ε go through Russian roulette.
 _LIGHTEST = 1 / 200
-# A design is divided among workers in parts of this long, and from this many parts on that
-# keeps more of them busy than giving each a step of the search.
+# A design's packets are split among workers in parts of this many seconds. With at least this many
+# parts, that keeps more workers busy than giving each its own step of the search.
 _PART_SECONDS, _MANY_PARTS = 0.05, 8
-# Over √packets, the least gain in log time that is worth more decoding.
+# Divided by √packets, this is the smallest improvement in log(time) worth more decoding.
 _RESOLUTION = 0.03
 # A search decodes each of its packets about this often.
 _DECODINGS = {"uniform": 800, "variable": 1500}
 
 
 class _Sample(NamedTuple):
-    """The packets at ``places`` among the first ``pool``."""
+    """The packets that survive Russian roulette: those at ``places`` among ``pool`` drawn."""
 
     key: tuple[Any, ...]
     pool: int
@@ -59,10 +59,10 @@ class _Sample(NamedTuple):
 
 
 class DecodedByRounds(DecodedPackets):
-    """Designs that begin alike share the decodings of those rounds."""
+    """Search packets decoded design by design. Designs share decodings of equal first rounds."""
 
-    # There are as many packets as one round of a design decodes in this time, but no more than
-    # would show this many errors at the target.
+    # The packet count is what can be decoded once in ``round_seconds``, but no more than would show
+    # ``enough_errors`` errors at the target ε. ``count`` has the full rule.
     round_seconds, enough_errors = 0.05, 64
 
     def __init__(self, receiver: DecodingReceiver, random: Source, source: Source) -> None:
@@ -110,7 +110,7 @@ class DecodedByRounds(DecodedPackets):
         return min(max(int(packets * self._codec.seconds / _PART_SECONDS), 1), packets)
 
     def count(self, study: Study) -> int:
-        """The number of the search's packets, before the lightest are dropped."""
+        """The number of the search's packets, before Russian roulette drops some."""
         affordable = self.round_seconds / (self._codec.seconds + _HANDLING_SECONDS)
         need = study.requirement
         most = min(
@@ -121,14 +121,17 @@ class DecodedByRounds(DecodedPackets):
         return search_count(study, most, LANES)
 
     def sample(self, study: Study, shapes: Sequence[Shape]) -> _Sample:
-        """The packets that designs of this many rounds are tried on."""
+        """The packets on which ``shapes``, and designs with the same typical rounds, are tried."""
         drawn, fades = None, NoFading().draw(self.source.generator(0), self.count(study))
         if self._random_code is not None:
             drawn, fades = self._random_code.fades(study, shapes)
         key = (drawn, count := min(self.count(study), fades.weights.size))
 
         def thin() -> _Sample:
-            """Russian roulette. The lightest packets wait longest, and cost most to decode."""
+            """Russian roulette: drop low-weight packets at random, and reweight the survivors.
+
+            Those packets have the worst fades, so they wait longest and cost most to decode.
+            """
             lightest = min(_LIGHTEST * study.requirement.epsilon * count, 0.25)
             generator, weights = self.source.generator(0), fades.weights[:count]
             messages = generator.integers(2, size=(count, self._codec.bits), dtype=np.uint8)
@@ -141,7 +144,7 @@ class DecodedByRounds(DecodedPackets):
     def _noise(
         self, count: int, places: Indices, block: int, packets: Indices, draws: int
     ) -> Singles:
-        """A longer block begins with the noise of a shorter one."""
+        """Cached ``BlockNoise``. A longer block starts with a shorter block's noise."""
         size = 1 << draws.bit_length()
 
         def draw() -> Singles:
@@ -150,7 +153,10 @@ class DecodedByRounds(DecodedPackets):
         return self._noises.get((block, count, size), draw)[places[packets], :draws]
 
     def decode(self, study: Study, shapes: Sequence[Shape], known: int, part: Indices) -> Decisions:
-        """The decisions on ``part`` of the sample, of which the first ``known`` rounds are void."""
+        """The decisions on the packets ``part`` of the sample.
+
+        The first ``known`` rounds are sent but not decoded, and their rows hold placeholders.
+        """
         sample = self.sample(study, shapes)
         sent = Transmission(self.source.channel, shapes, sample.fades.at(part))
         noise = partial(self._noise, sample.pool, sample.places[part])

@@ -1,4 +1,4 @@
-"""The search's packets of a code with redundancy versions, for designs that a screen has chosen."""
+"""The search's packets for a code with redundancy versions, after ``Screen``'s shortlist."""
 
 from collections.abc import Sequence
 
@@ -13,16 +13,16 @@ from vlnsf_ray.evaluation.real_code.versions import Repeats
 from vlnsf_ray.evaluation.source import Shape, Source
 from vlnsf_ray.spec.study import Study
 
-# The screen's guess counts for as much as this many decoded failures.
+# The strength of the prior: the screen's prediction counts as this many decoded failures.
 _GUESSED_FAILURES = 4
 # A search decodes each of its packets about this often.
 _DECODINGS = 150
 
 
 class DecodedByVersions(DecodedByRounds):
-    """Where failures are too rare to show in its packets, the screen's guess takes over."""
+    """Decoded search packets, backed by the screen's prediction where failures are too rare."""
 
-    # Few designs get this far, so each can have more packets.
+    # Few designs pass the screen, so each can have more packets.
     round_seconds, enough_errors = 0.25, 512
     screen: Screen
 
@@ -37,11 +37,15 @@ class DecodedByVersions(DecodedByRounds):
         return _DECODINGS * self.count(study)
 
     def terms(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> ForwardTerms:
-        """The mean of a gamma posterior on the rate of failures, whose prior mean is the guess."""
+        """The terms, with the BLER after each round blended from decoding and the screen.
+
+        The blend is the posterior mean under a gamma prior whose mean is the screen's prediction.
+        """
         (share, each), guess = self._failures(study, shapes), self.screen.waiting(study, shapes)
         prior = _GUESSED_FAILURES * each
         waiting = guess * (share + prior) / (guess + prior)
-        # A guess that is far too low must not outweigh failures that were really seen.
+        # A prediction that is far too low must not outweigh observed failures, so stay within two
+        # standard errors under the observed rate.
         waiting = np.maximum(waiting, share - 2 * np.sqrt(share * each))
         return yes_or_no_terms(np.minimum.accumulate(np.minimum(waiting, 1.0))[None])
 

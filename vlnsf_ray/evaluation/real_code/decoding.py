@@ -1,8 +1,8 @@
 """The receiver of a real code, whose packets are encoded, sent and decoded.
 
-Where the decoder's odds are true odds, a packet that stops with log-odds c is wrong with
-probability 1/(1 + exp(c)). Averaging that needs far fewer packets than counting errors, which is
-what is done everywhere else.
+ε is estimated in one of two ways. Where the decoder's log-odds c are true posterior odds, a packet
+that stops is wrong with probability 1/(1 + exp(c)), and that probability is averaged. Everywhere
+else errors are counted, which needs far more packets.
 """
 
 import math
@@ -31,27 +31,31 @@ from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# Counting is held to a precision this many times coarser: by default, to about 100 errors.
+# Error counting aims at a relative standard error this many times ``search.precision``: by default,
+# about 100 errors.
 _COUNTING_PRECISION = 20
 _MOST_AVERAGED, _MOST_COUNTED = 2**24, 2**32
-# By default, packets stop at this many times those that count errors at the target precisely.
+# The default packet limit, as a multiple of the packets needed to count errors at the target ε to
+# the required precision.
 _SPARE = 4
-# Log-odds this far above those that matter need not be exact, in nats.
+# Log-odds need not be exact once they exceed both γ_dec and −log(target ε) by this many nats.
 _EXACT_BEYOND = 10.0
-# How far fresh packets may move a threshold, in nats. The search sees few errors, so it knows
-# less of the threshold that counting needs.
+# The largest threshold shift that fresh packets are tallied for, in nats. It is wider where errors
+# are counted, because the search sees few errors and so places the threshold less accurately.
 _AVERAGED_REACH, _COUNTED_REACH = 2.0, 8.0
-# A pilot run takes this share of the packets that plain counting would, within these limits.
+# The size of the pilot run that tunes the importance sampling: this share of the packets that plain
+# counting would need, within these limits. "Pilots" here are packets, not symbols.
 _PILOT_SHARE, _FEWEST_PILOTS, _MOST_PILOTS = 1 / 16, 512, 2**14
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
 
 
 def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singles:
-    """[round, packet]: roughly the true log-odds of a decoder that takes ĥ for the truth.
+    """[round, packet]: the log-odds, roughly corrected for a decoder that takes ĥ as exact.
 
-    The error of an estimate from n_p pilots adds 1/n_p to the noise of each data symbol, so the
-    LLRs are too bold by 1 + 1/n_p. The pivot is fitted to counted errors.
+    The error of a channel estimate from n_p pilots adds 1/n_p to the noise of each data symbol, so
+    the LLRs are too large by a factor of 1 + 1/n_p. The log-odds are shrunk towards ``_PIVOT`` by
+    that factor, averaged over the data symbols so far. The pivot is fitted to counted errors.
     """
     pilots = np.array([shape.n_p for shape in shapes])
     if not pilots.any():
@@ -62,7 +66,7 @@ def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singl
 
 
 class DecodingReceiver(Receiver):
-    """One code and payload on one forward channel."""
+    """The ``Receiver`` for one real code and payload size on one forward channel."""
 
     def __init__(self, channel: ChannelModel, coded: Coded) -> None:
         carrier = bit_channel(channel)
@@ -76,9 +80,10 @@ class DecodingReceiver(Receiver):
     def decide(
         self, sent: Transmission, limits: Iterable[Limits], generator: np.random.Generator
     ) -> Decisions:
-        """Send random messages. Noise is drawn only for the packets that need it."""
+        """Encode, send and decode random messages. Noise is drawn only for waiting packets."""
 
-        # These rounds are long, and NumPy would take as long over their noise as the decoder.
+        # With per-symbol gains or redundancy versions, rounds are long and NumPy's noise would take
+        # as long as decoding. Use the SIMD generator there.
         is_long = self._channel.has_symbol_gains or self.codec.has_versions
         lanes = simd.seed_lanes(generator) if is_long else None
 
@@ -92,7 +97,10 @@ class DecodingReceiver(Receiver):
         return decode_rounds(self.codec, self.carrier, sent, messages, noise, limits)
 
     def claimed_errors(self, confidence: Singles, shapes: Sequence[Shape]) -> Singles:
-        """[round, packet]: roughly the chance of a wrong decision, by the decoder's own odds."""
+        """[round, packet]: the probability of a wrong decision, judged by the decoder's log-odds.
+
+        It is approximate, and 0 for a decoder whose confidence is not log-odds.
+        """
         if not self.code.gives_posterior:
             return np.zeros_like(confidence)
         if not self._channel.has_symbol_gains:
@@ -105,7 +113,7 @@ class DecodingReceiver(Receiver):
         odds, right = self.decide(sent, limits, generator)
         wrong = (~right if self.counts_errors else special.expit(-odds)).astype(f32)
         weights = sent.fades.weights
-        # The higher powers tell how unequal the weights of the failures are.
+        # Sums of w² and w³ tell ``unseen_weights`` how unequal the failures' weights are.
         powers = (1, 2, 3) if self._channel.has_pilots else (1,)
         return [PacketTable(odds, wrong, weights**power) for power in powers]
 
@@ -116,16 +124,17 @@ class DecodingReceiver(Receiver):
         return self.codec.seconds
 
     def sampling(self, study: Study) -> Sampling:
-        """The budget and the precision, and the packets that they need without weights."""
+        """The packet budget, the precision, and the level expected without importance sampling."""
         target, count = study.requirement.epsilon, BATCHES * self.chunk
         precision, time_share, expected = study.search.precision, TIME_SHARE, None
         if self.counts_errors:
             precision = min(_COUNTING_PRECISION * precision, 0.3)
             expected = _level_of(1 / (target * precision**2), count)
-            # Counting rare errors makes the times very precise. Weighted packets are far fewer,
-            # and must keep some of that.
+            # Plain counting of rare errors makes the times very precise. Importance sampling draws
+            # far fewer packets, so tighten the times' precision to keep some of that.
             time_share = min(max(3 * math.sqrt(target), TIME_SHARE / 4), TIME_SHARE)
-        # A design far under its target shows no errors, and need not be measured to the end.
+        # A design far under its target shows no errors and would never reach the precision, so cap
+        # the packets by what the target needs.
         needed = _SPARE * max(1 / target, 100) / precision**2
         ceiling = _MOST_COUNTED if self.counts_errors else _MOST_AVERAGED
         most = study.search.max_packets or min(int(needed), ceiling)
@@ -168,14 +177,18 @@ class DecodingReceiver(Receiver):
             if not self.counts_errors:
                 enough = max(each.gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
             floor = lowest if study.requirement.bound == "theorem1" else -math.inf
-            # A hair higher, so that no rounding leaves a retired packet waiting.
+            # ``done`` is just above the highest threshold, so that rounding cannot make a packet
+            # that is no longer decoded count as still waiting.
             limits.append(Limits(enough, floor, highest + 1e-3))
         return limits
 
     def terms_of(
         self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
     ) -> ForwardTerms:
-        """An unseen packet is taken to wait as long as it can, and then to be lost."""
+        """The terms, in which an unseen failure waits until the last round and is lost there.
+
+        Where odds are averaged, the code's union bound caps that loss.
+        """
         waiting, undetected, unresolved = (
             means[0, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
         )
@@ -190,7 +203,7 @@ class DecodingReceiver(Receiver):
             )
         timeouts = np.where(always_accepts, 0.0, lost)
         if self.counts_errors:
-            # Half of it may be a wrong acceptance, unless a CRC makes those rarer.
+            # Book half of the unseen loss as undetected errors, or less if a CRC makes them rarer.
             passing = 0.5**self.code.crc_bits * (waiting.sum(axis=1) + lost)
             timeouts -= np.minimum(timeouts / 2, passing)
         undetected[:, -1] += lost - timeouts
@@ -208,25 +221,31 @@ class DecodingReceiver(Receiver):
         return UnionBound(self.codec, self.carrier)
 
     def union_bound(self, uses: int) -> float | None:
-        """On the errors of a decoder that accepts after that many uses, if its odds are true."""
+        """The union bound on the BLER of one decoding after ``uses`` channel uses.
+
+        None where errors are counted.
+        """
         if self.counts_errors:
             return None
         return self._union_bound(self.carrier.bits_a_symbol * uses, None, 0.0)
 
     def _last_round(self, study: Study, shapes: Sequence[Shape], gammas: Floats) -> Floats:
-        """The union bound at each of the last round's thresholds, of which NaN accepts anything."""
+        """The union bound on failure in the last round, at each of its thresholds ``gammas``.
+
+        NaN stands for a threshold that accepts any decision.
+        """
         length = self.carrier.bits_a_symbol * sum(shape.n for shape in shapes)
         negligible = 1e-4 * study.requirement.epsilon
         if study.requirement.bound == "tight":
             return np.full(gammas.size, self._union_bound(length, None, negligible))
-        # The bound rises with γ, so whole quarters of a nat above each one serve.
+        # The bound rises with γ, so it is safe to round γ up to a quarter nat and share results.
         distinct, places = np.unique(np.ceil(4 * gammas) / 4, return_inverse=True)
         chosen = (None if math.isnan(gamma) else float(gamma) for gamma in distinct)
         return np.array([self._union_bound(length, gamma, negligible) for gamma in chosen])[places]
 
 
 def _level_of(packets: float, count: int) -> int:
-    """The first level with that many ``packets``, if level 0 has ``count``."""
+    """The first level with at least ``packets`` packets, if level 0 has ``count``."""
     return max(math.ceil(math.log2(packets / count)), 0)
 
 

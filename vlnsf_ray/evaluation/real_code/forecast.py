@@ -1,4 +1,4 @@
-"""Saying before the start what it takes to count a code's errors."""
+"""The notice, before a run starts, of the packets and time needed to count a real code's errors."""
 
 from __future__ import annotations
 
@@ -16,18 +16,21 @@ if TYPE_CHECKING:
     from vlnsf_ray.evaluation.real_code.searched import DecodedPackets
     from vlnsf_ray.spec.study import Study
 
-# A packet is decoded after each round that it reaches.
+# The assumed number of decodings per packet: one after each round that it reaches.
 _DECODINGS = 3
 _SECONDS_A_USE = 2e-8
 _TRIAL_SECONDS = 0.2
-# Where weighting the fades helps most, a design takes this many packets for each error counted.
+# The packets per counted error when importance sampling of the fades works best.
 _WEIGHTED_PACKETS_AN_ERROR = 300
 
 _log = logging.getLogger("vlnsf_ray")
 
 
 def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> None:
-    """Warn of the packets and the time that the targets need, and of limits that come first."""
+    """Check each code, and log the packets and time that counting its errors will take.
+
+    The warning also says if ``search.max_packets`` is too low for a target.
+    """
     from vlnsf_ray.evaluation.rows.question import question_columns
 
     groups = by_code(study for study in studies if study.code)
@@ -37,7 +40,7 @@ def announce_counting(studies: Sequence[Study], *, searches: bool = False) -> No
 
 
 def _announce(studies: Sequence[Study], searches: bool, name: str) -> None:
-    """The studies all have the same code."""
+    """``announce_counting`` for studies that all have the same code."""
     _check_code(studies, searches)
     counted = [each for each in studies if each.code and not each.code.has_true_odds(each.channel)]
     if not counted:
@@ -46,7 +49,7 @@ def _announce(studies: Sequence[Study], searches: bool, name: str) -> None:
     try:
         search = _search_like(hardest)
     except Exception:
-        # The study will meet the same fault, and report it.
+        # The study itself will hit the same error, and report it.
         return
     budgets = [search.receiver.sampling(study) for study in counted]
     needed = [each.size << (each.expected_level or 0) for each in budgets]
@@ -90,7 +93,7 @@ def _search_like(study: Study) -> DecodedPackets:
     from vlnsf_ray.evaluation.sources import Sources
 
     if isinstance(code := study.code, Convolutional) and code.needs_search:
-        # All codes of one memory take as long to decode.
+        # Decoding time depends only on the memory, so any generators can stand in.
         taps = tuple(f"{2**code.cells + low:o}" for low in (1, 3))
         study = study.changed(code=Convolutional(generators=taps, termination=code.termination))
     source = Sources().of(study)
@@ -99,7 +102,10 @@ def _search_like(study: Study) -> DecodedPackets:
 
 
 def _decoding_seconds(search: DecodedPackets) -> float:
-    """A user's decoder is timed. Ours has a model, and timing it would mean compiling it."""
+    """The seconds per decoding: measured for a user's decoder, a fixed estimate for a built-in one.
+
+    Timing a built-in decoder would mean compiling it first.
+    """
     codec, times = search.receiver.codec, list[float]()
     if not codec.is_batched:
         generator = search.source.generator(2)

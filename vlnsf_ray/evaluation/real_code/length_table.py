@@ -1,4 +1,4 @@
-"""A real code's confidence at every candidate length, where that does not depend on the rounds."""
+"""A real code's decoding results at a range of lengths, valid wherever the rounds end."""
 
 import bisect
 import math
@@ -11,7 +11,7 @@ from vlnsf_ray.channels.simd import Singles
 
 
 def candidate_lengths(shortest: int, longest: int, ratio: float) -> list[int]:
-    """Channel uses, about ``ratio`` apart.
+    """Lengths from ``shortest`` to ``longest``, each about ``ratio`` times the one before.
 
     >>> candidate_lengths(10, 30, 1.5)
     [10, 15, 22, 30]
@@ -22,14 +22,21 @@ def candidate_lengths(shortest: int, longest: int, ratio: float) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class LengthTable:
-    """``confidence[length, packet]``, and the chance that each decision is ``wrong``."""
+    """The decoder's results [length, packet] after each of ``lengths`` channel uses.
+
+    ``confidence`` is in nats, and ``wrong`` is the probability that the decision is wrong.
+    """
 
     lengths: list[int]
     confidence: Singles
     wrong: Singles
 
     def at(self, table: Singles, n: int) -> Singles:
-        """A row of ``table``. Between two lengths, a share of the packets has the longer one."""
+        """[packet]: ``table`` after ``n`` channel uses.
+
+        Between two tabulated lengths, a proportional share of the packets takes the longer one's
+        values, which interpolates the averages linearly.
+        """
         above = bisect.bisect_right(self.lengths, n)
         if above in (0, len(self.lengths)):
             return np.asarray(table[max(above - 1, 0)])
@@ -38,9 +45,10 @@ class LengthTable:
         return np.concatenate([table[above, :longer], table[above - 1, longer:]])
 
     def rarity(self, n: int) -> float:
-        """A guess at the share of packets still in doubt after ``n`` uses, where none was drawn.
+        """An extrapolated share of packets still in doubt after ``n`` uses, where none is observed.
 
-        It continues the exponential decay from the last few in doubt, at a cautious rate.
+        A packet is in doubt while its confidence is under half the median at the longest length.
+        The share's exponential decay over the last such packets is continued at a cautious rate.
         """
         length, share, decay = self._tail
         return share * math.exp(-decay * max(n - length, 0))

@@ -16,15 +16,20 @@ from vlnsf_ray.jit import kernel
 Bits = NDArray[np.uint8]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-# [packet, draw]: in the block with this number, for these packets, this many N(0, 1) draws.
+# (block number, packets, draws) -> [packet, draw]: the N(0, 1) noise of those packets in that
+# block.
 BlockNoise = Callable[[int, Indices, int], Singles]
 
-# Stands for the infinite confidence of a CRC or of the BEC, which sums could not take.
+# A finite stand-in for the infinite confidence of a CRC or on the BEC, which would break the sums.
 CERTAIN = 1e6
 
 
 class Limits(NamedTuple):
-    """A round's two limits of ``Codec.confidences``. A packet that is ``done`` is sent no more."""
+    """Confidence levels that save decoding work in one round, in nats.
+
+    The decoder need not be exact above ``enough`` or under ``floor`` (see ``Codec.confidences``). A
+    packet whose confidence reaches ``done`` is not retransmitted.
+    """
 
     enough: float
     floor: float
@@ -46,9 +51,10 @@ def decode_rounds(
     noise: BlockNoise,
     limits: Iterable[Limits | None],
 ) -> Decisions:
-    """Send ``messages``, and decode after each round that has limits.
+    """Send ``messages`` round by round with soft combining, and decode after each round.
 
-    Once a packet is done, its last decision stands for the later rounds.
+    A round whose ``limits`` entry is None is sent but not decoded. Once a packet's confidence
+    reaches ``done``, its last decision is repeated for the later rounds.
     """
     width = carrier.bits_a_symbol
     counts = [width * sum(sent.blocks[number].n_d for number in each) for each in sent.rounds]

@@ -1,8 +1,9 @@
-"""A quick guess at a code whose decoder answers yes or no, made from a random code's metric.
+"""The screen: a quick BLER prediction for a code whose decoder only reports success or failure.
 
-Such a decoder succeeds about when the metric of the codeword sent passes a threshold: the
-information that the code needs. Decoding one round at a few lengths measures it. Bits that a
-redundancy version sends again count for less, and so raise the threshold.
+Such a decoder succeeds roughly when a random code's metric on the same channel exceeds a threshold:
+the information that the real code needs. That threshold is calibrated by decoding a single round at
+a few lengths. Coded bits that a redundancy version repeats carry less information, and so raise the
+threshold.
 """
 
 import math
@@ -21,17 +22,23 @@ from vlnsf_ray.evaluation.source import Forward, FreshSamples, KnownTerms, Shape
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# A length calibrates the screen if this many packets fail there, and at most this share of them.
+# A length is used for calibration if at least this many packets fail there, and at most this share.
 _FEWEST_FAILURES, _MOST_FAILING = 8, 0.9
-# The ratio of neighbouring lengths. Errors fall far more slowly with the length on fading.
+# The ratio of neighbouring calibration lengths. On fading the BLER falls far more slowly with
+# length.
 _RATIO, _FADING_RATIO = 1.06, 1.25
-# Beyond the rarest failures that were decoded, log ε is trusted to fall by this share of the
-# metric's. LDPC codes have error floors, and a last round that is too short wastes a confirmation.
+# Below the lowest BLER seen in calibration, log BLER is assumed to fall only this fraction as fast
+# as the metric predicts. LDPC codes have error floors, and a design whose last round is too short
+# wastes a costly confirmation.
 _TRUSTED_DECAY = 0.7
 
 
 class Failures(NamedTuple):
-    """[round]: the share of decoded packets that still wait, and what one of those weighs."""
+    """The decoding failures after each round, among the search's packets.
+
+    ``share[round]`` is the weighted share of packets that still wait. ``each[round]`` is the share
+    of a typical one of them, so ``share / each`` is the effective number of failures.
+    """
 
     share: Floats
     each: Floats
@@ -42,17 +49,25 @@ class Calibration(NamedTuple):
 
     intercept: float
     slope: float
-    # The rarest failures that decoding has shown.
+    # The lowest BLER among the calibration points.
     rarest: float
 
 
 def yes_or_no_terms(waiting: Floats) -> ForwardTerms:
-    """Wrong acceptances are too rare to rank designs. Fresh packets count them."""
+    """The terms of a decoder that only reports success or failure, from P[still waiting].
+
+    Undetected errors are set to 0, as they are too rare to affect the ranking of designs. Fresh
+    packets count them later.
+    """
     return ForwardTerms(waiting, np.zeros_like(waiting), waiting)
 
 
 class Screen(Source):
-    """Stands in for ``decoded``, whose packets ``failures`` counts. ``random`` has the metric."""
+    """A quick approximate source that stands in for ``decoded``, the real code's source.
+
+    ``random`` is the source of the random code's metric. ``failures`` decodes the search packets of
+    ``decoded``, for calibration.
+    """
 
     def __init__(
         self,
@@ -83,14 +98,14 @@ class Screen(Source):
         return self._decoded.fresh(study, design, level)
 
     def mean_metric(self, study: Study, shape: Shape) -> float:
-        """Scaled down by as much as the code needs more information than a random one."""
+        """The random code's value, times the ratio of the information it needs to this code's."""
         need = study.requirement
         needed = LOG2 * self._needed(study, 2 * need.bits)
         share = (need.log_rivals - math.log(need.epsilon)) / needed
         return share * self._random.mean_metric(_of_random_code(study), shape._replace(rv=0))
 
     def waiting(self, study: Study, shapes: Sequence[Shape]) -> Floats:
-        """[round]: roughly the chance that the decoder has not yet succeeded."""
+        """[round]: the predicted probability that the decoder has not yet succeeded."""
         rounds = [(coded_bits(self.channel, shape), shape.rv) for shape in shapes]
         gammas = []
         for nu, sent in enumerate(accumulate(count for count, _ in rounds)):
@@ -109,12 +124,13 @@ class Screen(Source):
         return self._random.forward(_of_random_code(study), [s._replace(rv=0) for s in shapes])
 
     def _calibrate(self, study: Study) -> Calibration:
-        """Fit a line to the information needed, with each length weighed by its failures."""
+        """Fit the information needed as a line in log N, weighting each length by its failures."""
         points: list[tuple[Shape, float, float]] = []
         for shape in self._ladder(study):
             (share,), (each,) = self._failures(study, [shape])
             is_last = share < _FEWEST_FAILURES * each
-            # On a link that goes from hopeless to flawless in one step, that step must serve.
+            # If the BLER drops from near 1 to near 0 in one step, keep that point even though it
+            # has too few failures: there is no other.
             if share <= _MOST_FAILING and not (is_last and points):
                 points.append((shape, max(share, each), min(max(share / each, 1), 100)))
             if is_last:
@@ -127,7 +143,10 @@ class Screen(Source):
         return Calibration(float(intercept), float(slope), float(min(shares)))
 
     def _ladder(self, study: Study) -> Iterator[Shape]:
-        """Single rounds up to the deadline, less those in which even a random code mostly fails."""
+        """The single rounds to calibrate on, in ascending length up to the deadline.
+
+        Lengths at which even a random code mostly fails are skipped, except for the longest.
+        """
         channel, need = self.channel, study.requirement
         unit, fewest = channel.round_unit, int(channel.needs_pilots)
         longest = need.max_latency // unit
@@ -144,7 +163,10 @@ class Screen(Source):
                 yield shape
 
     def _information(self, study: Study, shape: Shape, waiting: float) -> float:
-        """In bits, at the threshold under which that share of packets lies after ``shape``."""
+        """The information, in bits, that the code needs if its BLER after ``shape`` is ``waiting``.
+
+        It is the ``waiting``-quantile of the random code's metric, reduced for repeated bits.
+        """
         metric, count = self._metric(study, [shape]), coded_bits(self.channel, shape)
         low, high = 0.0, float(count)
         while high - low > 0.01:

@@ -1,7 +1,7 @@
-"""What the two ways to keep a real code's search packets have in common.
+"""The base class for a real code's search packets, decoded either by length or by rounds.
 
-Those packets are too few to show errors at a small target. So a decision also counts as wrong with
-the probability that its odds claim, and fresh packets then set the thresholds right.
+These packets are too few to show errors at a small target ε. A decision therefore also counts as
+wrong with the probability that its log-odds imply, and fresh packets correct the thresholds later.
 """
 
 import math
@@ -21,20 +21,23 @@ _MOST_PACKETS = 2**15
 
 
 def search_limits(study: Study) -> Limits:
-    """The decoder's limits, which serve every threshold that the search may try."""
+    """Decoder limits that are valid for every threshold that the search may try."""
     low, high = gamma_range(study, 1)
     enough = math.ceil(max(high, 7 - math.log(study.requirement.epsilon))) + 1
     return Limits(enough, low, enough)
 
 
 def search_count(study: Study, most: float, fewest: int) -> int:
-    """The number of the search's packets: a power of two."""
+    """The number of search packets: ``most``, capped and rounded down to a power of two.
+
+    It is never under ``fewest``.
+    """
     most = min(most, study.search.max_packets or math.inf, _MOST_PACKETS)
     return max(1 << int(most).bit_length() >> 1, fewest)
 
 
 class DecodedPackets(SearchPackets):
-    """``random`` is the source of a random code on the same channel."""
+    """A real code's search packets. ``random`` is a random code's source on the same channel."""
 
     receiver: DecodingReceiver
 
@@ -45,7 +48,7 @@ class DecodedPackets(SearchPackets):
 
     @abstractmethod
     def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
-        """The search's packets after each of ``shapes``."""
+        """The packets' confidences and error probabilities after each round of ``shapes``."""
 
     @abstractmethod
     def decodings(self, study: Study) -> int:

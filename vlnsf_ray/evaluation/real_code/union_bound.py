@@ -1,4 +1,4 @@
-"""A bound on the packets of a linear code that are too rare to be drawn."""
+"""The union bound of a linear code, which caps the allowance for failures too rare to draw."""
 
 import math
 from functools import lru_cache
@@ -8,16 +8,17 @@ import numpy as np
 from vlnsf_ray.channels.coded_bits import Memoryless
 from vlnsf_ray.codes.codec import Codec
 
-# The decoder is quickest while its odds stay under about exp(50).
+# A cap on log-odds, in nats: the decoder is quickest while they stay under about 50.
 _LONGEST_ODDS = 50.0
 
 
 class UnionBound:
-    """P[the decoder is wrong, or its log-odds are under γ], after a number of coded bits.
+    """An upper bound on P[the decoder is wrong, or its log-odds are under γ].
 
-    With D_c the LLRs summed over the places in which the codeword c differs from the one sent, that
-    event needs Σ_c exp(−D_c) ≥ exp(−γ). Markov's inequality on the capped terms bounds it by
-    Σ_w A_w·E[min(1, exp(γ − D))], over the weight spectrum A. A wrong decoder alone needs D_c ≤ 0.
+    Let D_c be the sum of the LLRs at the positions where codeword c differs from the one sent. The
+    event requires Σ_c exp(−D_c) ≥ exp(−γ). Markov's inequality, with each term capped at 1, bounds
+    its probability by Σ_w A_w·E[min(1, exp(γ − D))], where A is the weight spectrum and D a sum of
+    w LLRs. A decoding error alone requires D_c ≤ 0 for some c.
     """
 
     def __init__(self, codec: Codec, channel: Memoryless) -> None:
@@ -26,7 +27,11 @@ class UnionBound:
         self._log_chernoff = lru_cache(4096)(self._new_log_chernoff)
 
     def __call__(self, length: int, gamma: float | None, negligible: float) -> float:
-        """Without ``gamma``, for errors alone. A looser bound serves if it is ``negligible``."""
+        """The bound after ``length`` coded bits. With ``gamma`` None, it is on errors alone.
+
+        The quicker, looser Chernoff bound is returned if it is under ``negligible``, or if the
+        weight spectrum is unknown.
+        """
         threshold = None if gamma is None else max(gamma, 0.0)
         quick = math.exp(min(self._log_chernoff(length) + (threshold or 0.0) / 2, 0.0))
         if quick < negligible or (spectrum := self._spectrum(length)) is None:
@@ -37,7 +42,11 @@ class UnionBound:
         return min(float((counts[weights] * chances).sum()), quick)
 
     def _new_log_chernoff(self, length: int) -> float:
-        """log Σ A_w·z^w: with every LLR at −log z, the odds against the zero codeword."""
+        """log Σ A_w·z^w over the nonzero codewords, with z the Bhattacharyya parameter.
+
+        One decoding gives the sum: with every LLR at −log z, it is the odds against the all-zero
+        codeword.
+        """
         llr = min(-math.log(max(self._channel.bhattacharyya, 1e-300)), _LONGEST_ODDS)
         zeros = np.zeros(self._codec.bits, np.uint8)
         odds, _ = self._codec.confidences(np.full(length, llr), [length], zeros, 2 * _LONGEST_ODDS)

@@ -1,4 +1,4 @@
-"""Which coded bits a design's rounds carry, and what it costs when they repeat some."""
+"""Redundancy versions: the coded bits of each round, and the information lost to repetition."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -18,17 +18,18 @@ _Rounds = tuple[tuple[int, int], ...]
 
 
 def coded_bits(channel: ChannelModel, shape: Shape) -> int:
-    """The coded bits that a round carries."""
+    """The number of coded bits that a round carries."""
     carrier = bit_channel(channel)
     assert carrier is not None
     return carrier.bits_a_symbol * sum(block.n_d for block in blocks_of(channel, shape))
 
 
 class Repeats:
-    """Counts the copies of each coded bit. A round is a pair: its coded bits, and its version.
+    """Counts how often each coded bit is sent, and estimates the information in those copies.
 
-    The information in them is that of an erasure channel. If each copy is lost with probability δ,
-    a bit that is sent m times gives 1 − δ^m. On Gaussian channels that is right to a few per cent.
+    A round is given as (number of coded bits, redundancy version). The information is modelled as
+    on an erasure channel: if each copy is erased with probability δ, a bit sent m times carries
+    1 − δ^m bits. On Gaussian channels that is accurate to a few per cent.
     """
 
     def __init__(self, codec: Codec) -> None:
@@ -43,7 +44,10 @@ class Repeats:
         return copies + self._copies(rounds[:-1]) if len(rounds) > 1 else copies
 
     def information(self, rounds: Sequence[tuple[int, int]], without_repeats: float) -> float:
-        """In bits, on a channel where new bits alone would have carried ``without_repeats``."""
+        """The information in ``rounds``, in bits, allowing for repeated coded bits.
+
+        ``without_repeats`` is what the channel would have carried had every coded bit been new.
+        """
         copies = self._copies(tuple(rounds))
         return float((1 - max(1 - without_repeats / copies.sum(), 0) ** copies).sum())
 
@@ -60,9 +64,11 @@ class Repeats:
         return float(copies.sum() * (1 - lost))
 
     def freshest(self, counts: Sequence[int], given: Sequence[int | None]) -> list[int]:
-        """Versions for the rounds that were ``given`` none: in turn, the one that repeats least.
+        """The redundancy version of each round, where round ν carries ``counts[ν]`` coded bits.
 
-        Of equals it is the lowest, as the early parity bits of a buffer are the more useful.
+        Each None in ``given`` is filled, in order, with the version that repeats the fewest bits.
+        Ties go to the lowest version, as the early parity bits of the circular buffer are the more
+        useful.
         """
         rounds: _Rounds = ()
         for count, rv in zip(counts, given, strict=True):
@@ -77,7 +83,11 @@ class Repeats:
 def version_chooser(
     study: Study,
 ) -> Callable[[Sequence[Shape], Sequence[int | None]], tuple[Shape, ...]]:
-    """Gives rounds their versions: those given, else the study's own, else the freshest."""
+    """A function that assigns redundancy versions to rounds.
+
+    A round takes the version given for it, else the one that the study's code states, else the one
+    that repeats least.
+    """
     code, channel = study.code, model_of(study)
     assert code is not None
     repeats = Repeats(build_codec(code, study.requirement.bits))

@@ -1,8 +1,10 @@
-"""Counting a real code's errors on importance-sampled fades: how to aim them, and what is missed.
+"""Importance sampling of the fades when a real code's errors are counted.
 
-A pilot run decodes packets from a broad mixture of fades. From it come the shares of the mixture
-that estimate ε best, and the packets that they will need. Where plain counting would be about as
-quick, as it is when noise and not fading causes the errors, the fades are drawn without weights.
+A pilot run (a small preliminary simulation) decodes packets from a broad mixture of fade
+distributions. It gives the mixture shares that estimate ε best, and the number of packets that they
+will need. If plain counting would be about as quick, as when noise and not fading causes the
+errors, the fades are drawn without weights. ``unseen_weights`` sizes the allowance for failures
+that were never drawn.
 """
 
 from collections.abc import Sequence
@@ -21,9 +23,11 @@ from vlnsf_ray.evaluation.source import Sampling
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# Weights must promise to save this factor of the decoding, since a pilot run is only a guess.
+# Importance sampling is used only if it is predicted to cut the decoding by this factor, since the
+# pilot run's prediction is rough.
 _LEAST_GAIN = 1.5
-# Fresh packets move the thresholds until wrong acceptances are at least about this share of ε.
+# Once the thresholds are tuned on fresh packets, undetected errors are at least about this share of
+# ε, so the sampling must cover them.
 _LEAST_UNDETECTED = 0.2
 
 
@@ -41,7 +45,7 @@ class Pilot(NamedTuple):
 
 
 class Weighted(NamedTuple):
-    """An aimed process, and about how many of its packets reach the precision."""
+    """A tuned fading process, and roughly how many of its packets the precision needs."""
 
     process: FadingProcess
     packets: float
@@ -55,10 +59,12 @@ def best_process(
     claimed: Singles,
     sampling: Sampling,
 ) -> Weighted | None:
-    """The process that confirms ``design`` with the least decoding; None if that is plain counting.
+    """The importance sampling that confirms ``design`` with the least decoding.
 
-    ``claimed`` is the chance of each decision being wrong, by the decoder's own odds. With w the
-    weight and f what a packet adds to ε, the relative variance of N packets is E[w·f²]/(N·ε²).
+    Returns None if plain counting is about as quick. ``broad`` is the process that drew ``pilot``.
+    ``claimed[round, packet]`` is the probability of a wrong decision by the decoder's own odds.
+    With w a packet's weight and f its contribution to ε, the estimate from N packets has the
+    relative variance E[w·f²]/(N·ε²).
     """
     weights, gammas = pilot.fades.weights, [[each.gamma_dec] for each in design.schedule]
     chances = weights / weights.sum()
@@ -71,14 +77,16 @@ def best_process(
     heard = np.append(1.0, np.cumprod(1 - p_cs[:-1]))
     at_risk = waits & wrong if study.requirement.bound == "tight" else waits
     loss = (heard * p_cs) @ at_risk + heard @ (wrong & ~waits)
-    # A pilot run is too short to see wrong acceptances before the last round, so odds stand in.
+    # A pilot run is too short to show undetected errors before the last round, so estimate them
+    # from the decoder's odds.
     suspected = (claimed * (reached & ~waits))[: max(len(gammas) - 1, 1)].sum(axis=0)
     if (epsilon := chances @ loss + chances @ suspected) <= 0:
         return Weighted(broad, sampling.size)
     squares = loss**2 + suspected
     if len(gammas) > 1:
         squares += _LEAST_UNDETECTED * epsilon * _density(suspected, chances)
-    # The allowance of ``unseen_weights`` asks as much of the weights as this many more errors.
+    # The allowance of ``unseen_weights`` must become small too. Treat it as extra variance on the
+    # wrong decisions, whose weights set it.
     allowance = (UNSEEN - 1) / 2 * sampling.precision * epsilon
     relatives = wrong[-1:] if _crc_bits(study) else wrong
     squares += allowance * np.max([_density(each, chances) for each in relatives], axis=0)
@@ -87,7 +95,7 @@ def best_process(
     spreads = (times / (chances @ times) - 1) ** 2
 
     def effort(new: Floats) -> tuple[float, float]:
-        """The packets needed under the weights ``new``, and their decodings."""
+        """The packets and decodings needed, if the pilot run's packets had the weights ``new``."""
         of_epsilon = chances @ (new * squares) / (epsilon * sampling.precision) ** 2
         of_times = chances @ (new * spreads) / sampling.time_precision**2
         packets = max(of_epsilon, of_times, sampling.size)
@@ -110,15 +118,17 @@ def _density(values: Floats, chances: Floats) -> Floats:
 
 
 def unseen_weights(study: Study, sums: Floats) -> tuple[Floats, Floats]:
-    """[set]: what a typical and a heavy failure that was never drawn may weigh.
+    """[set]: the weights to assume for a typical and for a heavy failure that was never drawn.
 
-    ``sums[power − 1, sum, round, set]`` has the first three powers of the weights. Among packets
-    of one kind, Σw²/Σw is the mean weight of the kind as it really occurs. An unseen failure is
-    taken to be like the heaviest of its near relatives: the failures that were drawn, the wrong
-    decisions of any round, and the wrong acceptances at any lower threshold. A heavy one also has
-    at least the weight Σw³/Σw² of the failures, which makes up for the skew of their sum.
+    ``sums[power − 1, sum, round, set]`` holds the tallies of w, w² and w³, where w is a packet's
+    weight. Over the packets of one event, Σw²/Σw is the mean weight given that event, under the
+    true distribution. The typical weight is the largest such mean among related events: the
+    failures that were drawn, the wrong decisions of any round, and the wrong acceptances at any
+    lower threshold. The heavy weight is also at least Σw³/Σw² of the failures, which compensates
+    for the skew of their sum.
 
-    Behind a CRC, the wrong decisions allow for no more than the share of them that could pass it.
+    With a CRC of c bits, the allowance due to wrong decisions is capped at 2^−c of their
+    probability: the share that could pass the CRC.
     """
     accepted = sums[:, ACCEPTED_WRONG].sum(axis=1)
     timed_out = sums[:, WAITING_WRONG if study.requirement.bound == "tight" else WAITING, -1]

@@ -1,1 +1,1 @@
-"""The columns of a result row: writing them, and reading them alike in every view."""
+"""The columns of a result row: how they are written, and shared helpers for reading them."""

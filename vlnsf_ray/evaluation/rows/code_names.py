@@ -1,4 +1,4 @@
-"""What every view calls the code of a row, from its ``code`` column."""
+"""Display names for a row's code, from its ``code`` column. All views use the same ones."""
 
 import json
 import math
@@ -8,19 +8,25 @@ from typing import Any, NamedTuple
 
 
 class CodeName(NamedTuple):
-    """The ``family`` leaves out the generators, which a search may choose anew for each study."""
+    """The names of one code, at three levels of detail.
+
+    ``full`` is the most detailed. ``family`` leaves out what may differ from study to study, such
+    as generators that a search chooses.
+    """
 
     full: str
     family: str
-    # Whether its confidence is log-odds, which have a lowest value.
+    # If so, its decoder's confidence is log-odds, which are bounded below.
     is_convolutional: bool
-    # As much as tells it from others of its family, whatever the payload.
+    # Enough detail to tell it from others of its family, but nothing that depends on the payload.
     variant: str
 
 
 @lru_cache(maxsize=64)
 def name_code(column: str) -> CodeName:
-    """A row without a design has the ``[code]`` table as it was given.
+    """The names of the code in a row's ``code`` column.
+
+    In a row without a design the column is the ``[code]`` table as given, so keys may be missing.
 
     >>> name_code('{"generators": ["7", "5"], "termination": "zero-tail", "order": []}')[:2]
     ('zero-tail, memory 2, generators 7 5', 'zero-tail, memory 2')
@@ -41,7 +47,10 @@ def name_code(column: str) -> CodeName:
 
 
 def _name_nr(table: dict[str, Any]) -> CodeName:
-    """The graph and its lifting follow from a design and its payload, so the family has neither."""
+    """The names of the 5G code.
+
+    The base graph and lifting size follow from the design and payload, so ``family`` omits both.
+    """
     iterations, versions = table.get("iterations", 20), table.get("redundancy_versions")
     family = f"5G LDPC, {table.get('decoder', 'sum-product')}, {iterations} iteration"
     family += "s" * (iterations != 1)
@@ -53,10 +62,11 @@ def _name_nr(table: dict[str, Any]) -> CodeName:
 
 
 def code_labels(asked: Iterable[tuple[Hashable, str | None]]) -> dict[str | None, str]:
-    """A label for each ``code`` column, given with the rest of its row's question. Empty if none.
+    """A display label for each ``code`` column. Empty if no row has a code.
 
-    Codes that answer the same question were swept, and get different labels. Others of one family
-    were chosen by a search or by the payload, and share one.
+    ``asked`` pairs each row's other settings with its ``code`` column. Codes that occur with the
+    same settings were swept by the user, and get distinct labels. Other codes of one family differ
+    only because of a search or the payload, and share a label. The key None is the random code.
     """
     side_by_side: dict[Hashable, dict[str, None]] = {}
     for question, column in asked:
@@ -84,6 +94,6 @@ def code_labels(asked: Iterable[tuple[Hashable, str | None]]) -> dict[str | None
 
 
 def accepts_anything(column: str | None, bits: int, gamma_dec: float) -> bool:
-    """Whether no log-odds can be under ``gamma_dec``: the least are −log(2^bits − 1)."""
+    """Whether ``gamma_dec`` accepts every decision, as log-odds are at least −log(2^bits − 1)."""
     is_odds = column is not None and name_code(column).is_convolutional
     return is_odds and gamma_dec <= -math.log(2**bits - 1)

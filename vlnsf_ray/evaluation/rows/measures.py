@@ -12,16 +12,17 @@ from vlnsf_ray.store.schema import TIMES
 
 # A standard error is itself noisy, so a small excess over the precision deserves no warning.
 _TOLERATED_SHORTFALL = 2.0
-# With this allowance for unseen failures, one heavy packet is about a tenth of ε.
+# When the allowance for unseen failures reaches this, one heavily weighted packet is about a tenth
+# of ε.
 _HEAVY_SHARE = 0.3
 
 
 def measure_columns(study: Study, estimate: Estimate) -> Row:
-    """Times, ε and its parts, with the share of packets that the design drops taken in."""
+    """The columns for the times, ε and the parts of ε, averaged over sent and dropped packets."""
     design, q, result = estimate.design, estimate.design.q, estimate.performance
     link = model_of(study).link()
     errors = [link.errors(each.n_f, each.gamma_f) for each in set(design.schedule[:-1])]
-    # A bound above 1 says nothing more than 1, and only the union bound can take it there.
+    # Cap the total at 1. Only the union bound on undetected errors can push it higher.
     undetected = min(result.undetected, 1 - result.false_ack - result.timeout)
     last = design.schedule[-1].gamma_dec
     always_accepts = study.code is not None and last <= study.least_log_odds
@@ -47,7 +48,7 @@ def measure_columns(study: Study, estimate: Estimate) -> Row:
 
 
 def _efficiency_columns(study: Study, result: Performance) -> Row:
-    """What a delivered bit costs. A bound of 1 on ε promises none, and leaves them null."""
+    """Throughput (``rate``) and Eb/N0 per delivered bit. Both are null if ε is 1 or more."""
     delivered = study.requirement.bits * (1 - result.epsilon)
     if delivered <= 0:
         return {}
@@ -58,7 +59,7 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
 
 
 def error_columns(study: Study, estimate: Estimate) -> Row:
-    """ε, its upper limit, and a warning where they deserve less trust than was asked for."""
+    """The columns for ε, its upper limit, the sample size, and any warning about their accuracy."""
     warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
     if estimate.shortfall > _TOLERATED_SHORTFALL:
         warnings.append(_too_few_samples(study, estimate))
@@ -76,7 +77,7 @@ def error_columns(study: Study, estimate: Estimate) -> Row:
 
 
 def _too_few_samples(study: Study, estimate: Estimate) -> str:
-    """Names what falls short of the precision, and nothing that meets it."""
+    """The warning for a missed precision. It lists only the quantities that miss it."""
     sampling, (stderr, unseen), causes = estimate.sampling, estimate.relative_errors, []
     if stderr > sampling.precision:
         causes.append(f"the standard error is {100 * stderr:.3g}% of epsilon")

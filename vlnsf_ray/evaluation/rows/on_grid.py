@@ -1,4 +1,4 @@
-"""A row's design on its OFDM grid, in the units of the people who build it."""
+"""A row's design on its OFDM grid, in OFDM symbols, subcarriers and resource blocks."""
 
 import json
 from collections.abc import Mapping
@@ -8,14 +8,14 @@ from vlnsf_ray.evaluation.rows.times import round_ends, undelivered
 
 
 class GridRound(NamedTuple):
-    """Times and lengths are in OFDM symbols. A feedback slot need not be a whole one."""
+    """One HARQ round. Times and lengths are in OFDM symbols, and may be fractional."""
 
     start: float
     symbols: int
     feedback: float
     n_p: int
     rv: int | None
-    # Counted from the end of any header.
+    # The indices of the OFDM symbols with pilots, counted from the end of any header.
     pilot_symbols: list[int]
     pilot_subcarriers: list[int]
 
@@ -32,10 +32,10 @@ class GridDesign(NamedTuple):
 
 
 def design_on_grid(row: Mapping[str, Any]) -> GridDesign | None:
-    """None unless the row has a design on a tapped delay line."""
+    """The row's design on the grid. None unless it has a design and the channel is ``tdl``."""
     if row["channel"] != "tdl" or not row["schedule"]:
         return None
-    # Only such a row pays for loading the channel.
+    # Imported here, so that other rows do not load the TDL channel.
     from vlnsf_ray.channels.tdl.channel import Tdl
     from vlnsf_ray.channels.tdl.grid import Placed
 

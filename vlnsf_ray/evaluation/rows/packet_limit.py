@@ -1,4 +1,4 @@
-"""What a real code's packets show when there are too few of them."""
+"""The ``reason`` of a real code's row when ``search.max_packets`` leaves the verdict open."""
 
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import with_dropping
@@ -7,7 +7,7 @@ from vlnsf_ray.spec.study import Study
 
 
 def why_limited(study: Study, estimate: Estimate) -> str | None:
-    """The reason of a row that misses its target, if more packets might have met it."""
+    """The ``reason`` for a missed target if more packets might have shown it met, else None."""
     target, q, packets = study.requirement.epsilon, estimate.design.q, estimate.sampling.size
     if study.code is None or estimate.shortfall <= 1:
         return None

@@ -1,4 +1,7 @@
-"""Result rows as plain dictionaries. A column that a row leaves out is null."""
+"""The columns of a result row that state the study's settings, its code and its design.
+
+Rows are plain dictionaries. A column that a row leaves out is null.
+"""
 
 import json
 from typing import Any
@@ -14,7 +17,7 @@ Solved = tuple[Row, dict[str, list[Any]]]
 
 
 def question_columns(study: Study) -> Row:
-    """The columns that state what was asked."""
+    """The columns that state the study's settings: channel, requirement, code and seed."""
     parameters = study.channel.parameters()
     requirement = study.requirement
     return {
@@ -36,7 +39,10 @@ def question_columns(study: Study) -> Row:
 
 
 def code_columns(study: Study, first: Shape | None = None) -> Row:
-    """The study's code as an implementer needs it, which may depend on the ``first`` round."""
+    """The ``code`` column, in enough detail to implement the code.
+
+    The 5G code's base graph depends on the length of the ``first`` round.
+    """
     if study.code is None:
         return {}
     from vlnsf_ray.codes.codec import build_codec
@@ -49,13 +55,17 @@ def code_columns(study: Study, first: Shape | None = None) -> Row:
 
 
 def in_milliseconds(study: Study, times: Row) -> Row:
-    """The twins of columns in channel uses, if the study says how long one is."""
+    """A ``_ms`` column for each of ``times`` in channel uses, if the channel has a symbol rate."""
     rate = study.channel.uses_per_ms
     return {f"{name}_ms": value / rate for name, value in times.items()} if rate else {}
 
 
 def design_columns(study: Study, design: Design) -> Row:
-    """The columns that state a design. Unequal rounds have no single frame, only a schedule."""
+    """The columns that state a design.
+
+    Every design has a ``schedule``. Only equal rounds also fill the columns of the frame (n_tot,
+    n_f, n_p) and of its thresholds.
+    """
     schedule = [each.model_dump() for each in design.schedule]
     for each, rv in zip(schedule, study.versions_of(design), strict=True):
         each["gamma_dec"] = each["gamma_dec"] if study.has_threshold else None

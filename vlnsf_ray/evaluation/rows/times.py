@@ -1,4 +1,4 @@
-"""What a result row says of time, read the same way by every view."""
+"""Reading a result row's times, the same way in every view."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 from vlnsf_ray.spec.design import Design
 
 _Row = Mapping[str, Any]
-# A difference from 1 that is smaller than this is lost to rounding.
+# The floor on 1 − ``delivered``: anything smaller is lost to floating-point rounding.
 LEAST_UNDELIVERED = 1e-14
 
 
@@ -29,5 +29,5 @@ def round_ends(row: _Row, schedule: Sequence[_Row]) -> list[int]:
 
 
 def undelivered(delivered: Sequence[float]) -> list[float]:
-    """The chance that the receiver has not stopped by each round, never falsely zero."""
+    """[round]: the probability that the receiver has not yet stopped, floored to stay above 0."""
     return [max(1 - each, LEAST_UNDELIVERED) for each in delivered]

@@ -1,4 +1,4 @@
-"""What a result row says of its target, read the same way by every view."""
+"""Reading and wording whether a result row meets its target ε, the same way in every view."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,12 +8,12 @@ TOO_CLOSE = "Too close to tell"
 
 
 def is_too_close(row: Mapping[str, Any]) -> bool:
-    """Whether ``feasible`` is false only for want of samples."""
+    """Whether ``feasible`` is false only because there were too few samples to decide."""
     return str(row["reason"]).startswith(TOO_CLOSE)
 
 
 def told_apart(target: float, *values: float) -> list[str]:
-    """``target`` and ``values`` with enough digits that none reads as the target unless it is.
+    """Format ``target`` and ``values`` with enough digits to tell each value from the target.
 
     >>> told_apart(1e-5, 9.97e-6, 1.00003e-5)
     ['1e-05', '9.97e-06', '1.00003e-05']
