@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -81,7 +82,8 @@ def run_python(folder, *arguments):
 @pytest.mark.slow
 def test_the_manuals_example_runs_on_ray_as_a_script(tmp_path):
     (tmp_path / "example.py").write_text(example_source())
-    assert 30 < float(run_python(tmp_path, "example.py").split()[-1]) < 400
+    printed = run_python(tmp_path, "example.py")
+    assert 30 < float(re.search(r"service_time +([\d.]+)", printed)[1]) < 400
 
 
 @pytest.mark.slow

@@ -57,6 +57,21 @@ def test_the_guides_code_is_the_reed_muller_code_and_gives_the_true_odds():
     assert log_odds == pytest.approx(-np.log(62 * np.exp(-16) + np.exp(-32)))
 
 
+def test_an_encoder_that_works_in_place_leaves_the_messages_as_they_were():
+    class Accumulator(vlnsf_ray.Code):
+        kind = "accumulator"
+
+        def encode(self, message):
+            return np.bitwise_xor.accumulate(message, out=message)
+
+        def decode(self, llrs, bits):
+            return np.diff(llrs < 0, prepend=False), True
+
+    messages = np.array([[1, 0, 1]], np.uint8)
+    assert Accumulator().build(3).codewords(messages).tolist() == [[1, 1, 0]]
+    assert messages.tolist() == [[1, 0, 1]]
+
+
 def test_the_verdict_of_a_crc_is_an_infinite_confidence():
     class Parity(vlnsf_ray.Code):
         kind = "parity"

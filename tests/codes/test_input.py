@@ -92,7 +92,7 @@ def test_an_order_is_accepted_exactly_when_it_tells_all_messages_apart(terminati
         ("decode", [[[1], [1, 2]]], "rectangular"),
         ("decode", [np.ones((1, 1, 24))], "3 axes"),
         ("confidences", [np.ones(9), [10], [0] * 8], "lengths: .* the 9 LLRs"),
-        ("confidences", [np.ones(9), [9, 8], [0] * 8], "lengths: .* rise"),
+        ("confidences", [np.ones(9), [9, 8], [0] * 8], "lengths: .* ascending"),
         ("confidences", [np.ones((2, 9)), [9], [0] * 8], "messages: there are 1; give 2"),
         ("confidences", [np.ones(9), [9], [0] * 8, 1, 2], "floor: 2"),
     ],

@@ -97,7 +97,7 @@ def test_seeing_no_error_is_not_a_missed_target():
     row = evaluate_on_qam(20, 1e-6, max_packets=10_000)
     assert (row["feasible"], row["samples"]) == (False, 8192)
     assert row["epsilon_upper"] == pytest.approx(stats.beta.ppf(0.99, 1, 8192), rel=1e-3)
-    assert "search.max_packets came first. 8,192 packets" in row["reason"]
+    assert "stopped at search.max_packets. 8,192 packets" in row["reason"]
     assert "errors too rare to show in 8,192 samples could add 361% to epsilon." in row["warning"]
     assert "standard error" not in row["warning"]
     assert "is above the target" in evaluate_on_qam(-5, 1e-6, max_packets=10_000)["reason"]

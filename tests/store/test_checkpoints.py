@@ -133,7 +133,7 @@ def test_the_notice_gives_the_packets_and_a_limit_that_comes_first(caplog):
     assert "about 4,194,304 packets" in notice("awgn", 1e-5, precision=0.01)
     limited = notice("awgn", [1e-3, 1e-5], max_packets=10**6)
     assert "2 studies need about 16,908,288 packets" in limited
-    assert "stops at 655,360, which may not show 1 of them" in limited
+    assert "stops at 655,360, perhaps too few to confirm 1 of them" in limited
     weighted = notice("rayleigh", 1e-5)
     assert "from about 30,000 packets, if weighting the fades helps, to 16,777,216" in weighted
     assert re.search(r"is \d+ s to \d+ (s|min) on .* and \d+ (s|min) for a full search", weighted)

@@ -231,6 +231,8 @@ class Proposal:
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:
+        # The kernel does not check its indices.
+        assert statistics.shape[1] % LANES == 0
         (slopes, offsets), log_shares = self._log_densities, np.log(np.array(self.lanes) / LANES)
         return weigh(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
 

@@ -34,14 +34,14 @@ def read_lengths(lengths: ArrayLike, most: int) -> list[int]:
         values: list[int] = array.tolist()
         if values == sorted(values) and all(0 <= value <= most for value in values):
             return values
-    raise InputError(f"lengths: give whole numbers that rise, from 0 to the {most} LLRs given")
+    raise InputError(f"lengths: give ascending whole numbers, from 0 to the {most} LLRs given")
 
 
 def question_llrs(llrs: NDArray[Any]) -> None:
     """Refuse unsigned LLRs, and warn of values that look like hard bits or uint8 wrap-around."""
     if llrs.dtype.kind == "u" and llrs.any():
         raise InputError(
-            f"llrs: values of type {llrs.dtype} cannot be negative, as the LLR of a 1 is; "
+            f"llrs: values of type {llrs.dtype} cannot be negative, but the LLR of a 1 must be; "
             f"give signed numbers. Note that {_MAPPING}"
         )
     first = llrs.flat[:_MOST_JUDGED].astype(np.float64)

@@ -41,7 +41,7 @@ def doubts(values: Sequence[object]) -> list[str]:
         literals = [v if type(v) is int else each for v, each in zip(values, taps, strict=True)]
         found.append(
             f"the digits of the integers are taken as written, so {read}. If you wrote "
-            f"{', '.join(map(oct, literals))}, give {_listed(literals)}. Text needs no guess"
+            f"{', '.join(map(oct, literals))}, give {_listed(literals)}. Quotes avoid this doubt"
         )
     if other := _as_binary(taps) or _as_padded(taps):
         found.append(f"{read}. {other}")

@@ -159,7 +159,7 @@ class Codec(ABC):
         if len(sent) != len(batch):
             raise InputError(f"messages: there are {len(sent)}; give {len(batch)}, one a packet")
         if not floor <= enough:
-            raise InputError(f"floor: {floor} is not at most enough, {enough}; lower it")
+            raise InputError(f"floor: {floor} must not exceed enough = {enough}; lower it")
         values = np.empty((len(batch), len(prefixes)))
         right = np.empty(values.shape, np.bool_)
         for rows in self._groups(len(batch)):
@@ -232,7 +232,7 @@ class CodeModel(CodeSpec):
         if bit_channel(channel) is None:
             raise InputError(
                 f"code: the inputs of this {channel.kind} channel are not made of bits; remove "
-                "[code], or use biawgn, bsc, bec, or QPSK or QAM on awgn, rayleigh or rician"
+                "[code], or use biawgn, bsc, bec, or QPSK or QAM on awgn, rayleigh, rician or tdl"
             )
 
     @abstractmethod

@@ -1,7 +1,8 @@
 """Feed-forward convolutional codes with one input, tail-biting or zero-tail."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,18 +29,12 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.code import register_code
 from vlnsf_ray.spec.fields import Integer
 from vlnsf_ray.spec.messages import shown
-from vlnsf_ray.spec.values import choice
+from vlnsf_ray.spec.values import read_choice
 
 MAX_BITS = 256
 
 Termination = Literal["tail-biting", "zero-tail"]
-
-
-def _read_termination(value: object) -> str:
-    try:
-        return choice(value, ("tail-biting", "zero-tail"), "")
-    except InputError as error:
-        raise ValueError(str(error).removeprefix(": ")) from None
+_read_termination = partial(read_choice, get_args(Termination))
 
 
 @register_code
@@ -140,7 +135,7 @@ class Convolutional(RepeatingCode):
         if (carried := rank(inputs(*pair) for pair in set(order))) < bits:
             raise InputError(
                 f"code.order: its coded bits carry only {carried} of the {bits} message bits, so "
-                "different messages are sent alike; add pairs, or remove order"
+                "different messages get the same codeword; add pairs, or remove order"
             )
 
     def build(self, bits: int) -> "ConvolutionalCodec":

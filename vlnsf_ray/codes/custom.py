@@ -82,7 +82,8 @@ class _CheckedCodec(Codec):
     def codewords(self, messages: Bits) -> Bits:
         words = np.empty((len(messages), self.period), np.uint8)
         for row, message in enumerate(messages):
-            word = self._checked_bits(self._code.encode(message), "encode")
+            # An encoder that works in place must not change the message that errors are counted by.
+            word = self._checked_bits(self._code.encode(message.copy()), "encode")
             if word.size != self.period:
                 raise self._fault(
                     f"encode gave {word.size} coded bits for one message and {self.period} for "

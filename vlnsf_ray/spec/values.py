@@ -132,5 +132,13 @@ def choice(value: object, options: Sequence[str], where: str) -> str:
     raise InputError(f"{where}: {shown(value)} is unknown; {cure}")
 
 
+def read_choice(options: Sequence[str], value: object) -> str:
+    """``choice`` as the validator of a model's field, whose name pydantic adds to the error."""
+    try:
+        return choice(value, options, "")
+    except InputError as error:
+        raise ValueError(str(error).removeprefix(": ")) from None
+
+
 def _letters(word: str) -> str:
     return re.sub(r"[\s_-]", "", word).lower()

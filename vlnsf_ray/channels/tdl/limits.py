@@ -39,7 +39,7 @@ def size_fault(grid: Grid, uses: int) -> str | None:
     if cycles > MOST_CYCLES:
         return (
             f"{uses} channel uses span {cycles:.3g} cycles of the Doppler shift, and the limit is "
-            f"{MOST_CYCLES}; lower it or doppler_hz, or use the rayleigh channel"
+            f"{MOST_CYCLES}; use fewer, a lower doppler_hz, or the rayleigh channel"
         )
     resolved = math.ceil(float(grid.frequencies[-1]) * max(grid.delays))
     across = min(len(grid.delays), grid.width, resolved + _SPARE_MODES)
@@ -48,7 +48,7 @@ def size_fault(grid: Grid, uses: int) -> str | None:
     if modes > most:
         return (
             f"{uses} channel uses hold about {modes} independent gains at each antenna, and the "
-            f"limit is {most}; lower it, doppler_hz, resource_blocks or receive_antennas"
+            f"limit is {most}; use fewer, or lower doppler_hz, resource_blocks or receive_antennas"
         )
     return None
 

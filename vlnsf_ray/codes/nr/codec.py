@@ -131,7 +131,7 @@ class NrCodec(Codec):
             )
         given = [_read_llrs(llrs) for llrs, _ in pairs]
         if len({llrs.shape[:-1] for llrs in given}) > 1:
-            raise InputError("rounds: they differ in their packets; give each a row for every one")
+            raise InputError("rounds: their numbers of packets differ; give each the same rows")
         places = np.concatenate(
             [
                 self._checked_places(llrs.shape[-1], rv, bits_per_symbol, "llrs")

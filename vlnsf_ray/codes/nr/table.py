@@ -9,22 +9,16 @@ from pydantic import BeforeValidator, Field, model_validator
 from vlnsf_ray.codes.codec import CodeModel
 from vlnsf_ray.codes.nr.check_nodes import RULES
 from vlnsf_ray.codes.nr.codec import NrCodec, Settings, nr_codec
+from vlnsf_ray.codes.nr.crc import CRC_BITS
 from vlnsf_ray.codes.nr.graph import MAX_BITS, LiftedGraph
 from vlnsf_ray.codes.nr.rate_matching import VERSIONS
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.code import register_code
 from vlnsf_ray.spec.fields import MAX_LATENCY, Integer
 from vlnsf_ray.spec.messages import shown
-from vlnsf_ray.spec.values import choice
+from vlnsf_ray.spec.values import read_choice
 
 MAX_ITERATIONS = 1000
-
-
-def _read_choice(options: tuple[str, ...], value: object) -> str:
-    try:
-        return choice(value, options, "")
-    except InputError as error:
-        raise ValueError(str(error).removeprefix(": ")) from None
 
 
 def _read_versions(values: object) -> tuple[int, ...]:
@@ -46,16 +40,16 @@ class Nr(CodeModel):
     kind = "nr"
     has_versions = True
     has_threshold = False
-    crc_bits = 16
+    crc_bits = CRC_BITS
 
     base_graph: Annotated[Integer, Field(ge=1, le=2)] | None = None
-    decoder: Annotated[str, BeforeValidator(partial(_read_choice, tuple(RULES)))] = "sum-product"
+    decoder: Annotated[str, BeforeValidator(partial(read_choice, tuple(RULES)))] = "sum-product"
     iterations: Annotated[Integer, Field(ge=1, le=MAX_ITERATIONS)] = 20
     redundancy_versions: Annotated[tuple[int, ...], BeforeValidator(_read_versions)] | None = None
     # The standard determines these two. A result row states them for implementers, so they must be
     # accepted when the row is read back as a table.
     lifting_size: Integer | None = None
-    crc: Annotated[Literal["CRC16"], BeforeValidator(partial(_read_choice, ("CRC16",)))] = "CRC16"
+    crc: Annotated[Literal["CRC16"], BeforeValidator(partial(read_choice, ("CRC16",)))] = "CRC16"
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

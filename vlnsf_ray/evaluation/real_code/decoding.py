@@ -44,8 +44,8 @@ _EXACT_BEYOND = 10.0
 # are counted, because the search sees few errors and so places the threshold less accurately.
 _AVERAGED_REACH, _COUNTED_REACH = 2.0, 8.0
 # The size of the pilot run that tunes the importance sampling: this share of the packets that plain
-# counting would need, within these limits. "Pilots" here are packets, not symbols.
-_PILOT_SHARE, _FEWEST_PILOTS, _MOST_PILOTS = 1 / 16, 512, 2**14
+# counting would need, within these limits.
+_PILOT_SHARE, _SHORTEST_PILOT_RUN, _LONGEST_PILOT_RUN = 1 / 16, 512, 2**14
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
 
@@ -157,10 +157,11 @@ class DecodingReceiver(Receiver):
         limits, broad = self._limits(study, design, reach), fading_process(self._channel, shapes)
         plain = Aim(broad.natural(), limits, reach, sampling)
         counted = sampling.size << (sampling.expected_level or 0)
-        if not self._channel.has_pilots or _PILOT_SHARE * counted < _FEWEST_PILOTS:
+        if not self._channel.has_pilots or _PILOT_SHARE * counted < _SHORTEST_PILOT_RUN:
             return plain
-        pilots = min(max(_PILOT_SHARE * self.expected_packets(study), _FEWEST_PILOTS), _MOST_PILOTS)
-        calls = [(shapes, limits, chunk) for chunk in range(int(pilots) // self.chunk)]
+        wanted = int(_PILOT_SHARE * self.expected_packets(study))
+        packets = min(max(wanted, _SHORTEST_PILOT_RUN), _LONGEST_PILOT_RUN)
+        calls = [(shapes, limits, chunk) for chunk in range(packets // self.chunk)]
         pilot = weighting.Pilot.joined(gather(source, _draw_pilot, calls, self.chunk))
         claimed = self.claimed_errors(pilot.confidence, shapes)
         if (best := weighting.best_process(study, design, broad, pilot, claimed, sampling)) is None:

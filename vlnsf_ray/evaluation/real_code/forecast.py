@@ -70,7 +70,7 @@ def _announce(studies: Sequence[Study], searches: bool, name: str) -> None:
     text = f"this code's errors must be counted{name}: {subject} {packets}"
     if short := sum(most < need for most, need in zip(drawn, needed, strict=True)):
         which = "the target" if len(counted) == 1 else f"{short:,} of them"
-        text += f". search.max_packets stops at {sum(drawn):,}, which may not show {which}"
+        text += f". search.max_packets stops at {sum(drawn):,}, perhaps too few to confirm {which}"
     text += f". A rough guess is {duration} on one CPU for each design that is measured"
     if searches:
         text += f", and {rough_time(decoding * sum(map(search.decodings, counted)))}"

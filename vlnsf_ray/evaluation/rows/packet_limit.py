@@ -15,6 +15,7 @@ def why_limited(study: Study, estimate: Estimate) -> str | None:
         return None
     wanted, upper = told_apart(target, with_dropping(estimate.epsilon_upper, q))
     return (
-        f"{TOO_CLOSE}: search.max_packets came first. {packets:,} packets show only that epsilon "
-        f"is under {upper}, and do not rule out the target of {wanted}. Raise that limit."
+        f"{TOO_CLOSE}: sampling stopped at search.max_packets. {packets:,} packets show only "
+        f"that epsilon is under {upper}, and do not rule out the target of {wanted}. "
+        "Raise that limit."
     )
