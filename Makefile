@@ -15,11 +15,10 @@ run: $(VENV)/.installed
 	$(BIN)/vlnsf run jobs/biawgn.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -m "not alone and not long"
-	$(BIN)/pytest -m "alone and not long" tests/cluster
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
 
 check: lint
-	$(BIN)/pytest -q -n auto -m "not slow"
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow and not long"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -13,7 +13,15 @@ os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """One more than the CPUs if the slow tests run, since they often wait for Ray or a server."""
+    cpus = yield
+    return cpus + ("not slow" not in config.option.markexpr)
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name == "cluster":
+        # These two fixtures start processes.
+        if {"bench", "server"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)

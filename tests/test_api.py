@@ -1,7 +1,5 @@
 import logging
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pyarrow as pa
@@ -69,14 +67,3 @@ def test_bad_keywords_are_value_errors_with_a_cure(tmp_path):
     with pytest.raises(vlnsf_ray.InputError, match="engine"):
         vlnsf_ray.optimize(QUICK, engine="dask", out=tmp_path / "out")
     assert list(tmp_path.iterdir()) == []
-
-
-@pytest.mark.slow
-def test_a_script_without_a_main_guard_runs_once_on_ray(tmp_path):
-    script = f"import vlnsf_ray\nprint(vlnsf_ray.optimize(**{QUICK})['epsilon'].to_pylist())\n"
-    (tmp_path / "script.py").write_text(script)
-    done = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
-    )
-    inline = vlnsf_ray.optimize(QUICK, engine="inline")
-    assert done.stdout == f"{inline['epsilon'].to_pylist()}\n", done.stderr

@@ -222,7 +222,6 @@ def has_avx512():
     return platform.machine() == "x86_64" and binding.get_host_cpu_features().get("avx512vl")
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not has_avx512(), reason="runs AVX-512 code")
 @pytest.mark.long
 def test_compiled_for_intel_only_the_samplers_widen_and_no_bit_changes(tmp_path):

@@ -13,6 +13,7 @@ from nbclient import NotebookClient
 
 import vlnsf_ray
 from tests.cli.invoke import vlnsf
+from tests.marks import long
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "guides" / "tutorial.ipynb"
 QUICK = {
@@ -100,36 +101,42 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal, progress, drawn):
     assert calls[-1] == (3, 3)
 
 
-@pytest.mark.slow
-def test_the_tutorial_and_the_bar_in_a_real_kernel(tmp_path, store):
+def executed(notebook, folder):
+    """The code cells, and the progress bars of each by its place."""
+    kernel = Kernel(notebook, folder)
+    kernel.execute()
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
+    assert [each.text for each in outputs if each.get("name") == "stderr"] == []
+    return [cell for cell in notebook.cells if cell.cell_type == "code"], kernel.bars
+
+
+@pytest.mark.long
+def test_the_tutorial(tmp_path):
     notebook = nbformat.read(TUTORIAL, as_version=4)
-    extra = [
-        f"table = vlnsf_ray.optimize({QUICK}, workers=np.int64(1))",
+    notebook.cells.append(nbformat.v4.new_code_cell("vlnsf_ray.show(drift.to_pandas())"))
+    _, design, sweep, plot, curves, evaluated = executed(notebook, tmp_path)[0]
+    assert "Feedback wins" in text_of(design)
+    assert re.search(r"generators 133 171 165 +0.001 +[\d.]+ dB", text_of(curves))
+    counts = [len(figures_of(cell)) for cell in (design, sweep, plot, curves, evaluated)]
+    assert counts == [0, 5, 2, 1, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["engine='inline'", long("workers=np.int64(1)")])
+def test_figures_and_the_bar_in_a_real_kernel(tmp_path, store, where):
+    sources = [
+        f"import numpy as np, vlnsf_ray; table = vlnsf_ray.optimize({QUICK}, {where})",
         f"vlnsf_ray.optimize({QUICK}, engine='inline', progress=False).equals(table)",
         f"vlnsf_ray.show({str(store)!r})",
         "vlnsf_ray.show(table.slice(2))",
-        "vlnsf_ray.show(drift.to_pandas())",
     ]
-    first = len(notebook.cells)
-    notebook.cells += map(nbformat.v4.new_code_cell, extra)
-    kernel = Kernel(notebook, tmp_path)
-    kernel.execute()
-    nbformat.write(notebook, tmp_path / "executed.ipynb")
-
-    _, design, sweep, plot, curves, on_ray, quiet, stored, hopeless, evaluated = (
-        cell for cell in notebook.cells if cell.cell_type == "code"
-    )
-    assert "Feedback wins" in text_of(design)
-    assert re.search(r"generators 133 171 165 +0.001 +[\d.]+ dB", text_of(curves))
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    (watched, quiet, stored, hopeless), bars = executed(notebook, tmp_path)
+    assert [figure[:4] for figure in figures_of(stored)] == [b"\x89PNG"] * 6
     assert "No code of any kind" in text_of(hopeless)
-    counts = [len(figures_of(cell)) for cell in (design, sweep, plot, curves, stored, evaluated)]
-    assert counts == [0, 5, 2, 1, 6, 2]
-    assert all(figure.startswith(b"\x89PNG") for figure in figures_of(sweep))
-    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
-    assert [each.text for each in outputs if each.get("name") == "stderr"] == []
 
-    assert "0 of 3 studies" in kernel.bars[first][0]
-    assert "&lt;b&gt;link&lt;/b&gt;: 3 of 3" in kernel.bars[first][-1]
-    assert "<progress" not in str(on_ray.outputs)
-    assert first + 1 not in kernel.bars
+    assert "0 of 3 studies" in bars[0][0]
+    assert "&lt;b&gt;link&lt;/b&gt;: 3 of 3" in bars[0][-1]
+    assert "<progress" not in str(watched.outputs)
+    assert 1 not in bars
     assert quiet.outputs[0]["data"]["text/plain"] == "True"

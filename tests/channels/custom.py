@@ -6,12 +6,13 @@ from tests.docs.pages import examples
 
 
 def example_source():
-    return examples("guides/your-own", "python")[1]
+    """The example without its study."""
+    return examples("guides/your-own", "python")[1].partition("\nrows = ")[0]
 
 
 @cache
 def example_channel():
-    """The example's class, registered, without running its study."""
+    """The example's class, registered."""
     namespace = {"__name__": "manual_example"}
-    exec(example_source().split("\nrows = ")[0], namespace)
+    exec(example_source(), namespace)
     return namespace["BiLaplace"]

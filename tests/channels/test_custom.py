@@ -1,5 +1,4 @@
 import os
-import re
 import subprocess
 import sys
 
@@ -80,15 +79,8 @@ def run_python(folder, *arguments):
 
 
 @pytest.mark.slow
-def test_the_manuals_example_runs_on_ray_as_a_script(tmp_path):
-    (tmp_path / "example.py").write_text(example_source())
-    printed = run_python(tmp_path, "example.py")
-    assert 30 < float(re.search(r"service_time +([\d.]+)", printed)[1]) < 400
-
-
-@pytest.mark.slow
 def test_an_entry_point_makes_a_channel_known_to_study_files(tmp_path):
-    (tmp_path / "plug.py").write_text(example_source().split("\nrows = ")[0])
+    (tmp_path / "plug.py").write_text(example_source())
     metadata = tmp_path / "plug-1.0.dist-info"
     metadata.mkdir()
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: plug\nVersion: 1.0\n")

@@ -8,11 +8,13 @@ import subprocess
 import sys
 import time
 from collections import namedtuple
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
+from tests.cli.invoke import vlnsf
 from vlnsf_ray import InputError, load_results
 
 PATIENCE = 120
@@ -113,7 +115,10 @@ class Bench:
         return finish(self.start(*arguments), code)
 
     def run_inline(self, out, code=0):
-        self.vlnsf("run", "study.json", "--engine", "inline", "--out", out, code=code)
+        """In this process, which saves starting another."""
+        with chdir(self.folder), mock.patch("sys.path", [*sys.path, str(self.folder / "plugins")]):
+            ended = vlnsf("run", "study.json", "--engine", "inline", "--out", out)
+        assert ended.code == code, ended.err
 
     def same_results(self, one, other):
         return all(

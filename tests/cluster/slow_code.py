@@ -1,13 +1,20 @@
 """`vlnsf` with a code that only this script has, whose fresh packets are counted and slowed."""
 
 import os
+import sys
 import time
-import traceback
 from pathlib import Path
 
 import numpy as np
 
 import vlnsf_ray
+
+
+def _is_fresh_packet():
+    frame = sys._getframe()
+    while frame and frame.f_code.co_name != "receive":
+        frame = frame.f_back
+    return frame is not None
 
 
 @vlnsf_ray.register_code
@@ -19,7 +26,7 @@ class Repeated(vlnsf_ray.Code):
         return message
 
     def decode(self, llrs, bits):
-        if any(frame.f_code.co_name == "receive" for frame, _ in traceback.walk_stack(None)):
+        if _is_fresh_packet():
             with open(f"{self.folder}/decodings", "ab") as count:
                 count.write(b".")
             if os.path.exists(f"{self.folder}/slow"):

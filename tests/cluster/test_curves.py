@@ -8,6 +8,7 @@ import pytest
 
 from tests.cli.invoke import vlnsf
 from tests.cluster.harness import Bench, finish, wait_for
+from tests.marks import long
 from vlnsf_ray import Client, InputError, load_results, simulate
 
 CURVE = ("fixed-length", "study.json", "--blocklength", 24)
@@ -49,9 +50,7 @@ def plain(tmp_path_factory):
     return rows, (marks / "decodings").stat().st_size
 
 
-@pytest.mark.parametrize(
-    "killed, resumed", [("ray", "inline"), pytest.param("inline", "ray", marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("killed, resumed", [("ray", "inline"), long("inline", "ray")])
 def test_a_curve_killed_midway_resumes_to_identical_rows(bench, server, plain, killed, resumed):
     def start(engine):
         where = ["--address", server.address] if engine == "ray" else ["--engine", engine]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.harness import PATIENCE, alive, finish, wait_for
+from tests.marks import long
 from tests.programs import isolated
 from tests.store.s3_server import s3_server
 from vlnsf_ray import load_results
@@ -25,7 +26,7 @@ def resume_and_compare(bench, count):
     assert bench.same_results("out", "undisturbed")
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [4, long(20)])
 def test_kills_at_random_moments(bench, server, kills):
     count, chance = 200, random.Random(4)
     bench.campaign(count)
@@ -87,7 +88,8 @@ def test_ctrl_c_inline_keeps_the_studies_of_the_batch_in_hand(bench):
     assert bench.stored_tags() == {0, 1, 2}
 
 
-def test_a_full_disk(bench):
+@pytest.mark.parametrize("engine", ["inline", long("ray")])
+def test_a_full_disk(bench, engine):
     bench.campaign(40)
     (bench.folder / "disk").mkdir()
     steps = (
@@ -95,7 +97,7 @@ def test_a_full_disk(bench):
     )
     command = "import vlnsf_ray.engine.campaign as r, vlnsf_ray.cli as c;r.BATCH_SECONDS=0;c.main()"
     process = bench.python(
-        *("-c", command, "run", "study.json", "--out", "disk/out"),
+        *("-c", command, "run", "study.json", "--out", "disk/out", "--engine", engine),
         prefix=[*isolated("--mount"), "sh", "-c", steps, "sh"],
     )
     assert "disk is full" in finish(process, 1)[1]

@@ -13,12 +13,20 @@ SMALL = {
     "requirement": {"bits": 8, "max_latency": 120, "epsilon": 1e-3},
 }
 
-# No __main__ guard, and a channel that exists nowhere but in this script.
+# No __main__ guard, and a channel and a sampler that exist nowhere but in this script.
 SCRIPT = """
 import os, signal, sys
 import numpy as np
+import optuna
 import psutil
 import vlnsf_ray
+
+print("started")
+
+class Even(optuna.samplers.RandomSampler):
+    def sample_independent(self, study, trial, name, distribution):
+        value = super().sample_independent(study, trial, name, distribution)
+        return value + value % 2 if name == "n_tot" else value
 
 @vlnsf_ray.register_channel
 class Noted(vlnsf_ray.Channel):
@@ -45,10 +53,10 @@ def both(out, **engine):
 study = {
     "channel": {"kind": "noted", "sigma": 0.7},
     "requirement": {"bits": [8, 12], "max_latency": 120, "epsilon": 1e-3},
-    "search": {"n_tot": [20, 30, 40]},
+    "search": (drawn := {"n_tot": range(20, 41), "trials": 6, "precision": 0.05}),
 }
 before = state()
-on_one = both("one", workers=1)
+on_one = both("one", workers=1, sampler=Even(seed=3))
 study["search"] = {}
 study["channel"] = {"kind": "biawgn", "snr_db": [0, 2]}
 on_two = both("two", workers=2)
@@ -58,9 +66,10 @@ assert not psutil.Process().children(recursive=True)
 assert not os.path.exists(f"pid-{os.getpid()}")
 
 assert on_two == both("inline-two", engine="inline")
-study["search"] = {"n_tot": [20, 30, 40]}
+study["search"] = drawn
 study["channel"] = {"kind": "noted", "sigma": 0.7}
-assert on_one == both("inline-one", engine="inline")
+assert on_one == both("inline-one", engine="inline", sampler=Even(seed=3))
+assert {n_tot % 2 for n_tot in on_one[1]["n_tot"].to_pylist()} == {0}
 assert all(on_one[0]["feasible"].to_pylist() + on_two[0]["feasible"].to_pylist())
 """
 
@@ -71,7 +80,7 @@ def test_a_plain_script_gets_the_same_numbers_from_each_engine_and_is_left_as_it
     home.mkdir()
     bench.environment["HOME"] = str(home)
     del bench.environment["RAY_AUTH_TOKEN"]
-    assert finish(bench.python("script.py")) == ("", "")
+    assert finish(bench.python("script.py")) == ("started\n", "")
     assert not list(home.iterdir())
 
 

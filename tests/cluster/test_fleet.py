@@ -7,7 +7,6 @@ from benchmarks.cloud import simulate
 from tests.cluster.test_engines import SMALL
 
 
-@pytest.mark.alone
 @pytest.mark.long
 def test_a_hundred_stand_ins_do_each_study_once_and_in_few_parts(tmp_path):
     stand_ins.record(SMALL, tmp_path)

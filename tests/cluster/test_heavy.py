@@ -12,6 +12,7 @@ import pytest
 
 from tests.cli.invoke import vlnsf
 from tests.cluster.harness import Bench, finish, wait_for
+from tests.marks import long
 from vlnsf_ray import Client, load_results
 from vlnsf_ray.engine.messages import Worklist
 from vlnsf_ray.evaluation.journal import Drawn, current_journal
@@ -70,9 +71,7 @@ def fresh_packets_stored(bench):
     return 16 * max((first for first, *_ in states if isinstance(first, int)), default=0)
 
 
-@pytest.mark.parametrize(
-    "killed, resumed", [("ray", "inline"), pytest.param("inline", "ray", marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("killed, resumed", [("ray", "inline"), long("inline", "ray")])
 def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, killed, resumed):
     def start(engine):
         where = ["--address", server.address] if engine == "ray" else ["--engine", engine]

@@ -122,7 +122,16 @@ def test_a_node_that_joins_is_used_and_losing_an_actor_and_a_node_changes_no_row
     assert bench.same_results("out", "undisturbed")
 
 
-@pytest.mark.alone
+def test_a_campaign_without_a_cpu_asks_for_a_node_and_releases_it(bench):
+    with growing_cluster(bench.folder / "scaling") as (address, state):
+        bench.campaign(1)
+        bench.vlnsf("run", "study.json", "--address", address, "--out", "out")
+        wait_for(lambda: state()[1:] == (0, 0), "the CPU to be free, and none asked for")
+        assert (state()[0], bench.stored_tags()) == (1, {0})
+
+
+# The scheduler judges the work by the clock here, so no other test may run beside this one.
+@pytest.mark.long
 def test_a_short_campaign_asks_for_one_node_a_long_one_for_several_and_all_are_released(bench):
     with growing_cluster(bench.folder / "scaling") as (address, state):
         command = ["run", "study.json", "--address", address, "--out", "out"]

@@ -21,7 +21,7 @@ from vlnsf_ray.store.schema import TRIALS, VIEW
 
 
 def _unmentioned(names, text):
-    return [name for name in names if not re.search(rf"[`\[]{re.escape(name)}[` =(]", text)]
+    return [name for name in names if not re.search(rf"[`\[]{re.escape(name)}[]` =(]", text)]
 
 
 def _toml_example(name, folder):

@@ -108,7 +108,6 @@ def test_noiseless_feedback_and_many_rounds_give_polyanskiy_poor_verdu_on_biawgn
         assert ours == pytest.approx(paths.mean(), abs=4 * paths.std() / math.sqrt(paths.size))
 
 
-@pytest.mark.slow
 @pytest.mark.long
 def test_the_upper_limit_covers_the_true_value_about_99_times_in_100():
     settings, design, (_, _, epsilon) = reference.DESIGNS[-1]

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+from tests.marks import long, only
 from tests.oracles.studies import best_row, design_of, make_study, schedule, uniform
 from tests.oracles.two_rounds import best_two_rounds
 from vlnsf_ray.engine.worker import Worker
@@ -43,7 +44,7 @@ def test_a_schedule_of_equal_rounds_is_the_uniform_design():
     assert row["service_time"] == pytest.approx(140.99, rel=0.002)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", only({1, 3, 4, 6}, range(8)))
 @pytest.mark.slow
 def test_more_freedom_is_never_worse(seed):
     rng = np.random.default_rng(seed)
@@ -88,10 +89,10 @@ def test_the_search_escapes_the_local_minima_of_a_stepped_metric():
 @pytest.mark.parametrize(
     ("settings", "known"),
     [
-        ({"snr_db": -3.9}, 337.8),
+        long({"snr_db": -3.9}, 337.8),
         ({"snr_db": 0, "feedback_snr_db": -8}, 168.0),
         ({"snr_db": 0, "max_latency": 180}, 151),
-        ({"snr_db": -4.0}, 391),
+        long({"snr_db": -4.0}, 391),
         ({"snr_db": 0, "bits": 115}, 385),
     ],
 )

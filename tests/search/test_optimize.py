@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.marks import long, only
 from tests.oracles import paper, reference
 from tests.oracles.quadrature import biawgn_stopping
 from tests.oracles.studies import Elsewhere, best_row, design_of, make_study
@@ -23,14 +24,11 @@ def test_reference_optima(kind, snr, back, epsilon, n_tot, time):
     assert row["epsilon"] <= row["epsilon_upper"] <= epsilon
 
 
+@pytest.mark.parametrize("db", only({0, 5, 10, 15}, range(16)))
 @pytest.mark.slow
-def test_reference_feedback_snr_sweep():
-    worker = Worker()
-    studies = [
-        make_study("biawgn", snr_db=0, feedback_snr_db=db, search=DIVISORS) for db in range(16)
-    ]
-    times = [worker.optimize(study).row["service_time"] for study in studies]
-    assert times == pytest.approx(reference.FEEDBACK_SNR_SWEEP, rel=0.005)
+def test_reference_feedback_snr_sweep(db):
+    row = best_row("biawgn", snr_db=0, feedback_snr_db=db, search=DIVISORS)
+    assert row["service_time"] == pytest.approx(reference.FEEDBACK_SNR_SWEEP[db], rel=0.005)
 
 
 def test_a_design_for_1e_9_meets_its_target_by_quadrature():
@@ -47,8 +45,8 @@ def test_a_design_for_1e_9_meets_its_target_by_quadrature():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"kind": "biawgn", "snr_db": 0},
-        {"kind": "biawgn", "snr_db": 7, "feedback_snr_db": -2, "epsilon": 1e-8, "seed": 1},
+        long({"kind": "biawgn", "snr_db": 0}),
+        long({"kind": "biawgn", "snr_db": 7, "feedback_snr_db": -2, "epsilon": 1e-8, "seed": 1}),
         {"kind": "biawgn", "snr_db": 1, "bits": 12, "max_latency": 90, "epsilon": 0.2},
         {"kind": "rayleigh", "snr_db": 12, "bits": 12, "max_latency": 150, "epsilon": 1e-4},
         {"kind": "bsc", "crossover": 0.05, "bits": 12, "max_latency": 120, "epsilon": 1e-3},

@@ -9,6 +9,7 @@ import pytest
 
 import vlnsf_ray
 from tests.codes.oracles import shift_register
+from tests.marks import only
 from tests.oracles.coded_links import BITS, CODE, searched_and_simulated
 from tests.oracles.studies import Elsewhere, best_row, make_study, schedule
 from vlnsf_ray import workflow
@@ -63,13 +64,13 @@ def test_memory_alone_gives_a_row_from_which_the_code_can_be_built():
 
 
 @pytest.mark.parametrize("link", [{"snr_db": -3}, {"snr_db": 0, "modulation": "16qam"}])
-def test_a_design_with_no_threshold_to_raise_gets_longer_until_it_is_confirmed(link):
+@pytest.mark.parametrize("seed", only({0}, range(3)))
+def test_a_design_with_no_threshold_to_raise_gets_longer_until_it_is_confirmed(link, seed):
     search = {"max_rounds": 1, "n_f": (1,), "precision": 0.1, "max_packets": 8192}
-    for seed in range(3):
-        settings = SMALL | link | {"epsilon": 0.03, "bound": "tight", "seed": seed}
-        row = best_row("awgn", **settings, code=CODE, search=search)
-        assert row["feasible"]
-        assert row["epsilon"] - row["epsilon_dropped"] > 0.01
+    settings = SMALL | link | {"epsilon": 0.03, "bound": "tight", "seed": seed}
+    row = best_row("awgn", **settings, code=CODE, search=search)
+    assert row["feasible"]
+    assert row["epsilon"] - row["epsilon_dropped"] > 0.01
 
 
 @pytest.mark.parametrize(

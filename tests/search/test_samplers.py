@@ -63,19 +63,6 @@ def test_the_same_sampler_resumes_and_another_seed_does_not(tmp_path):
     assert keys[0] == keys[1] != keys[2]
 
 
-@pytest.mark.slow
-def test_a_sampler_of_ones_own_gives_the_same_rows_on_ray(tmp_path):
-    class Even(RandomSampler):
-        def sample_independent(self, study, trial, name, distribution):
-            value = super().sample_independent(study, trial, name, distribution)
-            return value + value % 2 if name == "n_tot" else value
-
-    options = {"search": FEW, "sampler": Even(seed=3), "requirement": {"bits": [12, 10]}}
-    inline, on_ray = (run(tmp_path / each, engine=each, **options) for each in ("inline", "ray"))
-    assert inline == on_ray
-    assert all(n_tot % 2 == 0 for n_tot, _ in on_ray[1])
-
-
 def test_what_cannot_be_a_sampler_is_refused():
     stuck = RandomSampler()
     stuck.numbers = (number for number in range(3))

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import vlnsf_ray
+from tests.marks import only
 from tests.simulator.random_cases import KINDS, excesses, random_case
 
 FRAMES = {
@@ -46,7 +47,7 @@ def test_theorem_1_is_exact_once_wrong_codewords_no_longer_cross(kind):
         assert row[f"errors_{event}"] == pytest.approx(expected, abs=4.5 * math.sqrt(expected))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", only({0, 1}, range(4)))
 @pytest.mark.parametrize("bound", ["theorem1", "tight"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """The ``vlnsf`` command. Commands import what they need when they run, to keep --help quick."""
 
+import atexit
+import gc
 import inspect
 import io
 import logging
@@ -57,6 +59,8 @@ class _Warnings(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 when the work was done, 2 for bad input, 130 on an interrupt and 1 otherwise."""
+    # Python's last garbage collection would spend half a second on the libraries' objects.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
