@@ -157,7 +157,7 @@ def _print_remarks(rows: Sequence[Row], settings: Sequence[Row], swept: Sequence
             for line in lines:
                 say_wrapped(line)
             if shown[title] > len(lines):
-                say(f"  ... {worded(shell='--json', python='the table')} has the others.")
+                say(f"  ... {worded(shell='--json', python='The Arrow table')} has the others.")
 
 
 def print_trials(trials: pa.Table) -> None:

@@ -55,5 +55,5 @@ def print_sweep(
         point = ", ".join(f"{key} {number(each.get(key), 6)}" for key in swept)
         output.say_wrapped(f"{point}: {cause}" if point else cause)
     if warned := sum(bool(row["warning"]) and not failure_of(row) for row in rows):
-        advice = output.worded(shell="--json", python="the table")
+        advice = output.worded(shell="--json", python="the warning column")
         output.warn(f"{plural(warned, 'row has', 'rows have')} a warning; {advice} shows it")
