@@ -1,5 +1,6 @@
-"""Keeps every test away from the user's clusters, credentials and home folder."""
+"""Keeps every test away from the user's clusters and credentials, and shares out the CPUs."""
 
+import gc
 import os
 import secrets
 
@@ -11,6 +12,10 @@ for _name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "RAY_AUTH_MODE", "RAY_AUT
 os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
 # Arrow's S3 client would ask the instance metadata service for a region and credentials.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# Idle BLAS threads would spin on the CPUs that the other test processes need.
+os.environ["OPENBLAS_THREAD_TIMEOUT"] = "4"
+# Importing and compiling make millions of objects, which the default would scan again and again.
+gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True, optionalhook=True)
@@ -20,8 +25,20 @@ def pytest_xdist_auto_num_workers(config):
     return cpus + ("not slow" not in config.option.markexpr)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _each_kernel_is_compiled_once(tmp_path_factory):
+    """The test processes take turns, as the actors of a node do."""
+    from vlnsf_ray.engine.on_ray.compiling import Compiling
+
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        Compiling(str(tmp_path_factory.getbasetemp().parent))
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         # These two fixtures start processes.
         if {"bench", "server"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    # An idle process takes over tests from the end of another's list. With these at the front,
+    # one process and one server run them all.
+    items.sort(key=lambda item: "server" not in item.fixturenames)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import vlnsf_ray
 from tests.baseline.exact_rcu import CASES, log_rivals, monte_carlo_rcu, pairwise_errors
+from tests.marks import only
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
 from vlnsf_ray.baseline.tilted_sums import Term, log_rcus
 
@@ -113,7 +114,7 @@ def test_epsilon_falls_with_snr_and_length_and_rises_with_the_payload():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", only(range(12), range(24)))
 @pytest.mark.slow
 def test_the_bounds_are_finite_and_ordered_anywhere_within_the_limits(seed):
     rng = np.random.default_rng(seed)

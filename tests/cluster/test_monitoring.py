@@ -1,9 +1,11 @@
-"""Prometheus, and the two dashboards in a real browser."""
+"""The metrics, Prometheus, and the two dashboards in a real browser."""
 
 import json
 import os
+import re
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -40,6 +42,34 @@ def job(server, tmp_path_factory):
     job.stop()
 
 
+def test_a_campaign_exports_the_metrics_that_grafana_asks_for(bench, server):
+    session = requests.Session()
+    session.trust_env = False
+    session.headers["Authorization"] = f"Bearer {os.environ['RAY_AUTH_TOKEN']}"
+
+    def exported():
+        text = ""
+        for group in session.get(f"{server.url}/api/prometheus/sd").json():
+            for target in group["targets"]:
+                with suppress(requests.ConnectionError):
+                    text += session.get(f"http://{target}/metrics").text
+        lines = re.findall(r'(?m)^ray_vlnsf_(\w+)\{.*campaign="scraped".*\} (\S+)$', text)
+        return {name: float(value) for name, value in lines}
+
+    bench.campaign(3, name="scraped")
+    bench.order("raise", [0])
+    bench.order("hold", [2])
+    bench.start("run", "study.json", "--address", server.address, "--workers", 1)
+    expected = {"studies_done": 2, "studies_left": 1, "studies_failed": 1, "workers": 1}
+    wait_for(lambda: exported().items() >= expected.items(), "the metrics")
+    values = wait_for(lambda: "trials_total" in (found := exported()) and found, "the trials")
+    assert 8 < values["best_service_time"] < 120
+    asked = re.findall(r"ray_vlnsf_(\w+)", (ROOT / "dashboards" / "grafana.json").read_text())
+    # This channel's law is exact, so it draws no samples.
+    assert set(asked) - values.keys() == {"samples_total"}
+
+
+@pytest.mark.long
 def test_every_grafana_query_has_data_in_a_real_prometheus(server, job, tmp_path):
     configuration = (ROOT / "dashboards" / "prometheus.yml").read_text()
     configuration = configuration.replace("http://127.0.0.1:8265", server.url)

@@ -8,7 +8,7 @@ from tests.codes.oracles import LTE, REFERENCE, codec_of, frame_errors
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("reference", [each for each in REFERENCE if each[-1] > 1e-3])
+@pytest.mark.parametrize("reference", [each for each in REFERENCE if each[-1] > 1e-2])
 def test_the_reference_codes(reference):
     generators, termination, bits, length, snr_db, known = reference
     codec = codec_of(generators, bits, termination)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.marks import long
 from tests.oracles import paper, reference
 from tests.oracles.quadrature import biawgn_stopping
 from tests.oracles.studies import make_study, schedule, uniform
@@ -43,7 +44,7 @@ def test_reference_schedule():
     ("snr_db", "bits", "max_latency", "n_tot", "n_f", "gamma_dec", "gamma_f"),
     [
         (0, 30, 480, 120, 16, 39.0, -2.1),
-        (-3, 16, 900, 300, 30, 31.0, -2.2),
+        long(-3, 16, 900, 300, 30, 31.0, -2.2),
         (6, 30, 150, 75, 4, 37.6, -1.8),
         (9, 30, 70, 70, 1, 21.0, 0.0),
         (2, 200, 640, 160, 10, 155.0, -2.0),

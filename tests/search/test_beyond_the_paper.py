@@ -91,9 +91,9 @@ def test_the_search_escapes_the_local_minima_of_a_stepped_metric():
     [
         long({"snr_db": -3.9}, 337.8),
         ({"snr_db": 0, "feedback_snr_db": -8}, 168.0),
-        ({"snr_db": 0, "max_latency": 180}, 151),
-        long({"snr_db": -4.0}, 391),
-        ({"snr_db": 0, "bits": 115}, 385),
+        long({"snr_db": 0, "max_latency": 180}, 151),
+        ({"snr_db": -4.0}, 391),
+        long({"snr_db": 0, "bits": 115}, 385),
     ],
 )
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import vlnsf_ray
-from tests.marks import only
+from tests.marks import long, only
 from tests.simulator.random_cases import KINDS, excesses, random_case
 
 FRAMES = {
@@ -58,14 +58,19 @@ def test_no_random_design_exceeds_its_bound(kind, bound, seed):
     assert row["within_bound"]
 
 
-@pytest.mark.parametrize("bound", ["theorem1", "tight"])
 @pytest.mark.parametrize(
-    "channel", [{"kind": "biawgn", "snr_db": 0}, {"kind": "rayleigh", "snr_db": 10}]
+    ("kind", "bound"),
+    [
+        ("biawgn", "tight"),
+        ("rayleigh", "theorem1"),
+        long("biawgn", "theorem1"),
+        long("rayleigh", "tight"),
+    ],
 )
 @pytest.mark.slow
-def test_a_searched_schedule_keeps_its_promise(channel, bound):
+def test_a_searched_schedule_keeps_its_promise(kind, bound):
     study = {
-        "channel": channel,
+        "channel": {"kind": kind, **FRAMES[kind][0]},
         "requirement": {"bits": 6, "max_latency": 80, "epsilon": 0.01, "bound": bound},
         "search": {"rounds": "variable", "max_rounds": 3, "precision": 0.05},
     }

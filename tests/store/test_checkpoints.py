@@ -68,9 +68,9 @@ def decoder(monkeypatch):
     return seen
 
 
-def interrupted_and_resumed(study, decoder, share, out, between=lambda: None):
+def interrupted_and_resumed(study, decoder, share, out, between=lambda: None, uncut=None):
     """The share of all decodings that are done twice, if a run is cut after ``share`` of them."""
-    expected = vlnsf_ray.optimize(study, engine="inline")
+    expected = vlnsf_ray.optimize(study, engine="inline", out=uncut)
     whole, decoder.packets, decoder.stop_after = decoder.packets, 0, share * decoder.packets
     with pytest.raises(KeyboardInterrupt):
         vlnsf_ray.optimize(study, engine="inline", out=out)
@@ -100,9 +100,9 @@ def test_an_interrupted_search_on_fading_goes_on_after_its_last_step(decoder, tm
         "search": {"n_tot": 24, "n_f": 4, "n_p": 2, "max_packets": 512, "max_rounds": 3},
     }
     study["search"] |= {"rounds": "variable"}
-    assert interrupted_and_resumed(study, decoder, 0.99, tmp_path / "cut") < 0.1
-    vlnsf_ray.optimize(study, engine="inline", out=tmp_path / "whole")
-    trials = [vlnsf_ray.load_results(tmp_path / each, trials=True) for each in ("whole", "cut")]
+    whole, cut = tmp_path / "whole", tmp_path / "cut"
+    assert interrupted_and_resumed(study, decoder, 0.99, cut, uncut=whole) < 0.1
+    trials = [vlnsf_ray.load_results(each, trials=True) for each in (whole, cut)]
     assert trials[0] == trials[1]
 
 

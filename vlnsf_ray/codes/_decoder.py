@@ -83,6 +83,8 @@ def decode(
     the message may not be the likeliest.
     """
     messages, log_odds = np.zeros((len(llrs), bits), np.uint8), np.full(len(llrs), np.nan)
+    # numba would compile the whole decoder again for limits that are integers.
+    enough, floor = float(enough), float(floor)
     for dtype in _LOG_TINY:
         _decode_packets(trellis, _scratch(trellis, dtype), llrs, enough, floor, messages, log_odds)
         if not np.isnan(log_odds).any():
@@ -162,8 +164,10 @@ def _log_odds(
         return np.nan
 
     if trellis.starts == 1:
-        best, rest = best_and_rest(trellis, weights, tiny, 0, bests, rests)
-        trace_back(trellis, weights, bests, 0, coins, message)
+        # A literal 0 is a type of its own, for which numba would compile both passes again.
+        zero = trellis.starts - 1
+        best, rest = best_and_rest(trellis, weights, tiny, zero, bests, rests)
+        trace_back(trellis, weights, bests, zero, coins, message)
         return _vouched(best, rest, 0.0, excess, high, low)
 
     # A codeword begins and ends in the same state. So the codewords of a start sum to no more than

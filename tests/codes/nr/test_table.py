@@ -67,7 +67,10 @@ def test_a_bad_table(table, bits, words):
         (lambda codec: codec.decode([-1.0] * 5, 0, 2), "llrs: .* give a multiple of 2"),
         (lambda codec: codec.decode_rounds([[-1.0]], [0, 2]), "rounds: .* as many versions"),
         (lambda codec: codec.decode_rounds([], []), "rounds: give"),
-        (lambda codec: codec.decode_rounds([[-1.0], [[-1.0]] * 2], [0, 2]), "differ in their pack"),
+        (
+            lambda codec: codec.decode_rounds([[-1.0], [[-1.0]] * 2], [0, 2]),
+            "numbers of packets differ",
+        ),
     ],
 )
 def test_bad_arguments(use, words):
