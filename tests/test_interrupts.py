@@ -15,6 +15,7 @@ def _busy_then_arrays(count):
     return np.full(1, total), np.zeros(1)
 
 
+@pytest.mark.slow
 def test_an_interrupt_inside_a_kernel_is_a_keyboard_interrupt():
     _busy_then_arrays(1)
     previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)

@@ -57,6 +57,7 @@ def test_repetition_and_single_parity_codes_meet_the_bec_converse():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("p", [0, 1e-300, 1e-6, 0.11, 0.499])
+@pytest.mark.slow
 def test_the_bounds_are_ordered_and_the_converse_falls_with_length(p):
     lengths = [1, 2, 3, 29, 30, 31, 100, 4096, 20_000]
     pairs = [

@@ -72,6 +72,7 @@ def test_the_bound_matches_whole_codewords_drawn_by_the_literal_formulas(k_facto
         ({"kind": "rician", "snr_db": 15, "k_factor": 5}, 60, 1e-8),
     ],
 )
+@pytest.mark.slow
 def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsilon):
     study = study_of(channel, bits=bits)
     choices = Choices(range(2, 17), (1, 2, 3, 4), (0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8))
@@ -94,6 +95,7 @@ def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsi
 @pytest.mark.parametrize(
     "search", [{}, {"n_tot": "divisors"}, {"n_tot": [7, 30]}, {"n_tot": 20, "n_p": [5, 9]}]
 )
+@pytest.mark.slow
 def test_a_study_and_the_command_agree_and_keep_to_the_search_table(search):
     study = study_of(RAYLEIGH, search={"precision": 0.02, **search})
     bank = Recursion(study.channel, study.seed)
@@ -130,6 +132,7 @@ def test_channel_uses_that_fill_no_whole_block_stay_idle():
 @pytest.mark.parametrize(
     ("snr_db", "bits", "blocklength"), [(50, 1, 2), (50, 4, 400), (-20, 4096, 2), (-20, 30, 40)]
 )
+@pytest.mark.slow
 def test_extreme_links_give_probabilities(snr_db, bits, blocklength):
     row = row_of({"kind": "rayleigh", "snr_db": snr_db}, bits=bits, blocklength=blocklength)
     # A random code fails at least when it repeats a codeword.

@@ -18,6 +18,7 @@ def test_the_converse_length_matches_published_values(blocklength, converse):
 
 
 @pytest.mark.parametrize(("snr_db", "bits", "epsilon"), [(50, 8, 1e-9), (3, 1, 0.6), (6, 4, 1e-3)])
+@pytest.mark.slow
 def test_the_converse_length_is_the_first_that_a_scan_allows(snr_db, bits, epsilon):
     codes = BiAwgnCodes(snr_db)
     first = next(n for n in range(1, 40) if codes.log_converse(n, bits) <= math.log(epsilon))

@@ -56,6 +56,7 @@ def test_qpsk_has_the_converse_of_biawgn():
         (-3, 6, 60, 1e-7, "variable-length", False),
     ],
 )
+@pytest.mark.slow
 def test_qpsk_has_the_verdict_of_biawgn(snr_db, back, bits, epsilon, winner, is_close):
     asked = {"snr_db": snr_db, "feedback_snr_db": back, "bits": bits, "epsilon": epsilon}
     latency = 400 if bits <= 30 else 800
@@ -73,6 +74,7 @@ def test_16qam_is_given_its_best_s():
 
 
 @pytest.mark.parametrize("modulation", ["64qam", "gaussian"])
+@pytest.mark.slow
 def test_the_bound_at_its_best_s_is_that_of_codewords_drawn_literally(modulation):
     row = baseline({"kind": "awgn", "snr_db": 4, "modulation": modulation}, 6, 0.1, blocklength=8)
 
@@ -117,6 +119,7 @@ def test_a_users_channel_reaches_the_bound_of_the_built_in_one():
     assert own["s"] == pytest.approx(known["s"] / 2, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_manuals_channel_has_its_s_searched():
     channel, rng = example_channel()(snr_db=0), np.random.default_rng(4)
     rival = rival_of(make_study(channel.kind, snr_db=0, bits=8, epsilon=1e-2))
@@ -131,6 +134,7 @@ def test_the_manuals_channel_has_its_s_searched():
     assert bound(rival.shortest - 2, 0.65) > 1e-2
 
 
+@pytest.mark.slow
 def test_a_continuous_input_keeps_s_at_1_and_says_so():
     rival = rival_of(make_study("own-qam", is_continuous=True, bits=6, epsilon=0.1))
     assert rival.method == "RCUs at s = 1"

@@ -74,6 +74,7 @@ def test_whole_symbols_give_what_trying_every_multiple_gives(target, unit):
         {"kind": "rayleigh", "snr_db": 3, "receive_antennas": 4, "diversity_branches": 2},
     ],
 )
+@pytest.mark.slow
 def test_a_sampled_code_is_the_shortest_of_whole_symbols(channel):
     row = baseline(channel, {"multiple_of": 8})
     assert (row["feasible"], row["blocklength"] % 8) == (True, 0)

@@ -41,6 +41,7 @@ def test_recursion_matches_sampled_biawgn_paths_with_unequal_rounds():
     assert_matches_paths(stopping, metrics, gammas, 4.0)
 
 
+@pytest.mark.slow
 def test_recursion_matches_sampled_rayleigh_paths():
     metrics = paper.fading_metrics(np.random.default_rng(1), 6, 5 * PATHS, 5, 1).reshape(-1, 5)
     stopping = stop(laws_of("rayleigh", [Shape(6, 1)] * 5, snr_db=6), 9.0, 5.0)

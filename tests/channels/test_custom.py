@@ -56,6 +56,7 @@ def test_a_metric_that_would_break_the_bound_is_refused(fault, cure):
         evaluate(**fault)
 
 
+@pytest.mark.slow
 def test_a_result_that_sampling_cannot_support_says_so(monkeypatch):
     monkeypatch.setattr(PlainAwgn, "effort", PlainAwgn.effort._replace(batch=2**16, most_symbols=1))
     row = best_row("plain-awgn", search={"n_tot": (120,), "max_rounds": 1}, epsilon=1e-2)

@@ -48,6 +48,7 @@ def assert_same_law(law, literal):
         ("gaussian", 4, 3, -2, 1, 0.4),
     ],
 )
+@pytest.mark.slow
 def test_a_block_follows_the_channel_equations(
     modulation, antennas, k_factor, snr_db, n_p, s, posterior
 ):

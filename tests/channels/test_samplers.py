@@ -57,6 +57,7 @@ def test_biawgn_sampler_has_the_right_mean_and_tail_down_to_1e_20(snr_db):
         (0, 8, 4, 0.7, 100),
     ],
 )
+@pytest.mark.slow
 def test_fading_sampler_matches_the_papers_formula(snr_db, n_d, n_p, s, k_factor):
     draw = Draw(2**20, range(n_d, n_d + 1), n_p, s)
     (law,) = sampled("rician", draw, snr_db=snr_db, k_factor=k_factor)

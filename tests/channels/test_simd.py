@@ -125,6 +125,7 @@ def test_lanes_steps_and_seeds_are_independent():
 @pytest.mark.parametrize(
     "name", ["bin_symbols", "draw_blocks", "draw_rails", "redraw_from_posterior", "add_rails"]
 )
+@pytest.mark.slow
 def test_samplers_compile_to_vector_instructions(name):
     state = simd.seed_lanes(np.random.default_rng(0))
     lanes = np.ones(symbols.ROWS * LANES, np.float32)

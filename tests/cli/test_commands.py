@@ -183,6 +183,7 @@ def test_sigterm_is_an_interrupt_while_a_run_lasts(monkeypatch):
 @pytest.mark.parametrize(
     "name", ["../up", "/abs", "..", "a/b", "=1+1", "[red]x", "$(id)", "é" * 200]
 )
+@pytest.mark.slow
 def test_a_name_is_text_and_never_a_path(name):
     (row,) = vlnsf(*RUN, "--set", f"name={json.dumps(name)}", "--json").rows
     assert row["name"] == name

@@ -79,6 +79,7 @@ def test_a_sweep_has_each_caveat_once(told):
 
 
 @pytest.mark.parametrize("search", [{}, {"rounds": "variable"}])
+@pytest.mark.slow
 def test_a_receiver_without_a_threshold_shows_versions_instead(tmp_path, search, monkeypatch):
     def with_versions(_, row):
         rounds = zip(row["schedule"], [0, 2, 3, 1] * 4, strict=False)

@@ -103,6 +103,7 @@ def test_certain_bits_that_fit_no_codeword_give_no_confidence():
 @pytest.mark.parametrize(
     ("size", "erased", "flipped"), [(2, 0, 0.2), (1e4, 0, 0.2), (np.inf, 0.6, 0)]
 )
+@pytest.mark.slow
 def test_a_tie_does_not_favour_the_message_sent(termination, sent, size, erased, flipped):
     codec, rng = codec_of(LTE, 8, termination), np.random.default_rng(1)
     messages = np.full((2000, 8), sent)

@@ -27,6 +27,7 @@ def assert_close(row, expected):
 
 
 @pytest.mark.parametrize(("settings", "design", "expected"), reference.DESIGNS)
+@pytest.mark.slow
 def test_reference_designs(settings, design, expected):
     row = evaluate(settings, design)
     assert_close(row, expected)
@@ -98,6 +99,7 @@ def test_noiseless_feedback_and_many_rounds_give_polyanskiy_poor_verdu_on_the_be
     assert row["epsilon"] == pytest.approx(1023 * 2.0**-20, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_noiseless_feedback_and_many_rounds_give_polyanskiy_poor_verdu_on_biawgn():
     """Their Theorem 3 by sampled paths, with (M−1)·E[exp(−ı_τ)] for the undetected errors."""
     study = make_study("biawgn", snr_db=0, feedback_snr_db=math.inf, bits=8, max_latency=360)
@@ -122,6 +124,7 @@ def test_the_upper_limit_covers_the_true_value_about_99_times_in_100():
     assert stderr == pytest.approx(np.std([row["service_time"] for row in rows]), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_finer_precision_draws_more_samples():
     settings, design, _ = reference.DESIGNS[-1]
     usual, fine = (evaluate(settings, design, search={"precision": p}) for p in (0.005, 0.001))

@@ -35,6 +35,7 @@ def test_a_rare_outage_matches_quadrature_over_the_fade():
 
 
 @pytest.mark.parametrize("bound", ["theorem1", "tight"])
+@pytest.mark.slow
 def test_as_many_branches_as_blocks_are_fresh_fades(bound):
     link = {"kind": "rician", "k_factor": 1, "snr_db": 4, "blocks_per_round": 2, "bits": 12}
     link |= {"receive_antennas": 2, "feedback_n_f": 0, "bound": bound}

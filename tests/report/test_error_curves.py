@@ -190,6 +190,7 @@ def test_results_show_and_report_agree(function, arguments, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("command", ["evaluate", "fixed-length", "simulate"])
+@pytest.mark.slow
 def test_a_report_of_no_row_of_one_and_of_a_failure(command, tmp_path, monkeypatch):
     function = getattr(vlnsf_ray, command.replace("-", "_"))
     given = {"fixed-length": {}, "evaluate": DESIGN, "simulate": DESIGN | {"packets": 9}}[command]

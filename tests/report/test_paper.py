@@ -83,5 +83,6 @@ def least_service_time(n_f, n_p, power, *, noisy):
         (1, 7, False, 2, 58.0),
     ],
 )
+@pytest.mark.slow
 def test_the_missing_square_explains_the_printed_times(n_f, n_p, noisy, power, expected):
     assert least_service_time(n_f, n_p, power, noisy=noisy) == pytest.approx(expected, rel=0.01)

@@ -15,6 +15,7 @@ LOST_ACKS = {"feedback_n_f": 2, "feedback_p_sc": 0.4, "feedback_p_cs": 1e-4}
 
 
 @pytest.mark.parametrize("kind", CHANNELS.built_in)
+@pytest.mark.slow
 def test_more_freedom_never_costs_time(kind):
     found = rises(random_link(kind, seed=2))
     assert len(found) == 4
@@ -79,6 +80,7 @@ def test_a_longer_deadline_does_not_make_lost_acks_cost_more():
         (LOST_ACKS | {"feedback_n_f": 200}, {"rounds": "variable"}),
     ],
 )
+@pytest.mark.slow
 def test_one_round_needs_no_delay_and_no_slot(link, search):
     study = {
         "channel": {"kind": "biawgn", "snr_db": 3, **link},

@@ -31,6 +31,7 @@ def test_reference_feedback_snr_sweep(db):
     assert row["service_time"] == pytest.approx(reference.FEEDBACK_SNR_SWEEP[db], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_design_for_1e_9_meets_its_target_by_quadrature():
     row = best_row("biawgn", snr_db=2, bits=48, max_latency=360, epsilon=1e-9)
     n = row["n_tot"] - row["n_f"]
@@ -92,6 +93,7 @@ def test_no_nearby_thresholds_beat_the_chosen_ones():
             assert cost >= row["service_time"] * (1 - 2e-4)
 
 
+@pytest.mark.slow
 def test_minimising_receiver_latency_ignores_acks():
     row = best_row("biawgn", snr_db=0, objective="receiver_latency", search=DIVISORS)
     assert row["receiver_latency"] == pytest.approx(106.35, rel=0.005)
@@ -112,6 +114,7 @@ def test_a_link_that_even_one_long_round_cannot_serve_is_not_searched():
     assert quick["epsilon"] == pytest.approx(grid["epsilon"])
 
 
+@pytest.mark.slow
 def test_an_infeasible_row_gives_the_lowest_epsilon_that_is_feasible():
     lowest = best_row("biawgn", snr_db=0, max_latency=150)["epsilon"]
     assert best_row("biawgn", snr_db=0, max_latency=150, epsilon=1.02 * lowest)["feasible"]

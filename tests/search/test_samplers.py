@@ -36,6 +36,7 @@ def test_every_trial_of_the_default_search_is_one_that_optuna_ran(tmp_path, monk
 @pytest.mark.parametrize(
     "sampler", [RandomSampler(seed=1), NSGAIISampler(population_size=8, seed=1)]
 )
+@pytest.mark.slow
 def test_another_sampler_tries_other_trials_and_its_design_is_confirmed(tmp_path, sampler):
     usual, usual_frames = run(tmp_path, search=FEW)
     row, frames = run(tmp_path, search=FEW, sampler=sampler)
@@ -76,6 +77,7 @@ def test_what_cannot_be_a_sampler_is_refused():
             vlnsf_ray.optimize(STUDY, sampler=sampler, search=search)
 
 
+@pytest.mark.slow
 def test_a_stored_study_loads_as_an_optuna_study(tmp_path):
     search = {"rounds": "variable", "max_rounds": 2}
     rows = vlnsf_ray.optimize(

@@ -28,6 +28,7 @@ def simulate_frame(kind, bits, margin, packets):
 
 @pytest.mark.parametrize("bits", range(4, 11))
 @pytest.mark.parametrize("kind", FRAMES)
+@pytest.mark.slow
 def test_theorem_1_holds_with_all_three_error_events_at_work(kind, bits):
     row = simulate_frame(kind, bits, 4, 20_000)
     assert excesses(row) == []

@@ -66,6 +66,7 @@ def binary_entropy(p):
         ({"kind": "erased-pairs"}, 1.0),
     ],
 )
+@pytest.mark.slow
 def test_the_metric_of_the_codeword_sent_averages_the_capacity(channel, capacity):
     sent, _ = metrics_of_a_round(channel, Round(n=70, n_f=0, gamma_dec=0))
     assert_mean(sent, 70 * capacity * math.log(2))

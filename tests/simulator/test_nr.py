@@ -11,6 +11,7 @@ from vlnsf_ray.spec.design_input import build_design
 
 
 @pytest.mark.parametrize("link", REFERENCE[3:])
+@pytest.mark.slow
 def test_each_round_has_its_version(link):
     """The 16-QAM link also needs the interleaver, and the first round's choice of graph 1."""
     snr_db, width, _, bits, uses, versions, known = link

@@ -50,6 +50,7 @@ def test_the_protocol_keeps_within_the_bound(link, bound):
 
 
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.slow
 def test_theorem_1_is_exact_once_wrong_codewords_no_longer_cross(link):
     row = simulate(LINKS[link], "theorem1", 11, 4000 if link == "256qam" else 20_000)
     for time in ("service_time", "receiver_latency", "airtime"):

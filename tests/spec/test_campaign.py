@@ -213,6 +213,7 @@ def test_the_limits_themselves_are_allowed(overrides):
     assert len(campaign(*overrides).studies) == 4
 
 
+@pytest.mark.slow
 def test_the_largest_campaign_loads():
     sweeps = ("channel.snr_db={start=0,stop=9.9,step=0.1}", "requirement.bits={start=1,stop=1000}")
     assert len(campaign(*sweeps).studies) == 100_000

@@ -34,6 +34,7 @@ def _truncate(path):
         (trials_path, os.unlink),
     ],
 )
+@pytest.mark.slow
 def test_a_damaged_part_is_named_once_and_recomputed(tmp_path, path_of, harm):
     campaign = payloads([1, 2, 3])
     fill(tmp_path, campaign)
@@ -53,6 +54,7 @@ def test_a_damaged_part_is_named_once_and_recomputed(tmp_path, path_of, harm):
 
 @pytest.mark.parametrize("harm", [_truncate, os.unlink])
 @pytest.mark.parametrize("name", ["manifest.json", "results.parquet"])
+@pytest.mark.slow
 def test_a_damaged_manifest_or_view_costs_no_study(tmp_path, name, harm):
     fill(tmp_path, payloads([2, 1]))
     harm(tmp_path / name)
@@ -87,6 +89,7 @@ def test_a_run_that_dies_before_any_one_rename_resumes(tmp_path, monkeypatch):
     assert left == [3, 3, 3, 3, 2, 2, 1, 1, 0]
 
 
+@pytest.mark.slow
 def test_an_interrupt_at_any_line_of_the_ledger_leaves_each_study_its_own_row(tmp_path):
     campaign = payloads([1, 2, 3])
     parts = [part_for(study) for study in campaign.studies]

@@ -59,6 +59,7 @@ def keys(folder, **which):
 
 
 @pytest.mark.parametrize("part", SCRIPTS)
+@pytest.mark.slow
 def test_an_edit_is_announced_and_computed_and_the_same_code_resumes(tmp_path, caplog, part):
     assert [fill(tmp_path, campaign(part, 1))[1] for _ in range(2)] == [[4, 5], []]
     first = keys(tmp_path)

@@ -95,6 +95,7 @@ def test_pandas_polars_and_duckdb_read_it_as_it_is(tmp_path):
     assert rows == [(8, 24), (16, 48)]
 
 
+@pytest.mark.slow
 def test_writers_at_once_leave_each_study_once(tmp_path):
     campaign = payloads(range(1, 41))
 

@@ -80,6 +80,7 @@ def test_drawn_gains_have_the_stated_covariance(natural):
 
 
 @pytest.mark.parametrize("natural", [True, False])
+@pytest.mark.slow
 def test_the_estimate_is_lmmse_from_this_round_and_earlier_ones(natural):
     channel = Tdl(**FAST, receive_antennas=3)
     errors = []
@@ -113,6 +114,7 @@ def test_weighted_fades_have_their_true_law_far_into_its_tail(antennas):
 
 
 @pytest.mark.parametrize("n_p", [2, 12])
+@pytest.mark.slow
 def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
     """The chance that a packet came from a part, by those densities, averages to its share."""
     channel, shapes = Tdl(**FAST | {"snr_db": 25}, receive_antennas=2), [Shape(48, n_p)] * 2

@@ -17,6 +17,7 @@ SMALL |= {"doppler_hz": 300, "feedback_delay": 20, "bits": 16, "max_latency": 13
     [(10, 1, 1, 4, 20), (22, 4, 1, 1, 20), (32, 2, 2, 2, 64)],
     ids=["one tap", "misleading estimates at 1e-8", "a high rate, which one weak block undoes"],
 )
+@pytest.mark.slow
 def test_flat_resource_blocks_are_quasi_static_rayleigh_fading(
     snr_db, antennas, branches, pilots, bits
 ):
@@ -27,6 +28,7 @@ def test_flat_resource_blocks_are_quasi_static_rayleigh_fading(
 
 
 @pytest.mark.parametrize("link", [tdl_links.NR_LINKS[k] for k in (2, 3, 7)])
+@pytest.mark.slow
 def test_the_5g_code_has_the_error_rates_of_a_separate_prototype(link):
     *given, waiting, _ = link
     row = tdl_links.nr_row(*given, precision=0.002, max_packets=2**14)
@@ -42,6 +44,7 @@ def test_and_its_airtime_over_three_rounds():
 
 
 @pytest.mark.parametrize("name", tdl_links.SIMULATED)
+@pytest.mark.slow
 def test_weighted_results_agree_with_the_simulators_counts(name):
     row = tdl_links.simulated_row(name, 1500 if name == "aliased" else 4000)
     assert row["errors_timeout"] > 30

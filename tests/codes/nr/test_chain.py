@@ -24,6 +24,7 @@ def _with_crc(message):
 
 
 @pytest.mark.parametrize("base_graph", [1, 2])
+@pytest.mark.slow
 def test_codewords_satisfy_every_check_at_every_lifting_size(base_graph):
     """The sizes that no single code block reaches are set by hand."""
     sizes, systematic = np.sort(np.concatenate(SETS)).tolist(), {1: 22, 2: 10}[base_graph]

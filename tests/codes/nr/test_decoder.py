@@ -19,6 +19,7 @@ RULES = ["sum-product", "min-sum"]
 
 
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.slow
 def test_the_reference_error_rates(link):
     """To 15% and three standard errors. `make validate` has the packets to do without those."""
     expected = 200 if link[1] > 1 else 500
@@ -31,6 +32,7 @@ def test_the_reference_error_rates(link):
     ("base_graph", "bits", "count", "snr_db"),
     [(2, 256, 864, -1.2), (2, 32, 144, -0.5), (1, 300, 400, 5.2), (2, 600, 1300, 1.0)],
 )
+@pytest.mark.slow
 def test_sum_product_does_what_float64_does_packet_by_packet(base_graph, bits, count, snr_db):
     codec = nr_of(bits, base_graph)
     _, soft = soft_buffers(codec, snr_db, count, 150)
