@@ -19,10 +19,9 @@ gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True, optionalhook=True)
-def pytest_xdist_auto_num_workers(config):
-    """One more than the CPUs if the slow tests run, since they often wait for Ray or a server."""
-    cpus = yield
-    return cpus + ("not slow" not in config.option.markexpr)
+def pytest_xdist_auto_num_workers():
+    """One more than the CPUs, since tests often wait for Ray or a server."""
+    return (yield) + 1
 
 
 @pytest.fixture(scope="session", autouse=True)
