@@ -13,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 import psutil
+import requests
 
 from tests.cli.invoke import vlnsf
 from vlnsf_ray import InputError, load_results
@@ -34,6 +35,14 @@ def wait_for(condition, what):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.05)
     return value
+
+
+def dashboard_session():
+    """For requests to the test server, with its token and past any proxy."""
+    session = requests.Session()
+    session.trust_env = False
+    session.headers["Authorization"] = f"Bearer {os.environ['RAY_AUTH_TOKEN']}"
+    return session
 
 
 def alive(processes):

@@ -13,7 +13,7 @@ import requests
 import yaml
 
 import vlnsf_ray
-from tests.cluster.harness import PATIENCE, finish, wait_for
+from tests.cluster.harness import PATIENCE, dashboard_session, finish, wait_for
 from tests.programs import chromium_page, require
 from vlnsf_ray.service.serve import free_port
 
@@ -43,9 +43,7 @@ def job(server, tmp_path_factory):
 
 
 def test_a_campaign_exports_the_metrics_that_grafana_asks_for(bench, server):
-    session = requests.Session()
-    session.trust_env = False
-    session.headers["Authorization"] = f"Bearer {os.environ['RAY_AUTH_TOKEN']}"
+    session = dashboard_session()
 
     def exported():
         text = ""

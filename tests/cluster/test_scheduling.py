@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from tests.cluster.harness import Bench, finish, wait_for
+from tests.cluster.harness import Bench, dashboard_session, finish, wait_for
 from tests.cluster.node import growing_cluster, second_node
 from vlnsf_ray import load_results
 from vlnsf_ray.engine.on_ray.scheduler import MAX_DEATHS
@@ -154,6 +154,12 @@ def test_a_short_campaign_asks_for_one_node_a_long_one_for_several_and_all_are_r
         assert state()[0] == 3
 
 
+def living_nodes(server):
+    with dashboard_session() as session:
+        nodes = session.get(f"{server.url}/api/v0/nodes").json()["data"]["result"]["result"]
+    return sum(node["state"] == "ALIVE" for node in nodes)
+
+
 def test_a_node_without_the_package_is_named_once_and_then_left_alone(bench, server):
     tries = bench.folder / "tries"
     (broken := bench.folder / "broken").mkdir()
@@ -163,6 +169,8 @@ def test_a_node_without_the_package_is_named_once_and_then_left_alone(bench, ser
     )
     bench.campaign(4)
     bench.order("hold", range(4))
+    # While Ray counts a node that an earlier test killed, the campaign asks for an actor too many.
+    wait_for(lambda: living_nodes(server) == 1, "the cluster to have only its head")
     with second_node(server.address, broken):
         process = bench.start("run", "study.json", "--address", server.address, "--out", "out")
         warning = next(line for line in process.stderr if line.startswith("warning"))
