@@ -56,6 +56,16 @@ def test_every_strategy_keeps_to_the_link_and_none_beats_the_grid(link):
     assert search(link, rounds="variable", max_rounds=3) <= search(link, max_rounds=3)
 
 
+@pytest.mark.slow
+def test_a_frame_whose_timeouts_the_search_missed_gets_another_round():
+    """Two rounds look enough to the search, but have three times the target on fresh packets."""
+    link = {"snr_db": 10, "receive_antennas": 4, "diversity_branches": 4, "epsilon": 1e-6}
+    keys = {"n_tot": (37,), "n_f": (5,), "n_p": (6,), "precision": 0.1}
+    row, trials = Worker().optimize(make_study("rayleigh", **link, search=keys))[:2]
+    assert list(trials["max_rounds"]) == [2, 3]
+    assert (row["feasible"], row["max_rounds"]) == (True, 3)
+
+
 def test_each_objective_wins_on_its_own_time():
     link = {"crossover": 0.08, "feedback_delay": 12, "feedback_n_f": 0, **SMALL}
     quick, thrifty = (best_row("bsc", **link, objective=o) for o in ("service_time", "airtime"))

@@ -15,12 +15,12 @@ from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.search.optuna_study import search_frames
 from vlnsf_ray.search.schedules.growth import search_schedules
 from vlnsf_ray.search.thresholds import is_feasible
-from vlnsf_ray.search.trials import ScheduleTrial, rank
+from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.study import Study
 
-# If the confirmed schedule costs over _LET_DOWN times the search's estimate, the search is repeated
-# with the target ε multiplied by _SAFER.
+# If the confirmed design costs over _LET_DOWN times the search's estimate, the search is repeated:
+# with one more equal round, or for a schedule with the target ε multiplied by _SAFER.
 _LET_DOWN, _SAFER = 1.03, 0.8
 # If confirmation needed many samples, the search's smaller sample may have misranked neighbouring
 # frames. They are then compared again on 2^4 to 2^6 times the search's samples.
@@ -89,6 +89,11 @@ def _search(study: Study, source: Source) -> Found:
         if polish(sharper, confirmed).frame != confirmed:
             uniform = min(uniform, _confirm_frames(sharper), key=lambda each: each.cost)
         trials += sharper.trials.values()
+    if (hoped := solver.best) and _may_lack_a_round(solver, hoped, uniform):
+        longer = FrameSolver(study, source, fewest_rounds=hoped.rounds + 1)
+        polish(longer, hoped.frame)
+        uniform = min(uniform, _confirm_frames(longer), key=lambda each: each.cost)
+        trials += longer.trials.values()
     if study.search.rounds == "uniform":
         return Found(uniform, trials, [])
     schedules = search_schedules(study, source, uniform.design)
@@ -101,6 +106,21 @@ def _search(study: Study, source: Source) -> Found:
         schedules += (safer := search_schedules(goal, source, uniform.design))
         best = min(best, _confirm_schedules(study, source, safer), key=lambda each: each.cost)
     return Found(best, trials, schedules)
+
+
+def _may_lack_a_round(solver: FrameSolver, hoped: Trial, found: Confirmed) -> bool:
+    """Whether fresh packets let down the search's best frame, and another round would fit.
+
+    Under fades that last, the search's packets are weighted for rounds that fill the deadline. They
+    can miss the timeouts of fewer rounds, and the runners-up then share the same fault.
+    """
+    return (
+        model_of(solver.study).fades_last
+        and solver.study.sampler is None
+        and solver.study.search.n_tot != "divisors"
+        and hoped.rounds < solver.space.most_rounds(hoped.frame)
+        and found.cost > _LET_DOWN * hoped.cost
+    )
 
 
 def _confirm_frames(solver: FrameSolver) -> Confirmed:

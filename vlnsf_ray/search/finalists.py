@@ -92,7 +92,8 @@ def _loses_on_fewer_packets(study: Study, source: Source, design: Design, best: 
         price(study, _meet_target(study, each, source.fresh(study, each, level))).cost
         for each in (best.design, design)
     )
-    return is_feasible(known) and new >= known
+    # The fewer packets may flatter ``best``, so its confirmed cost has to win too.
+    return is_feasible(known) and new >= max(known, best.cost)
 
 
 def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[float, Design]]:

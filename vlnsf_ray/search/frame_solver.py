@@ -27,11 +27,15 @@ _STRIDE = 8
 class FrameSolver:
     """Optimises the thresholds of frames for one study, and caches each result as a trial.
 
-    Each unit of ``depth`` doubles the number of search samples.
+    Each unit of ``depth`` doubles the number of search samples. A frame gets at least
+    ``fewest_rounds`` rounds, if that many fit.
     """
 
-    def __init__(self, study: Study, source: Source, depth: int = 0) -> None:
+    def __init__(
+        self, study: Study, source: Source, depth: int = 0, fewest_rounds: int = 1
+    ) -> None:
         self.study, self.source, self._depth = study, source, depth
+        self._fewest_rounds = fewest_rounds
         self.space = FrameSpace(study)
         self.trials: dict[Frame, Trial] = {}
         self.best: Trial | None = None
@@ -65,9 +69,9 @@ class FrameSolver:
         terms, frame = table.terms, filling.frame
         least_epsilon = (terms.undetected.cumsum(axis=1) + terms.unresolved).min(axis=0)
         enough = np.flatnonzero(least_epsilon[:-1] <= self.study.requirement.epsilon)
-        if not enough.size:
+        if not enough.size or self._fewest_rounds >= filling.rounds:
             return filling
-        best = self._solve_rounds(frame, table, int(enough[0]) + 1)
+        best = self._solve_rounds(frame, table, max(int(enough[0]) + 1, self._fewest_rounds))
         while (count := best.rounds + 1 + best.rounds // _STRIDE) < filling.rounds:
             trial = self._solve_rounds(frame, table, count)
             if trial.cost >= best.cost * (1 - _LEAST_GAIN * is_feasible(best.cost)):
