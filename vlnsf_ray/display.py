@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.command import RUN
+from vlnsf_ray.spec.command import RUN, FixedLength, Simulate
 from vlnsf_ray.spec.values import within
 from vlnsf_ray.store import Store
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
-from vlnsf_ray.store.schema import TRIALS, VIEW, conform
+from vlnsf_ray.store.schema import TRIALS, conform
 from vlnsf_ray.views import notebook, output
 from vlnsf_ray.views.curve_view import print_curves
 from vlnsf_ray.views.rows_view import print_rows
@@ -20,8 +20,8 @@ from vlnsf_ray.wording.verdict import mention_outdated
 if TYPE_CHECKING:
     from vlnsf_ray.report.chart import Chart
 
-# Every table of result rows has these, whichever release wrote it.
-_ESSENTIAL = VIEW.names[: VIEW.names.index("study") + 1]
+# Every table of a command's rows has its columns up to this one, whichever release wrote it.
+_LAST_ESSENTIAL = {RUN: "study", FixedLength.name: "name", Simulate.name: "code"}
 
 
 def show(results: Any, /, *, figures: bool = True, rows: int | None = 50) -> None:
@@ -68,7 +68,7 @@ def _result_rows(results: Any) -> pa.Table:
     try:
         table = pa.table(results)
         schema = LAYOUTS[command := command_of(table.column_names)].table().schema
-        essential = _ESSENTIAL if command == RUN else schema.names
+        essential = schema.names[: schema.names.index(_LAST_ESSENTIAL[command]) + 1]
         if missing := [name for name in essential if name not in table.column_names]:
             raise InputError(f"show: the table has no column {missing[0]}; {cure}")
         return conform(table, schema)

@@ -8,6 +8,7 @@ import pyarrow as pa
 from vlnsf_ray.spec.command import RUN, Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.schema import (
     INT,
+    NAME_PLACE,
     QUESTION,
     REAL,
     RESULTS,
@@ -33,6 +34,8 @@ _FIXED_LENGTH = [
     ("random_coding_blocklength", INT),
     *as_in_results("converse_blocklength"),
 ]
+# These came after release 0.3.0, in which the campaign's name was the last column.
+_FIXED_LENGTH_LATER = as_in_results("errors epsilon_lower")
 
 _SIMULATION = [
     *as_in_results(f"{QUESTION} bound n_tot n_f n_p max_rounds gamma_f gamma_dec q s"),
@@ -69,10 +72,12 @@ class Layout(NamedTuple):
     reason: str = "reason"
     # Releases that know only format 1 would take every store for one of `run`.
     format_version: int = 2
+    name_place: int = NAME_PLACE
 
     def view(self, rows: pa.Table, name: str) -> pa.Table:
         """Stored rows as users get them, with the ``name`` of their campaign."""
-        return with_name(rows.drop_columns(POINT) if self.key == POINT else rows, name)
+        rows = rows.drop_columns(POINT) if self.key == POINT else rows
+        return with_name(rows, name, self.name_place)
 
     def table(self, rows: Sequence[Mapping[str, Any]] = (), name: str = "") -> pa.Table:
         """As ``view``, for rows that no store has seen."""
@@ -86,7 +91,9 @@ def _keyed(fields: Iterable[Any]) -> pa.Schema:
 LAYOUTS = {
     RUN: Layout(RESULTS, key="study", format_version=1),
     Evaluate.name: Layout(_keyed(RESULTS)),
-    FixedLength.name: Layout(_keyed(_FIXED_LENGTH)),
+    FixedLength.name: Layout(
+        _keyed([*_FIXED_LENGTH, *_FIXED_LENGTH_LATER]), name_place=len(_FIXED_LENGTH)
+    ),
     Simulate.name: Layout(_keyed(_SIMULATION), verdict="within_bound", reason="warning"),
 }
 

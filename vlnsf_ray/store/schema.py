@@ -69,13 +69,16 @@ RESULTS = pa.schema(
         ("code_blocklength", INT),
         ("code_time", REAL),
         ("fixed_method", TEXT),
+        ("errors", INT),
+        ("epsilon_lower", REAL),
+        ("method", TEXT),
     ]
 )
 
 # What users get: a stored row, and the name of its campaign.
 # The name keeps the place that it had in release 0.2.0, and later columns follow it.
-_NAME_PLACE = RESULTS.get_field_index("converse_blocklength") + 1
-VIEW = RESULTS.insert(_NAME_PLACE, pa.field("name", TEXT))
+NAME_PLACE = RESULTS.get_field_index("converse_blocklength") + 1
+VIEW = RESULTS.insert(NAME_PLACE, pa.field("name", TEXT))
 
 TRIALS = pa.schema(
     [
@@ -119,10 +122,10 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema)
 
 
-def with_name(rows: pa.Table, name: str) -> pa.Table:
+def with_name(rows: pa.Table, name: str, place: int = NAME_PLACE) -> pa.Table:
     """Stored rows as users get them."""
     names = pa.repeat(pa.scalar(name, TEXT), len(rows))
-    return rows.add_column(min(_NAME_PLACE, rows.num_columns), VIEW.field("name"), names)
+    return rows.add_column(place, VIEW.field("name"), names)
 
 
 def results_table(rows: Sequence[Mapping[str, Any]], name: str) -> pa.Table:
