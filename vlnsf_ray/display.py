@@ -43,6 +43,7 @@ def show(results: Any, /, *, figures: bool = True, rows: int | None = 50) -> Non
         mention_outdated(store.label, [table])
     else:
         table, read_trials = _result_rows(results), lambda _: TRIALS.empty_table()
+        mention_outdated("this table", [table])
     has_figures = figures and notebook.is_notebook()
     with output.as_text() as text:
         print_rows(table, limit=limit)

@@ -31,6 +31,8 @@ MOST_VECTOR_MARKS = 2_000
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
+# The marker of a probability of which only the upper limit is known. No line joins it.
+LIMIT: dict[str, Any] = {"marker": "v", "ms": 4.2, "mfc": "white", "mew": 0.8, "ls": ""}
 PART_COLOURS = dict(zip(ERROR_PARTS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True))
 BASELINE = "#555555"
 

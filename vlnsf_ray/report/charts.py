@@ -38,7 +38,9 @@ def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> l
             curves = Curves.of(sweep, sweep.x)
             charts.append(time_chart(curves))
             if designs:
-                charts += [design_chart(curves), budget_chart(curves)]
+                charts.append(design_chart(curves))
+            if any(point.error_shares() for point in curves.points):
+                charts.append(budget_chart(curves))
         if grid := grid_chart(sweep, designs):
             charts.append(grid)
         if designs:

@@ -14,6 +14,7 @@ from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
 from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption
 from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep
+from vlnsf_ray.wording.error_rates import epsilon_text
 from vlnsf_ray.wording.selection import spread
 
 _BARS = {
@@ -75,6 +76,7 @@ def _values_of(point: Point, converse: int | None) -> dict[str, Any]:
         "feasible": point.row["feasible"],
         **{key: point.designed(key) for key in ("airtime", "airtime_stderr", "rate", "ebn0_db")},
         **{key: point.row[key] for key in WITH_A_CODE},
+        "epsilon_upper": point.designed("epsilon_upper"),
     }
 
 
@@ -114,6 +116,8 @@ def _draw_budget(axes: Axes, points: list[Point]) -> None:
         axes.bar_label(bars, labels, label_type="center", fontsize=7, color=ink)
         before = before + widths
     for place, point in enumerate(points):
-        if point.status != "feasible":
-            axes.text(50, place, point.status, ha="center", va="center", style="italic")
+        if point.status != "feasible" or point.has_only_a_limit:
+            limit = f"nothing failed: ε {epsilon_text(point.row, 3)}"
+            text = limit if point.has_only_a_limit else point.status
+            axes.text(50, place, text, ha="center", va="center", style="italic")
     axes.set(title="(b) Error budget", xlabel="share of ε [%]", xlim=(0, 100))

@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from vlnsf_ray.report import chart
-from vlnsf_ray.report.chart import BASELINE, COLOURS, MARKERS, Chart, floats, line_key, literal
+from vlnsf_ray.report.chart import (
+    BASELINE,
+    COLOURS,
+    LIMIT,
+    MARKERS,
+    Chart,
+    floats,
+    line_key,
+    literal,
+)
 from vlnsf_ray.report.columns import Columns, word
 from vlnsf_ray.spec.command import Simulate
 from vlnsf_ray.wording.crossings import crossing
@@ -52,7 +61,7 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     keys.append(line_key("target", **target_style))
     kinds = {point.kind for curve in curves for point in curve.points}
     hollow: dict[str, Any] = {"color": BASELINE, "ls": "", "mfc": "white"}
-    keys += [line_key("upper limit: too few errors", marker="v", **hollow)] * ("limit" in kinds)
+    keys += [line_key("upper limit: too few errors", color=BASELINE, **LIMIT)] * ("limit" in kinds)
     keys += [line_key("the code's union bound", marker="o", **hollow)] * ("bound" in kinds)
     low, high = decades(curves)
     axes.set(yscale="log", ylim=(10.0**low, 10.0**high * (1.3 if high == 0 else 1)))
@@ -98,8 +107,11 @@ def _explanations(curves: Sequence[ErrorCurve]) -> list[str]:
         found.append("Markers are simulated packets, with a 99% limit on either side.")
         is_coded = any(curve.row["code"] for curve in curves)
         return found + ["The line through them is what evaluate predicts."] * is_coded
-    if any(point.upper > point.epsilon for curve in curves for point in curve.points):
+    barred = [point for curve in curves for point in curve.points if point.upper > point.epsilon]
+    if any(point.row["epsilon_lower"] is None for point in barred):
         found.append("An error bar rises to the 99% upper limit, and falls by the same factor.")
+    elif barred:
+        found.append("An error bar spans the 99% limits on either side.")
     return found
 
 
@@ -124,13 +136,20 @@ def _time(curves: Sequence[ErrorCurve], scope: str) -> Chart:
     )
 
 
+def _values(curve: ErrorCurve, name: str) -> dict[float, float]:
+    """A column of the result rows, without any ε of which the plot shows only the limit."""
+    if name == "epsilon":
+        return {point.snr_db: point.epsilon for point in curve.points if point.kind != "limit"}
+    return predicted(curve) if name == "bound_epsilon" else curve.column(name)
+
+
 def _columns(curves: Sequence[ErrorCurve], names: list[str], lines: Sequence[Yardstick]) -> Columns:
-    """One row an SNR. The values are those of the result rows."""
+    """One row an SNR."""
     series = {
         f"{name}_{word(curve.label)}" if len(curves) > 1 else name: values
         for curve in curves
         for name in names
-        if (values := curve.column(name))
+        if (values := _values(curve, name))
     }
     series |= {line.label: line.values for line in lines}
     snrs = sorted({point.snr_db for curve in curves for point in curve.points})

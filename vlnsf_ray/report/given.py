@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
 from vlnsf_ray.report.chart import Chart
 from vlnsf_ray.report.error_charts import error_charts
 from vlnsf_ray.report.summary import Note, Notes, Tile
@@ -13,6 +14,7 @@ from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.wording.crossings import HOW, crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, origin_of, read_curves
+from vlnsf_ray.wording.error_rates import epsilon_text, prediction_text, predicts_only_a_limit
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.selection import grouped, spread
 from vlnsf_ray.wording.settings import (
@@ -24,13 +26,16 @@ from vlnsf_ray.wording.settings import (
     settings_of_all,
     value_of,
 )
+from vlnsf_ray.wording.verdict import outdated_notice
 from vlnsf_ray.wording.yardsticks import drawn, verdicts, yardsticks
 
 _DESIGN = "n_tot n_f n_p max_rounds gamma_dec gamma_f"
 _COLUMNS = {
-    Evaluate.name: f"{_DESIGN} service_time airtime epsilon epsilon_upper samples feasible",
+    Evaluate.name: (
+        f"{_DESIGN} service_time airtime epsilon epsilon_upper method errors samples feasible"
+    ),
     FixedLength.name: (
-        "blocklength n_tot n_p epsilon epsilon_upper method samples random_coding_epsilon "
+        "blocklength n_tot n_p epsilon epsilon_upper method errors samples random_coding_epsilon "
         "epsilon_converse random_coding_blocklength converse_blocklength feasible"
     ),
     Simulate.name: (
@@ -70,6 +75,7 @@ class GivenRows:
             "command": self._command,
             "finished": len(rows),
             "verdict": self._verdict(rows),
+            "outdated": outdated_notice(rows),
             "question": [Tile(value_of(n, asked[0][n], unit=True), name_of(n)) for n in shared],
             "attention": self._attention(rows, labels),
             "crossings": verdicts(self._curves[:_MOST_CROSSINGS], self._lines),
@@ -126,16 +132,14 @@ class GivenRows:
     ) -> dict[str, Any]:
         names = _COLUMNS[self._command].split()
         columns = [
-            name
-            for name in names
-            if any(row[name] not in (None, 0) for row in rows) or name == names[-1]
+            name for name in names if any(_tells(row, name) for row in rows) or name == names[-1]
         ]
         if "airtime" in columns and all(row["airtime"] == row["service_time"] for row in rows):
             columns.remove("airtime")
         lines = [
             [
                 *(sortable_cell(value_of(n, each.get(n), digits=4), each.get(n)) for n in swept),
-                *(_cell(row[name]) for name in columns),
+                *(_cell(row, name) for name in columns),
             ]
             for row, each in spread(list(zip(rows, asked, strict=True)), MOST_ROWS)
         ]
@@ -153,7 +157,18 @@ def _misses(curve: ErrorCurve, snr_db: float) -> bool:
     return False
 
 
-def _cell(value: Any) -> Cell:
-    if isinstance(value, bool):
+def _tells(row: Row, name: str) -> bool:
+    """Whether the cell is worth a column. Of the zeros, only a count of errors is."""
+    if name == "epsilon" and has_only_a_limit(row):
+        return True
+    return row[name] is not None and (row[name] != 0 or name == "errors")
+
+
+def _cell(row: Row, name: str) -> Cell:
+    if name == "epsilon" and has_only_a_limit(row):
+        return sortable_cell(epsilon_text(row), row["epsilon_upper"])
+    if name == "bound_epsilon" and predicts_only_a_limit(row):
+        return sortable_cell(prediction_text(row), row["bound_epsilon_upper"])
+    if isinstance(value := row[name], bool):
         return Cell("yes" if value else "no")
     return sortable_cell(f"{value:,}" if isinstance(value, int) else number(value), value)

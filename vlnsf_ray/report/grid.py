@@ -15,7 +15,8 @@ from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.schedule import PHASES
 from vlnsf_ray.report.sweep import Sweep
-from vlnsf_ray.wording.numbers import number, plural
+from vlnsf_ray.wording.error_rates import undelivered_text
+from vlnsf_ray.wording.numbers import plural
 
 _KINDS = ("data", "pilots", "header")
 # Beyond these, single subcarriers or symbols are too narrow to see.
@@ -75,7 +76,7 @@ def _draw(axes: Axes, point: Point, grid: GridDesign) -> None:
         if each.symbols >= _NARROWEST_LABELLED * deadline:
             label = plural(each.symbols, "symbol", "symbols")
             label += "" if each.rv is None else f", RV{each.rv}"
-            label += "" if nu else f"\nBLER {number(grid.first_round_bler, 2)}"
+            label += "" if nu else f"\nBLER {undelivered_text(point.row, grid.first_round_bler, 2)}"
             box = {"facecolor": "w", "linewidth": 0, "pad": 2}
             axes.text((each.start + end) / 2, blocks / 2, label, ha="center", va="center", bbox=box)
     if point.rival_time:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows import times as row_times
 from vlnsf_ray.evaluation.rows.code_names import accepts_anything
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
 from vlnsf_ray.evaluation.rows.on_grid import GridDesign, design_on_grid
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 
@@ -108,6 +109,11 @@ class Point:
         return self.status == "feasible" and self.row["n_tot"] is None
 
     @property
+    def has_only_a_limit(self) -> bool:
+        """Whether there is a design, of whose ε only the upper limit is known."""
+        return self.status == "feasible" and has_only_a_limit(self.row)
+
+    @property
     def has_threshold(self) -> bool:
         """Whether there is a design whose receiver has a γ_dec."""
         return self._first_round("gamma_dec") is not None
@@ -126,8 +132,13 @@ class Point:
         return accepts_anything(self.row["code"], self.row["bits"], self.schedule[-1]["gamma_dec"])
 
     def designed(self, column: str) -> float | None:
-        """A column of the design. Unequal rounds answer for their first round."""
+        """A column of the design. Unequal rounds answer for their first round.
+
+        Where nothing failed, ε and its parts have no value.
+        """
         if self.status != "feasible":
+            return None
+        if column in ("epsilon", *ERROR_PARTS) and self.has_only_a_limit:
             return None
         value: float | None = self.row[column]
         if self.has_unequal_rounds and column in ("n_tot", "n_f", "n_p"):
@@ -136,7 +147,7 @@ class Point:
         return value
 
     def error_shares(self) -> dict[str, float]:
-        """Each part's share of ε in per cent; empty without a design."""
+        """Each part's share of ε in per cent; empty without a design, or if nothing failed."""
         parts = {part: self.designed(part) or 0.0 for part in ERROR_PARTS}
         total = sum(parts.values())
         return {part: 100 * value / total for part, value in parts.items()} if total else {}

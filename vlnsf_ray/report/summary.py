@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from vlnsf_ray.evaluation.rows import rivals
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.evaluation.rows.verdicts import is_too_close
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
+from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text
 from vlnsf_ray.wording.numbers import duration, number, plural
 from vlnsf_ray.wording.settings import name_of, time_label, value_of
 from vlnsf_ray.wording.verdict import verdict as against_rival
@@ -148,6 +150,16 @@ def _span(values: Sequence[float], pattern: str) -> str:
     return " to ".join(ends)
 
 
+def _epsilon_tile(point: Point) -> Tile:
+    row = point.row
+    label = f"ε, with 99% limit {number(row['epsilon_upper'], 3)}"
+    if has_only_a_limit(row):
+        label = "ε, at 99% confidence"
+    if row["method"]:
+        label += f", from {how_measured(row)}"
+    return Tile(epsilon_text(row, 3), label)
+
+
 def _tiles_of(point: Point) -> list[Tile]:
     row = point.row
     most = plural(row["max_rounds"], "round", "rounds")
@@ -165,14 +177,14 @@ def _tiles_of(point: Point) -> list[Tile]:
             )
             for time in times_shown([row])
         ),
-        Tile(number(row["epsilon"], 3), f"ε, with 99% limit {number(row['epsilon_upper'], 3)}"),
+        _epsilon_tile(point),
         rounds,
     ]
     if grid := point.grid:
         lengths = " + ".join(str(each.symbols) for each in grid.rounds[:_MOST_VALUES_LISTED])
         lengths += " + …" * (len(grid.rounds) > _MOST_VALUES_LISTED)
         shown.append(Tile(lengths, "OFDM symbols in the rounds"))
-        shown.append(Tile(number(grid.first_round_bler, 3), "first-round BLER"))
+        shown.append(Tile(undelivered_text(row, grid.first_round_bler, 3), "first-round BLER"))
     if row["code_blocklength"]:
         shown.append(Tile(f"{row['code_blocklength']:,}", "the same code sent once"))
     if row["random_coding_time"]:

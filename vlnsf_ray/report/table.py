@@ -7,9 +7,11 @@ from functools import partial
 
 from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.code_names import name_code
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
 from vlnsf_ray.evaluation.rows.times import times_shown
 from vlnsf_ray.report.points import ERROR_PARTS, Point
 from vlnsf_ray.report.sweep import Sweep
+from vlnsf_ray.wording.error_rates import epsilon_text
 from vlnsf_ray.wording.numbers import duration, number
 from vlnsf_ray.wording.selection import spread
 from vlnsf_ray.wording.settings import Setting, axis_label, value_of
@@ -137,6 +139,15 @@ def _time_cell(point: Point, column: str) -> Cell:
     return sortable_cell(duration(time, point.row.get(f"{column}_stderr")), time)
 
 
+def _design_cell(point: Point, column: str) -> Cell:
+    row = point.row
+    if column == "epsilon" and has_only_a_limit(row):
+        return sortable_cell(epsilon_text(row, 3), row["epsilon_upper"])
+    return sortable_cell(
+        "" if row[column] is None else _DESIGN[column][1](row[column]), row[column]
+    )
+
+
 def _outcome(point: Point) -> str:
     if not (point.time and point.row["winner"]):
         return point.status
@@ -163,12 +174,7 @@ def _line(
             for name, value in settings.items()
         ],
         times=[_time_cell(point, column) for column in times],
-        design=[
-            sortable_cell(
-                "" if row[column] is None else _DESIGN[column][1](row[column]), row[column]
-            )
-            for column in design
-        ],
+        design=[_design_cell(point, column) for column in design],
         budget=[
             (part, f"{ERROR_PARTS[part]} {_brief(row[part])}", share)
             for part, share in point.error_shares().items()

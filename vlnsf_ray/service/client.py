@@ -113,6 +113,7 @@ class Job:
         from vlnsf_ray.store.layouts import LAYOUTS, command_of
         from vlnsf_ray.store.parts import from_parquet
         from vlnsf_ray.store.schema import TRIALS
+        from vlnsf_ray.wording.verdict import mention_outdated
 
         if not self._location:
             raise VlnsfError(f"{self.id} stores no results; give its campaign an `out`")
@@ -132,8 +133,12 @@ class Job:
                 self._api.stop(reader)
                 _delete_old_readers(self._api)
         data = base64.b64decode(found[1])
+        if trials:
+            return from_parquet(data, TRIALS)
         layout = LAYOUTS[command_of(pq.read_schema(pa.BufferReader(data)).names)]
-        return from_parquet(data, TRIALS if trials else layout.table().schema)
+        rows = from_parquet(data, layout.table().schema)
+        mention_outdated(f"the results of {self.id}", [rows])
+        return rows
 
 
 class Client:

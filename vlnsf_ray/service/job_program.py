@@ -21,6 +21,7 @@ from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.store.locations import open_folder
 from vlnsf_ray.store.parts import to_parquet
 from vlnsf_ray.store.schema import TRIALS, results_table
+from vlnsf_ray.wording.verdict import mention_outdated
 
 # How long a table stays in the log if its client has gone.
 _OFFER_SECONDS = 120
@@ -62,6 +63,7 @@ def run() -> None:
     print(f"results go to {store.label}")
     for path in store.damaged:
         print(f"{path} is damaged or missing; its studies will be computed again")
+    mention_outdated(store.label, store.iter_results())
     run_campaign(campaign, store, workers=request["workers"])
     if failed := store.failed:
         reason = LAYOUTS[campaign.command].reason

@@ -1,12 +1,13 @@
 """The rows of ``fixed-length``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND, has_only_a_limit
 from vlnsf_ray.evaluation.rows.rivals import has_approximate_baseline
 from vlnsf_ray.evaluation.rows.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
-from vlnsf_ray.wording.numbers import number
+from vlnsf_ray.wording.error_rates import epsilon_text, how_measured
 from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, settings_of
 
 
@@ -21,7 +22,7 @@ def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
         if not any(row["converse_blocklength"] or row["random_coding_blocklength"] for row in rows):
             beside = "random_coding_epsilon epsilon_converse"
         columns = f"blocklength feasible epsilon epsilon_upper {beside} n_tot n_p"
-    print_sweep(rows, {key: cell(key) for key in columns.split()}, limit)
+    print_sweep(rows, {key: _cell(key) for key in columns.split()}, limit)
     if any(map(has_approximate_baseline, rows)):
         subject = "blocklength, feasible and epsilon"
         if rows[0]["code"]:
@@ -30,11 +31,15 @@ def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
         output.note(f"{subject}{where} rest on a saddlepoint approximation.")
 
 
+def _cell(key: str) -> Callable[[Row], str]:
+    return epsilon_text if key == "epsilon" else cell(key)
+
+
 def _meanings_with_a_code(row: Row) -> dict[str, str]:
-    how = f"{row['method']} of {row['samples']:,} packets"
+    is_proved = row["method"] == UNION_BOUND
     about = ", approximately" if has_approximate_baseline(row) else ""
     return {
-        "epsilon": "by the union bound" if row["method"] == "union bound" else f"from the {how}",
+        "epsilon": "by the union bound" if is_proved else f"from {how_measured(row)}",
         "epsilon_proven": "the code's union bound",
         "random_coding_epsilon": f"a random code of this length{about}",
         "random_coding_blocklength": f"the shortest random code that meets the target{about}",
@@ -72,8 +77,11 @@ def _print_baseline(row: Row) -> None:
         meanings["epsilon"] = "achievable, by a bound above RCU"
     unused = {"epsilon_proven": row["epsilon"], "s": None if row["n_p"] else 1}
     unused |= {} if row["samples"] else {"epsilon_upper": row["epsilon"]}
+    if has_only_a_limit(row):
+        meanings["epsilon"] = f"at 99% confidence, {meanings['epsilon']}"
+        del meanings["epsilon_upper"]
     shown = [key for key in meanings if row[key] not in (None, unused.get(key))]
-    output.print_columns([(k, number(row[k]), meanings[k]) for k in shown], align="<<<", indent=2)
+    output.print_columns([(k, _cell(k)(row), meanings[k]) for k in shown], align="<<<", indent=2)
     output.say()
     if not row["feasible"]:
         output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason']}.")

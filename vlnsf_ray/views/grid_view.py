@@ -4,6 +4,7 @@ from vlnsf_ray.evaluation.rows import rivals
 from vlnsf_ray.evaluation.rows.on_grid import GridRound, design_on_grid
 from vlnsf_ray.views.output import print_columns, say_wrapped
 from vlnsf_ray.views.sections import print_heading, print_lines
+from vlnsf_ray.wording.error_rates import undelivered_text
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row
 
@@ -32,8 +33,9 @@ def print_grid(row: Row) -> None:
     print_columns([list(columns), *zip(*columns.values(), strict=True)], header=True, indent=2)
     if len(grid.rounds) > len(shown):
         say_wrapped(f"{len(grid.rounds) - len(shown):,} more rounds follow.")
+    bler = undelivered_text(row, grid.first_round_bler, 3)
     lines = [
-        ("first-round BLER", number(grid.first_round_bler, 3), "not accepted after one round"),
+        ("first-round BLER", bler, "not accepted after one round"),
         ("airtime", f"{row['airtime'] / grid.subcarriers:.2f}", "symbols on average"),
     ]
     if once := rivals.rival_time(row):

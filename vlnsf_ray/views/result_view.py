@@ -3,6 +3,7 @@
 import math
 
 from vlnsf_ray.evaluation.rows.code_names import accepts_anything, name_code
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
 from vlnsf_ray.evaluation.rows.times import round_ends, times_shown, undelivered
 from vlnsf_ray.evaluation.rows.verdicts import (
     TOO_CLOSE,
@@ -12,6 +13,7 @@ from vlnsf_ray.views.grid_view import print_grid
 from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
+from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text
 from vlnsf_ray.wording.numbers import duration, milliseconds, number
 from vlnsf_ray.wording.settings import Row, question, settings_of
 
@@ -160,16 +162,21 @@ def _print_performance(row: Row) -> None:
         lines.append(
             ("ebn0_db", f"{row['ebn0_db']:.2f}", "forward energy a delivered bit, over N0")
         )
-    lines += [
-        ("epsilon", number(row["epsilon"]), "error probability"),
-        ("epsilon_upper", number(row["epsilon_upper"]), "its one-sided 99% confidence limit"),
-    ]
+    if has_only_a_limit(row):
+        lines.append(("epsilon", epsilon_text(row), "error probability, at 99% confidence"))
+    else:
+        lines += [
+            ("epsilon", epsilon_text(row), "error probability"),
+            ("epsilon_upper", number(row["epsilon_upper"]), "its one-sided 99% confidence limit"),
+        ]
     if row["p_sc"] or row["p_cs"]:
         lines += [
             ("p_sc", number(row["p_sc"], 3), "chance that an ACK is heard as NACK"),
             ("p_cs", number(row["p_cs"], 3), "chance that a NACK is heard as ACK"),
         ]
     print_lines(lines)
+    if row["method"]:
+        say_wrapped(f"Epsilon comes from {how_measured(row)}.")
     if row["objective"] == "receiver_latency" and (row["p_sc"] or 0) > 0.5:
         say_wrapped(
             "The sender ignores most ACKs. That is the price of the least receiver latency."
@@ -178,7 +185,7 @@ def _print_performance(row: Row) -> None:
 
 def _print_error_budget(row: Row) -> None:
     parts = {key: row[key] for key in _ERROR_PARTS if row[key]}
-    if not parts:
+    if not parts or has_only_a_limit(row):
         return
     print_heading("Where epsilon is spent")
     total = sum(parts.values())
@@ -208,7 +215,7 @@ def _print_delivery(row: Row) -> None:
     }
     if rate := settings_of(row).get("uses_per_ms"):
         columns["ms"] = [number(ends[place] / rate) for place in shown]
-    columns["still undelivered"] = [number(chances[place], 3) for place in shown]
+    columns["still undelivered"] = [undelivered_text(row, chances[place], 3) for place in shown]
     print_columns([list(columns), *zip(*columns.values(), strict=True)], header=True, indent=2)
     if row["bound"] == "tight":
         say("  The receiver then guesses those that are left, and epsilon counts its mistakes.")

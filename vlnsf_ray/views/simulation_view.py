@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
+from vlnsf_ray.wording.error_rates import epsilon_text, prediction_text, predicts_only_a_limit
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row, settings_of
 
@@ -22,15 +23,15 @@ def print_simulations(rows: Sequence[Row], limit: int | None) -> None:
         _print_simulation(rows[0])
         return
     cells = {key: cell(key) for key in ("packets", "service_time", "bound_service_time")}
-    cells["epsilon"] = lambda row: "-" if failure_of(row) else _error_rate(row, "")
-    cells |= {key: cell(key) for key in ("bound_epsilon", "within_bound")}
+    cells["epsilon"] = lambda row: epsilon_text(row, 3)
+    cells |= {"bound_epsilon": prediction_text, "within_bound": cell("within_bound")}
     print_sweep(rows, cells, limit)
 
 
-def _error_rate(row: Row, kind: str) -> str:
-    if row[f"errors{kind}"]:
-        return number(row[f"epsilon{kind}"], 3)
-    return f"< {number(row[f'epsilon{kind}_upper'], 3)}"
+def _predicted(row: Row, kind: str) -> str:
+    if not kind:
+        return prediction_text(row, 3)
+    return number(None if predicts_only_a_limit(row) else row[f"bound_epsilon{kind}"], 3)
 
 
 def _print_simulation(row: Row) -> None:
@@ -49,7 +50,7 @@ def _print_simulation(row: Row) -> None:
             lower, upper = (number(row[f"epsilon{kind}_{end}"], 3) for end in ("lower", "upper"))
             measured = number(row[f"epsilon{kind}"], 3) if errors else "none seen"
             limits = f"{lower} to {upper}" if errors else f"under {upper}"
-            lines.append([label, measured, limits, number(bound, 3), f"{errors:,}"])
+            lines.append([label, measured, limits, _predicted(row, kind), f"{errors:,}"])
     output.print_columns(lines, align="<", header=True, indent=2)
     output.say("  Times are in channel uses. Each limit is one-sided, at 99% confidence.")
     output.say()

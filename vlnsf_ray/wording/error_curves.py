@@ -11,21 +11,21 @@ from typing import Literal, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND, has_only_a_limit, has_outdated_limit
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
+from vlnsf_ray.wording.error_rates import looks_like_a_limit, predicts_only_a_limit
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.selection import grouped
 from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, Setting, describe, settings_of_all
 
-# An upper limit this many times ε means under a dozen errors, or none but the one allowed for.
-_LOOSEST_ESTIMATE = 3.0
 _BLOCKS = ("n_tot", "n_p", "s")
 
 
 class CurvePoint(NamedTuple):
     """``epsilon`` is an ``estimate``, a real code's union ``bound``, or only the upper ``limit``.
 
-    ``upper`` is a 99% limit. So is a simulation's ``lower``; others mirror ``upper`` in log ε.
+    ``lower`` and ``upper`` are 99% limits. An old row has no lower one, and mirrors ``upper``.
     """
 
     snr_db: float
@@ -70,10 +70,10 @@ class ErrorCurve:
 
 def predicted(curve: ErrorCurve) -> dict[float, float]:
     """What ``evaluate`` gave beside a simulation, where that saw errors enough."""
-    limits = curve.column("bound_epsilon_upper")
-    values = curve.column("bound_epsilon").items()
     return {
-        snr_db: value for snr_db, value in values if limits[snr_db] <= _LOOSEST_ESTIMATE * value
+        each.snr_db: each.row["bound_epsilon"]
+        for each in curve.points
+        if each.row.get("bound_epsilon") and not predicts_only_a_limit(each.row)
     }
 
 
@@ -163,22 +163,22 @@ def _clashes(rows: Sequence[Row], key: str) -> bool:
 
 
 def _points(command: str, rows: list[Row]) -> list[CurvePoint]:
-    """Where several runs have computed one SNR, that of the most samples counts."""
+    """Where several runs have computed one SNR, the sound row of the most samples counts."""
     effort = "packets" if command == Simulate.name else "samples"
-    best = {row["snr_db"]: row for row in sorted(rows, key=lambda row: row[effort] or 0)}
-    return [_point(command, best[snr_db]) for snr_db in sorted(best)]
+    ranked = sorted(rows, key=lambda row: (not has_outdated_limit(row), row[effort] or 0))
+    best = {row["snr_db"]: row for row in ranked}
+    return [_point(best[snr_db]) for snr_db in sorted(best)]
 
 
-def _point(command: str, row: Row) -> CurvePoint:
-    snr_db, epsilon = row["snr_db"], row["epsilon"]
+def _point(row: Row) -> CurvePoint:
+    snr_db, epsilon, lower = row["snr_db"], row["epsilon"], row["epsilon_lower"]
     upper = row["epsilon_upper"] or epsilon
-    if command == Simulate.name and epsilon is not None:
-        return CurvePoint(snr_db, epsilon, row["epsilon_lower"], upper, "estimate", row)
-    if row.get("method") == "union bound":
+    if row.get("method") == UNION_BOUND:
         return CurvePoint(snr_db, epsilon, epsilon, epsilon, "bound", row)
-    if epsilon is None or upper > _LOOSEST_ESTIMATE * epsilon:
+    if has_only_a_limit(row) or (lower is None and looks_like_a_limit(epsilon, upper)):
         return CurvePoint(snr_db, upper, upper, upper, "limit", row)
-    return CurvePoint(snr_db, epsilon, epsilon * (epsilon / upper), upper, "estimate", row)
+    lower = epsilon * (epsilon / upper) if lower is None else min(lower, epsilon)
+    return CurvePoint(snr_db, epsilon, lower, upper, "estimate", row)
 
 
 def _varying(curves: Sequence[ErrorCurve]) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from vlnsf_ray.evaluation.rows import rivals
+from vlnsf_ray.evaluation.rows.error_limits import LIMIT_COLUMNS, has_outdated_limit
 from vlnsf_ray.wording.numbers import plural
 from vlnsf_ray.wording.settings import Row, value_of
 
@@ -108,21 +109,38 @@ def _caveats_of(row: Row) -> list[str]:
 
 
 def outdated_notice(rows: Iterable[Row]) -> str:
-    """What to tell the owner of stored ``rows``; nothing if no verdict has been corrected."""
-    if not (count := sum(map(rivals.has_outdated_verdict, rows))):
-        return ""
-    return (
-        f"{plural(count, 'study has', 'studies have')} a verdict from an earlier release that has "
-        "since been corrected. The design's times and epsilon still hold, but its fixed-length "
-        "rival and winner may not. To compute them again, run the study file into a new folder, "
-        "with --out (in Python, out=)."
+    """What to tell the owner of stored ``rows`` of any command; nothing if they all still hold."""
+    limits = verdicts = 0
+    for row in rows:
+        limits += has_outdated_limit(row)
+        verdicts += "fixed_method" in row and rivals.has_outdated_verdict(row)
+    lines = []
+    if limits:
+        lines.append(
+            f"{plural(limits, 'study has', 'studies have')} an epsilon and epsilon_upper from an "
+            "earlier release that may be far too low. It could miss the failures that noise "
+            "causes to a real code on a fading channel, above all with many antennas or at a high "
+            "rate."
+        )
+    if verdicts:
+        holds = "The" if limits else "The design's times and epsilon still hold, but its"
+        lines.append(
+            f"{plural(verdicts, 'study has', 'studies have')} a verdict from an earlier release "
+            f"that has since been corrected. {holds} fixed-length rival and winner may be wrong."
+        )
+    cure = (
+        "To compute them again, run the study file as before but into a new folder, with --out "
+        "(in Python, out=)."
     )
+    return " ".join([*lines, cure]) if lines else ""
 
 
 def mention_outdated(place: str, tables: Iterable[pa.Table]) -> None:
-    """Warn once of all such rows in the store at ``place``."""
-    compared = (table for table in tables if "fixed_method" in table.column_names)
-    early = (table.filter(table["fixed_method"].is_null()) for table in compared)
-    rows = (row for table in early for row in table.select(rivals.RIVAL_COLUMNS).to_pylist())
-    if notice := outdated_notice(rows):
+    """Warn once of all such rows at ``place``."""
+    wanted = {*rivals.RIVAL_COLUMNS, *LIMIT_COLUMNS}
+    narrow = (table.select(sorted(wanted.intersection(table.column_names))) for table in tables)
+    # Both kinds of row are older than this column.
+    early = (table.filter(table["epsilon_lower"].is_null()) for table in narrow)
+    batches = (batch for table in early for batch in table.to_batches(max_chunksize=1024))
+    if notice := outdated_notice(row for batch in batches for row in batch.to_pylist()):
         _log.warning("In %s, %s", place, notice)
