@@ -2,8 +2,10 @@
 
 import json
 import shlex
+import shutil
 import socket
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -108,6 +110,20 @@ def test_names_and_folders_never_meet_a_shell(server):
     stored = load_results(server.folder / name)
     assert stored.equals(vlnsf_ray.optimize(SMALL, name=name, engine="inline"))
     assert job.results(trials=True).equals(load_results(server.folder / name, trials=True))
+
+
+def test_a_job_on_old_weighted_rows_says_so_in_its_log_and_with_its_results(server, caplog):
+    old = Path(__file__).parents[1] / "store" / "release-0.3" / "run"
+    folder = shutil.copytree(old, server.folder / "weighted")
+    study = json.loads((folder / "manifest.json").read_text())["document"]
+    job = Client(server.url).submit(study, out=str(folder))
+    assert job.wait() == "succeeded"
+
+    notice, at = "may be far too low", ["--address", server.url]
+    assert len(job.results()) == 2
+    assert caplog.text.count(notice) == 1
+    assert vlnsf("logs", job.id, *at).out.count(notice) == 1
+    assert vlnsf("fetch", job.id, "--csv", *at).err.count(notice) == 1
 
 
 def test_a_job_that_fails_says_why(server, tmp_path):

@@ -11,6 +11,7 @@ from scipy import special
 
 import vlnsf_ray
 from tests.cli.invoke import vlnsf
+from tests.report.curve_rows import ASKED, curves_of, made_up
 from vlnsf_ray.baseline.yardstick import sent_once
 from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.wording.crossings import crossing, crossing_of
@@ -25,20 +26,6 @@ STUDY = {
 CODES = [{"generators": ["7", "5"]}, {"generators": ["7", "5", "7"]}]
 CODED = STUDY | {"code": CODES, "search": {"max_packets": 256}}
 DESIGN = {"n_tot": 14, "n_f": 2, "gamma_dec": 7, "gamma_f": 0}
-ASKED = {"channel": "awgn", "bits": 8, "max_latency": 60, "target_epsilon": 1e-3, "seed": 0}
-
-
-def made_up(*points, **shared):
-    """Rows of ``fixed-length`` at 0, 1, 2… dB, from pairs of ε and its upper limit."""
-    usual = ASKED | {"feasible": False, "blocklength": 20, "code": '{"kind": "mine"}'} | shared
-    return [
-        usual | {"snr_db": float(snr_db), "epsilon": epsilon, "epsilon_upper": upper}
-        for snr_db, (epsilon, upper) in enumerate(points)
-    ]
-
-
-def curves_of(rows):
-    return read_curves(LAYOUTS["fixed-length"].table(rows))
 
 
 @pytest.mark.parametrize("target", [1e-2, 1e-3, 1e-5, 1e-7])

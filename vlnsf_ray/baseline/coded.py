@@ -15,18 +15,18 @@ from vlnsf_ray.baseline.sampled import (
     SampledBaseline,
     choices_of,
 )
-from vlnsf_ray.baseline.shortest import Rival, baseline_row, layout_columns, verdict_columns
+from vlnsf_ray.baseline.shortest import Rival, baseline_row, measured_columns, verdict_columns
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.performance import shapes_of, yardstick_of
+from vlnsf_ray.evaluation.real_code.budget import MOST_AVERAGED_A_LENGTH
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
+from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
-from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.study import Study
 
-# Many lengths are tried, so where the union bound can take over each gets few packets by default.
-_MOST_AVERAGED = 2**20
 # Packets that should show fewer errors than this at the target cannot beat the union bound.
 _FEWEST_ERRORS = 10
 # A length of the rival gets at most the packets that would show this many errors at the target.
@@ -43,11 +43,8 @@ class _CodedBaseline:
 
     def __init__(self, study: Study, random: Source, pins: Pins) -> None:
         assert study.code is not None
-        search = study.search
-        if study.code.has_true_odds(study.channel) and search.max_packets is None:
-            search = search.model_copy(update={"max_packets": _MOST_AVERAGED})
         need = study.requirement.model_copy(update={"bound": "theorem1"})
-        self._study, self._target = study.changed(requirement=need, search=search), need.epsilon
+        self._study, self._target = study.changed(requirement=need), need.epsilon
         self._blocks = SampledBaseline(study.changed(code=None), random, pins)
         self._pins, self._more_pilots, self._sources = pins, 0, Sources()
         self._receiver = decoding_receiver(self._sources.of(self._study))
@@ -121,21 +118,24 @@ class _CodedBaseline:
         For that, the side of the target must be known, and the upper limit that close to ε.
         """
         study, design = layout.as_one_round(self._study, self._study.accept_anything)
-        source = self._sources.of(study := study.changed(seed=seed))
-        proven, target = self.union_bound(layout), self._target
+        proven, target, search = self.union_bound(layout), self._target, study.search
+        if tolerance and proven is not None and search.max_packets is None:
+            search = search.model_copy(update={"max_packets": MOST_AVERAGED_A_LENGTH})
+        source = self._sources.of(study := study.changed(seed=seed, search=search))
 
         def shortfall(found: Estimate) -> float:
             """Packets double one level at a time, as the side of the target may show at any."""
             packets, epsilon = found.sampling.size, found.performance.epsilon
             most = packets << found.sampling.highest_level - found.sampling.level
             is_rough = not tolerance or found.epsilon_upper - epsilon > tolerance
-            if proven is not None:
+            is_averaged = found.sampling.method == Method.AVERAGED
+            if proven is not None and is_averaged:
                 is_blind = most * target < _FEWEST_ERRORS
                 if proven * most < 1 or (not is_rough and (is_blind or proven <= target)):
                     return 0
             # Until a few errors are due, an average is only the union bound.
-            is_precise = found.shortfall <= 1 and (
-                proven is None or epsilon * packets > _FEWEST_ERRORS
+            is_precise = found.shortfall_at(target) <= 1 and (
+                not is_averaged or epsilon * packets > _FEWEST_ERRORS
             )
             is_open = is_rough or found.epsilon_lower <= target < found.epsilon_upper
             return 1.5 * (is_open and not is_precise)
@@ -155,7 +155,7 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
     A verdict needs less precision than ``coded_row`` has, and must not take longer than the design.
     """
     need, search = study.requirement, study.search
-    enough = max(int(_RIVAL_ERRORS / need.epsilon), _MOST_AVERAGED)
+    enough = max(int(_RIVAL_ERRORS / need.epsilon), MOST_AVERAGED_A_LENGTH)
     if study.code and not study.code.has_true_odds(study.channel):
         most = min(search.max_packets or enough, enough)
         study = study.changed(search=search.model_copy(update={"max_packets": most}))
@@ -207,18 +207,14 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
 
     once, design = found.layout.as_one_round(study, study.accept_anything)
     random = baseline_row(plain, source, n or limit, pins)
-    proven, method = baseline.union_bound(found.layout), "counted errors"
-    if proven is not None:
-        method = "union bound" if proven <= found.epsilon * (1 + 1e-9) else "averaged posteriors"
+    proven, method = baseline.union_bound(found.layout), str(found.method)
+    if proven is not None and proven <= found.epsilon * (1 + 1e-9):
+        method = UNION_BOUND
     row |= {
         "random_coding_epsilon": random["epsilon"],
         "epsilon_converse": random.get("epsilon_converse"),
-        "epsilon": found.epsilon,
-        "epsilon_upper": found.epsilon_upper,
         "epsilon_proven": proven,
-        "method": method,
-        "samples": found.samples,
     }
     row |= code_columns(once, shapes_of(once, design)[0])
-    row |= layout_columns(study, found.layout, n, found.epsilon_upper / found.epsilon)
+    row |= measured_columns(study, found, n, method)
     return row | verdict_columns(study, n, found.epsilon_lower, found.epsilon_upper)

@@ -17,7 +17,7 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.rows.rivals import RCUS, UNSCALED_RCUS
-from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.spec.search_space import pilot_counts
 from vlnsf_ray.spec.study import Study
 
@@ -44,13 +44,17 @@ class Measured(NamedTuple):
     epsilon_lower: float
     epsilon_upper: float
     samples: int
+    # As in ``Estimate`` and ``Sampling``.
+    errors: int | None
+    method: Method | None
 
     @classmethod
     def of(cls, layout: BlockLayout, found: Estimate, at_most: float = 1.0) -> "Measured":
         """``at_most`` is a bound on ε that owes nothing to sampling."""
         values = found.performance.epsilon, found.epsilon_lower, found.epsilon_upper
         epsilon, lower, upper = (max(min(each, at_most), SMALLEST) for each in values)
-        return cls(layout, epsilon, lower, upper, found.sampling.size)
+        lower, sampling = lower * (found.epsilon_lower > 0), found.sampling
+        return cls(layout, epsilon, lower, upper, sampling.size, found.errors, sampling.method)
 
 
 def choices_of(study: Study, pins: Pins, uses: int) -> Choices:

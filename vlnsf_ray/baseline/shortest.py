@@ -3,19 +3,21 @@
 import math
 from typing import NamedTuple
 
-from vlnsf_ray.baseline.block_bounds import BlockLayout
 from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
 from vlnsf_ray.baseline.formulas import Bound, Formulas, formulas_of
 from vlnsf_ray.baseline.integer_search import first_true
 from vlnsf_ray.baseline.sampled import Measured, Pins, SampledBaseline
 from vlnsf_ray.baseline.tilted_sums import probability
 from vlnsf_ray.evaluation.performance import outage_advice
+from vlnsf_ray.evaluation.rows.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
 _LONG_CODE = 256
+# An upper limit this many times ε gets a warning. A real code's is less precise by design.
+_LOOSE_BOUND, _LOOSE_COUNT = 1.25, 1.75
 
 
 class Rival(NamedTuple):
@@ -138,26 +140,26 @@ def _formula_columns(formulas: Formulas, n: int) -> Row:
 
 
 def _sampled_columns(study: Study, found: Measured, blocklength: int | None) -> Row:
+    return {"s": found.layout.s} | measured_columns(study, found, blocklength, "RCUs")
+
+
+def measured_columns(study: Study, found: Measured, blocklength: int | None, method: str) -> Row:
+    """The ε of a sampled code, its blocks, and its warnings."""
+    code, warnings = found.layout, list(filter(None, [study.channel.warning]))
     row: Row = {
-        "method": "RCUs",
+        "method": method,
         "epsilon": found.epsilon,
+        "epsilon_lower": found.epsilon_lower,
         "epsilon_upper": found.epsilon_upper,
-        "s": found.layout.s,
         "samples": found.samples,
+        "errors": found.errors,
     }
-    return row | layout_columns(
-        study, found.layout, blocklength, found.epsilon_upper / found.epsilon
-    )
-
-
-def layout_columns(study: Study, code: BlockLayout, blocklength: int | None, margin: float) -> Row:
-    """The blocks of a sampled code and its warnings. ``margin`` is ε's upper limit over ε."""
-    row: Row = {}
-    warnings = list(filter(None, [study.channel.warning]))
     if study.channel.has_pilots:
         row |= {"n_tot": code.length * study.channel.blocks, "n_p": code.n_p, "blocks": code.blocks}
     if blocklength and code.blocklength < blocklength:
         warnings.append(f"whole blocks fill {code.blocklength} of the {blocklength} channel uses")
-    if margin > 1.25:
+    if is_only_a_limit(row, is_real_code=study.code is not None):
+        warnings.append(ONLY_AN_ALLOWANCE)
+    elif found.epsilon_upper > (_LOOSE_COUNT if study.code else _LOOSE_BOUND) * found.epsilon:
         warnings.append("epsilon rests on few samples; rely on epsilon_upper")
     return row | {"warning": "; ".join(warnings) or None}

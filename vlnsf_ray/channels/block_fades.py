@@ -26,8 +26,8 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels import simd
-from vlnsf_ray.channels._fade_kernels import draw_vectors, estimate, sum_log_mixtures, weigh
-from vlnsf_ray.channels.fades import RAREST, STRIDE, Fades, best_shares, judged
+from vlnsf_ray.channels._fade_kernels import draw_vectors, estimate, sum_log_mixtures
+from vlnsf_ray.channels.fades import RAREST, STRIDE, Fades, best_shares, judged, weights_under
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 
 # Fades are not weakened below this received SNR, since a decoder gets next to nothing from any.
@@ -104,6 +104,10 @@ class Proposal:
         distinct = tuple(dict.fromkeys(parts))
         even = Proposal(snr, k_factor, antennas, branches, blocks, distinct, ())
         return even._sharing(np.ones(len(distinct)))
+
+    @property
+    def heaviest(self) -> float:
+        return LANES / self.lanes[0]
 
     def natural(self) -> Self:
         """Plain sampling, in which every weight is 1."""
@@ -218,23 +222,46 @@ class Proposal:
                 of_errors, laws, f32(1 + 1 / r), f32(-_SHIFT), r, errors[block], energies[block]
             )
 
+        statistics = self._statistics(powers, energies, errors)
+        amplitudes = np.sqrt(powers * self._power_unit)
+        return BlockFades(self._weigh(statistics), statistics, amplitudes, errors)
+
+    @property
+    def _power_unit(self) -> np.float32:
+        """The SNR of the scattered part of a fade, which is the unit of its power G."""
+        return f32(self.snr / (self.k_factor + 1))
+
+    def fades_of(self, fades: Singles, errors: Singles) -> BlockFades:
+        """The packets with the N(0, 1) values ``fades`` and ``errors``, without ``statistics``.
+
+        Their axes are [packet, branch or block, real or imaginary part at an antenna].
+        """
+        fades, errors = fades * f32(0.5**0.5), errors.transpose(1, 2, 0) * f32(0.5**0.5)
+        fades[:, :, 0] += math.sqrt(self.antennas * self.k_factor)
+        amplitudes = np.sqrt(np.square(fades).sum(axis=2).T * self._power_unit, order="C")
+        rest = np.square(errors[:, 2:]).sum(axis=1, keepdims=True)
+        errors = np.ascontiguousarray(np.concatenate([errors[:, :2], rest], axis=1))
+        return BlockFades(np.ones(len(fades)), np.empty((0, len(fades)), f32), amplitudes, errors)
+
+    def statistics_of(self, fades: Fades) -> Singles:
+        assert isinstance(fades, BlockFades)
+        errors = fades.errors
+        energies = errors[:, 0] ** 2 + errors[:, 1] ** 2 + errors[:, 2]
+        return self._statistics(fades.amplitudes**2 / self._power_unit, energies, errors)
+
+    def _statistics(self, powers: Singles, energies: Singles, errors: Singles) -> Singles:
         rows = [powers.sum(axis=0), energies.sum(axis=0)]
         for block in _victims(self.blocks):
             rows += [powers[block % self.branches], energies[block], errors[block, 0]]
-        rows += self._scattered_densities(powers, energies, errors)
-        amplitudes = np.sqrt(powers * f32(self.snr / (self.k_factor + 1)))
-        statistics = np.array(rows)
-        return BlockFades(self._weigh(statistics), statistics, amplitudes, errors)
+        return np.array(rows + self._scattered_densities(powers, energies, errors))
 
     def weights_of(self, fades: Fades) -> Floats:
-        """The weights of ``fades`` under these shares. They must number a multiple of ``LANES``."""
+        """The weights of ``fades`` under these shares."""
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:
-        # The kernel does not check its indices.
-        assert statistics.shape[1] % LANES == 0
         (slopes, offsets), log_shares = self._log_densities, np.log(np.array(self.lanes) / LANES)
-        return weigh(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
+        return weights_under(statistics, slopes.astype(f32), (offsets + log_shares).astype(f32))
 
 
 def _victims(blocks: int) -> list[int]:

@@ -22,7 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels.simd import Singles, Words
+from vlnsf_ray.channels._fade_kernels import weigh
+from vlnsf_ray.channels.simd import LANES, Singles, Words
 
 Indices = NDArray[np.int64]
 
@@ -99,6 +100,10 @@ class SeededFades(Fades):
 class FadingProcess(Protocol):
     """Draws the fades of a design's packets, and may favour bad ones by importance sampling."""
 
+    @property
+    def heaviest(self) -> float:
+        """A bound on every weight: one over the natural part's share."""
+
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
         """An unbiased sample of ``count`` packets, a power of two. The expected weight is 1."""
 
@@ -113,6 +118,9 @@ class FadingProcess(Protocol):
 
     def weights_of(self, fades: Fades) -> Floats:
         """The weights that ``fades`` would have had, if this process had drawn them."""
+
+    def statistics_of(self, fades: Fades) -> Singles:
+        """The ``statistics`` of fades from ``FadingModel.fades_of``, which come without them."""
 
 
 class SymbolGains(NamedTuple):
@@ -133,6 +141,14 @@ class ChannelEstimator(Protocol):
 
     def __call__(self, number: int, packets: Indices | None) -> Gains:
         """The gains of block ``number``, counted over all rounds. ``packets`` is None for all."""
+
+
+def weights_under(statistics: Singles, slopes: Singles, offsets: Singles) -> Floats:
+    """[packet]: 1/Σ exp(slopes·statistics + offsets), summed over the parts of a mixture."""
+    count = statistics.shape[1]
+    if count % LANES:
+        statistics = np.pad(statistics, ((0, 0), (0, -count % LANES)))
+    return weigh(statistics, slopes, offsets)[:count]
 
 
 def judged(pilot: Fades, importance: Floats) -> Indices:

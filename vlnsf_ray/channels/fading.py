@@ -68,6 +68,13 @@ class FadingChannel(FadingModel):
 
         return own_pilots
 
+    def normal_shapes(self, rounds: Sequence[RoundLayout]) -> list[tuple[int, ...]]:
+        process = self.fading_process(rounds)
+        return [(process.branches, 2 * self.antennas), (process.blocks, 2 * self.antennas)]
+
+    def fades_of(self, rounds: Sequence[RoundLayout], normals: Sequence[Singles]) -> BlockFades:
+        return self.fading_process(rounds).fades_of(*normals)
+
     def packet_size(self, rounds: Sequence[RoundLayout]) -> int:
         return len(rounds) * self.blocks
 

@@ -8,6 +8,7 @@ from vlnsf_ray.channels._modulation import Modulation, capacity_bound
 from vlnsf_ray.channels.base import GaussianChannel
 from vlnsf_ray.channels.fades import ChannelEstimator, Fades, FadingProcess, RoundLayout
 from vlnsf_ray.channels.feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels.simd import Singles
 
 
 class FadingModel(GaussianChannel):
@@ -49,6 +50,18 @@ class FadingModel(GaussianChannel):
 
     def channel_estimator(self, rounds: Sequence[RoundLayout], fades: Fades) -> ChannelEstimator:
         """The receiver's estimator, for ``fades`` that cover these rounds."""
+        raise NotImplementedError
+
+    def normal_shapes(self, rounds: Sequence[RoundLayout]) -> list[tuple[int, ...]]:
+        """The shapes of the arrays of N(0, 1) values that fix a packet's fades and pilot noise.
+
+        The values along an array's last axis play the same role, as those of the antennas do. A
+        higher SNR may lengthen the other axes.
+        """
+        raise NotImplementedError
+
+    def fades_of(self, rounds: Sequence[RoundLayout], normals: Sequence[Singles]) -> Fades:
+        """The fades, all of weight 1, from arrays [packet, *shape] of the ``normal_shapes``."""
         raise NotImplementedError
 
     def packet_size(self, rounds: Sequence[RoundLayout]) -> int:

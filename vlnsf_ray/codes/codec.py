@@ -18,6 +18,8 @@ from vlnsf_ray.spec.code import CodeSpec
 
 # Packets are processed in groups of about this many LLRs, which bounds the working memory.
 _GROUP = 2**17
+# The confidence with which ``decode_checked`` marks a codeword that only the CRC refused.
+REFUSED = -5e5
 
 
 def rotation_of(period: int) -> int:
@@ -84,6 +86,15 @@ class Codec(ABC):
         precision, and 0 where nothing was sent. It is neither checked nor modified. See
         ``confidences`` for ``enough`` and ``floor``.
         """
+
+    def decode_checked(
+        self, llrs: NDArray[Any], enough: float, floor: float
+    ) -> tuple[Bits, Floats]:
+        """As ``decode_whole``, but with the confidence ``REFUSED`` where only a CRC said no.
+
+        A CRC of c bits lets one in 2^c such words pass, so they measure the undetected errors.
+        """
+        return self.decode_whole(llrs, enough, floor)
 
     def for_first_round(self, count: int) -> "Codec":
         """The codec to use when the first HARQ round carries ``count`` coded bits.

@@ -145,7 +145,11 @@ def _run_pending(
 
 
 def _by_configuration(studies: Sequence[Study]) -> tuple[list[Study], list[int]]:
-    """The studies with those that share samples together, and the number of each one's group."""
+    """The studies with those that share samples together, and the number of each one's group.
+
+    A real code's groups go up in SNR, so that each can climb on from the ladders of the last.
+    """
+    studies = sorted(studies, key=lambda it: getattr(it.channel, "snr_db", 0) if it.code else 0)
     groups: dict[tuple[str, int], list[Study]] = {}
     keys: dict[int, str] = {}
     for study in studies:

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import Performance, performance, stopped_by
-from vlnsf_ray.evaluation.performance import parts_of, performance_of
-from vlnsf_ray.evaluation.source import BATCHES, Forward, FreshSamples, Sampling
+from vlnsf_ray.evaluation.performance import parts_of, performance_of, with_dropping
+from vlnsf_ray.evaluation.source import BATCHES, Forward, FreshSamples, Method, Sampling
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -22,6 +21,9 @@ UNSEEN = -math.log(1 - CONFIDENCE)
 
 # Beyond this many packets, error counting grows the sample by only one level between estimates.
 _MANY_PACKETS = 2**20
+# To decide whether it meets the target, a design may get up to this many times the packets that the
+# precision alone needs.
+_MOST_EXTRA = 32
 
 # Gives the fresh samples of a design at a level, as ``Source.fresh`` does.
 Fresh = Callable[[Study, Design, int], FreshSamples]
@@ -48,8 +50,8 @@ class Estimate:
     on_spike: bool
     # [round]: the probability that the receiver has stopped by the end of the round.
     stopped: Floats
-    # Precision is relative to the larger of this and the total ε, dropped packets included.
-    least_of_interest: float = 0.0
+    # As ``FreshSamples.errors``.
+    errors: int | None
 
     @property
     def relative_errors(self) -> tuple[float, float]:
@@ -58,7 +60,7 @@ class Estimate:
         The total includes dropped packets, which add no uncertainty. The allowance is in log ε.
         """
         sent = self.design.q * self.performance.epsilon
-        whole = max(1 - self.design.q + sent, self.least_of_interest)
+        whole = max(1 - self.design.q + sent, self.sampling.least_of_interest)
         share = sent / whole if whole > sent else 1.0
         unseen = math.log1p(share * math.expm1(min(self.unseen_share, 700)))
         return share * self.epsilon_stderr, unseen
@@ -68,10 +70,24 @@ class Estimate:
         """The factor by which the sample must grow to reach the precision; at most 1 if reached."""
         precision, time = self.sampling.precision, self.sampling.time_precision
         of_times = (max(self.service_time_stderr, self.receiver_latency_stderr) / time) ** 2
-        if self.performance.epsilon >= 1:
+        upper = with_dropping(self.epsilon_upper, self.design.q)
+        if self.performance.epsilon >= 1 or upper <= self.sampling.least_of_interest:
             return of_times
         stderr, unseen = self.relative_errors
         return max(of_times, (stderr / precision) ** 2, unseen / (2 * precision))
+
+    def shortfall_at(self, target: float) -> float:
+        """The ``shortfall``, but above 1 while more packets may soon show ε to be under ``target``.
+
+        That is worth it only with weights or splitting, whose packets are few. On an OFDM grid the
+        next safe design can be a whole symbol longer.
+        """
+        epsilon, upper = self.performance.epsilon, self.epsilon_upper
+        if self.sampling.method in (Method.WEIGHTED, Method.SPLIT) and epsilon < target < upper:
+            needed = (math.log(upper / epsilon) / math.log(target / epsilon)) ** 2
+            if needed <= _MOST_EXTRA * self.shortfall:
+                return max(self.shortfall, 1.5)
+        return self.shortfall
 
 
 def estimate(study: Study, design: Design, samples: FreshSamples) -> Estimate:
@@ -99,8 +115,9 @@ def estimate(study: Study, design: Design, samples: FreshSamples) -> Estimate:
     if scatter or unseen or rounding:
         upper = math.exp(min(math.log(epsilon) + STUDENT * scatter + unseen + rounding, 1.0))
     lower = epsilon * math.exp(-included - STUDENT * scatter * math.exp(min(included, 100)))
+    failures = samples.errors(np.array([each.gamma_dec for each in design.schedule]))
     errors = (lower, max(upper, epsilon), unseen, scatter, service, latency, airtime)
-    return Estimate(design, whole, samples.sampling, *errors, on_spike, stopped)
+    return Estimate(design, whole, samples.sampling, *errors, on_spike, stopped, failures)
 
 
 def confirm(
@@ -108,19 +125,20 @@ def confirm(
     design: Design,
     fresh: Fresh,
     assess: Callable[[Study, Design, FreshSamples], Estimate] = estimate,
-    shortfall: Callable[[Estimate], float] = attrgetter("shortfall"),
+    shortfall: Callable[[Estimate], float] | None = None,
     highest: int = 64,
 ) -> Estimate:
     """Estimate ``design`` on ever more fresh samples, until it is precise or the budget is spent.
 
-    The estimate is precise when its ``shortfall`` is at most 1. The budget ends at the samples'
-    ``highest_level``, or at ``highest`` if that is lower. ``assess`` makes each estimate, and may
-    shift the design's thresholds first.
+    The estimate is precise when ``shortfall``, by default ``Estimate.shortfall_at`` the target, is
+    at most 1. The budget ends at the samples' ``highest_level``, or at ``highest`` if that is
+    lower. ``assess`` makes each estimate, and may shift the design's thresholds first.
     """
     level = 0
     while True:
         found = assess(study, design, fresh(study, design, level))
-        missing, last = shortfall(found), min(found.sampling.highest_level, highest)
+        missing = shortfall(found) if shortfall else found.shortfall_at(study.requirement.epsilon)
+        last = min(found.sampling.highest_level, highest)
         if missing <= 1 or level >= last:
             return found
         if (expected := found.sampling.expected_level) is not None:

@@ -238,3 +238,6 @@ class _FreshWalks:
     def _new_walks(self, resolution: int, without: int | None = None, unseen: float = 0) -> Walks:
         law_of = partial(self._law_of, resolution=resolution, without=without, unseen=unseen)
         return Walks(self._study, self._shapes, law_of, resolution)
+
+    def errors(self, gamma_dec: Floats) -> None:
+        return None

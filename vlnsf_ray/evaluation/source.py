@@ -14,6 +14,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -107,6 +108,15 @@ class Allowances(NamedTuple):
     included: float = 0.0
 
 
+class Method(StrEnum):
+    """How a real code's ε is measured, as the column ``method`` names it."""
+
+    AVERAGED = "averaged posteriors"
+    COUNTED = "counted errors"
+    WEIGHTED = "weighted fades"
+    SPLIT = "splitting"
+
+
 class Sampling(NamedTuple):
     """The size of a fresh sample, and the rule for when to stop drawing.
 
@@ -122,10 +132,10 @@ class Sampling(NamedTuple):
     time_precision: float
     # The level expected to reach these precisions, if it can be predicted.
     expected_level: int | None = None
-    # Whether the samples are importance-sampled packets.
-    is_weighted: bool = False
-    # Whether each sample needs a real decoding: too slow to draw just for a smaller error bar.
-    is_decoded: bool = False
+    # None for a random code.
+    method: Method | None = None
+    # Under this ε an upper limit is enough, and the precision is relative to at least this.
+    least_of_interest: float = 0.0
 
 
 # Times are far less noisy than ε, so their standard error is held to this fraction of ε's
@@ -156,6 +166,9 @@ class FreshSamples(Protocol):
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
         """The allowances of a design. ``log_epsilon`` gives its log ε on any forward link."""
+
+    def errors(self, gamma_dec: Floats) -> int | None:
+        """The number of failures drawn at these thresholds. None if failures are not counted."""
 
 
 class TermsTable(NamedTuple):

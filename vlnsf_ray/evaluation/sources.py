@@ -26,9 +26,9 @@ def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: So
     from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
     from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
     from vlnsf_ray.evaluation.real_code.by_versions import DecodedByVersions
-    from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
+    from vlnsf_ray.evaluation.real_code.rare.estimator import RareErrorReceiver
 
-    receiver = DecodingReceiver(channel, coded)
+    receiver = RareErrorReceiver(channel, coded)
     search = DecodedByRounds if channel.has_pilots else DecodedByLength
     if coded.code.has_versions:
         search = DecodedByVersions

@@ -28,6 +28,7 @@ _BARS = {
     "converse_blocklength": ("converse on its length", "#c4c4c4"),
     "fixed_time": ("fixed-length, dropping packets", "#8f8f8f"),
 }
+_REMARK: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic"}
 
 
 def comparison_chart(sweep: Sweep) -> Chart:
@@ -116,8 +117,8 @@ def _draw_budget(axes: Axes, points: list[Point]) -> None:
         axes.bar_label(bars, labels, label_type="center", fontsize=7, color=ink)
         before = before + widths
     for place, point in enumerate(points):
-        if point.status != "feasible" or point.has_only_a_limit:
-            limit = f"nothing failed: ε {epsilon_text(point.row, 3)}"
-            text = limit if point.has_only_a_limit else point.status
-            axes.text(50, place, text, ha="center", va="center", style="italic")
+        if point.has_only_a_limit:
+            axes.text(50, place, f"only a limit: ε {epsilon_text(point.row, 3)}", **_REMARK)
+        elif point.status != "feasible":
+            axes.text(50, place, point.status, **_REMARK)
     axes.set(title="(b) Error budget", xlabel="share of ε [%]", xlim=(0, 100))

@@ -103,7 +103,7 @@ def budget_chart(curves: Curves) -> Chart:
     chart.add_legend(figure, chart.part_keys())
     caption = "How each design spends its error probability."
     if any(point.has_only_a_limit for point in curves.points):
-        caption += " A blank stretch has no design, or one of which no packet failed."
+        caption += " A blank stretch has no design, or only an upper limit on ε."
     elif any(point is None or point.time is None for c in curves.each for point in c.points):
         caption += " A blank stretch has no design."
     return chart.finish(figure, "budget", "The error budget", caption + curves.scope, columns)

@@ -40,7 +40,7 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
     if limits < len(points):
         keys.append(line_key("lost or wrong in the end, ε", color=BASELINE, **_LOST))
     if limits:
-        keys.append(line_key("99% upper limit: none was seen", color=BASELINE, **LIMIT))
+        keys.append(line_key("upper limit: too few errors", color=BASELINE, **LIMIT))
     keys.append(line_key("target ε", **_TARGET))
     chart.add_legend(figure, keys)
     caption = (
@@ -49,7 +49,9 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
         "dropped, or abandoned on a false ACK. It leaves out those decoded wrongly, which ε counts."
     )
     if limits:
-        caption += " Where no packet failed, it ends with the round that delivered the last one."
+        caption += (
+            " Where ε has only a 99% limit, the curve ends with the last round that was measured."
+        )
     if any(point.row["bound"] == "tight" for point in points):
         caption += " Under the tight bound the receiver then guesses, so ε can lie below the curve."
     if len(points) < len(sweep.points):

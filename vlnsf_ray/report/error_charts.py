@@ -23,7 +23,14 @@ from vlnsf_ray.spec.command import Simulate
 from vlnsf_ray.wording.crossings import crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted
 from vlnsf_ray.wording.settings import axis_label, time_label
-from vlnsf_ray.wording.yardsticks import Yardstick, cautions, decades, drawn
+from vlnsf_ray.wording.yardsticks import (
+    RAISED,
+    Yardstick,
+    cautions,
+    decades,
+    drawn,
+    has_raised_limits,
+)
 
 _DASHES = {"bound": "--", "converse": ":"}
 _LABEL_WIDTH = 100
@@ -48,7 +55,8 @@ def _styles(curves: Sequence[ErrorCurve]) -> dict[ErrorCurve, dict[str, Any]]:
 def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope: str) -> Chart:
     figure = chart.new_figure(4.0)
     axes, styles = figure.add_subplot(), _styles(curves)
-    keys = [_draw_curve(axes, curve, style) for curve, style in styles.items()]
+    low, high = decades(curves)
+    keys = [_draw_curve(axes, curve, style, 10.0**low) for curve, style in styles.items()]
     is_one_link = len({line.curves[0] for line in lines}) == 1
     for line in lines:
         colour = BASELINE if is_one_link else styles[line.curves[0]]["color"]
@@ -60,10 +68,10 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
         axes.axhline(target, zorder=1, **target_style)
     keys.append(line_key("target", **target_style))
     kinds = {point.kind for curve in curves for point in curve.points}
-    hollow: dict[str, Any] = {"color": BASELINE, "ls": "", "mfc": "white"}
-    keys += [line_key("upper limit: too few errors", color=BASELINE, **LIMIT)] * ("limit" in kinds)
-    keys += [line_key("the code's union bound", marker="o", **hollow)] * ("bound" in kinds)
-    low, high = decades(curves)
+    if "limit" in kinds:
+        keys.append(line_key("upper limit: too few errors", color=BASELINE, **LIMIT))
+    if "bound" in kinds:
+        keys.append(line_key("the code's union bound", color=BASELINE, **LIMIT | {"marker": "o"}))
     axes.set(yscale="log", ylim=(10.0**low, 10.0**high * (1.3 if high == 0 else 1)))
     axes.set(xlabel=axis_label("snr_db"), ylabel="error probability ε")
     axes.yaxis.set_major_locator(LogLocator(numticks=20))
@@ -76,8 +84,8 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     return chart.finish(figure, "error-rate", "Error rate against SNR", caption, columns)
 
 
-def _draw_curve(axes: Axes, curve: ErrorCurve, style: dict[str, Any]) -> Artist:
-    """Returns its key in the legend."""
+def _draw_curve(axes: Axes, curve: ErrorCurve, style: dict[str, Any], floor: float) -> Artist:
+    """Returns its key in the legend. The plot ends at ``floor``."""
     known = [point for point in curve.points if point.kind != "limit"]
     at, values = [point.snr_db for point in known], floats(point.epsilon for point in known)
     bars = values - floats(p.lower for p in known), floats(p.upper for p in known) - values
@@ -89,11 +97,10 @@ def _draw_curve(axes: Axes, curve: ErrorCurve, style: dict[str, Any]) -> Artist:
     if is_simulated and curve.row["code"]:
         line = predicted(curve)
         axes.plot(list(line), list(line.values()), color=style["color"], lw=0.8)
-    for kind, marker in (("bound", style["marker"]), ("limit", "v")):
-        others = [(point.snr_db, point.epsilon) for point in curve.points if point.kind == kind]
-        hollow = {"marker": marker, "color": style["color"], "mfc": "white", "ms": 4.2, "mew": 0.8}
-        if others:
-            axes.plot(*zip(*others, strict=True), ls="", zorder=4, **hollow)
+    hollow = {"bound": LIMIT | {"marker": style["marker"]}, "limit": LIMIT | {"clip_on": False}}
+    for kind, marker in hollow.items():
+        if others := [(p.snr_db, p.height(floor)) for p in curve.points if p.kind == kind]:
+            axes.plot(*zip(*others, strict=True), color=style["color"], zorder=4, **marker)
     label = literal(curve.label, _LABEL_WIDTH)
     if (snr_db := crossing(curve).snr_db) is not None:
         axes.plot(snr_db, curve.target, marker="|", ms=9, mew=1.2, color=style["color"])
@@ -103,6 +110,8 @@ def _draw_curve(axes: Axes, curve: ErrorCurve, style: dict[str, Any]) -> Artist:
 
 def _explanations(curves: Sequence[ErrorCurve]) -> list[str]:
     found = ["The legend gives the SNR at which a curve meets the target, where its points tell."]
+    if has_raised_limits(curves):
+        found.append(RAISED)
     if curves[0].command == Simulate.name:
         found.append("Markers are simulated packets, with a 99% limit on either side.")
         is_coded = any(curve.row["code"] for curve in curves)

@@ -134,7 +134,7 @@ class Point:
     def designed(self, column: str) -> float | None:
         """A column of the design. Unequal rounds answer for their first round.
 
-        Where nothing failed, ε and its parts have no value.
+        Where ε has only a limit, it and its parts have no value.
         """
         if self.status != "feasible":
             return None
@@ -147,7 +147,7 @@ class Point:
         return value
 
     def error_shares(self) -> dict[str, float]:
-        """Each part's share of ε in per cent; empty without a design, or if nothing failed."""
+        """Each part's share of ε in per cent; empty without a design, or with only a limit."""
         parts = {part: self.designed(part) or 0.0 for part in ERROR_PARTS}
         total = sum(parts.values())
         return {part: 100 * value / total for part, value in parts.items()} if total else {}

@@ -7,11 +7,10 @@ ones that chose the design.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
-from vlnsf_ray.evaluation.source import FreshSamples, Source
+from vlnsf_ray.evaluation.source import FreshSamples, Method, Source
 from vlnsf_ray.search.threshold_shift import Tuner
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible, share_sent
 from vlnsf_ray.spec.design import Design
@@ -28,9 +27,6 @@ _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES = 0.9, 3
 # If the best design needed this many packets, runners-up are first compared with it on a sixteenth
 # of them (four levels, or doublings, fewer).
 _MANY_PACKETS, _LEVELS_FEWER = 2**21, 4
-# To decide whether it meets the target, a design may get up to this many times the packets that the
-# precision alone needs.
-_MOST_EXTRA = 32
 
 
 class Confirmed(NamedTuple):
@@ -58,7 +54,6 @@ def confirm_best(
     code, candidates 8, 16, 32, … are then tried until one meets the target.
     """
     best, worth, most = None, _WORTH_TRYING, _MOST_CANDIDATES
-    shortfall = partial(_shortfall, study)
     if source.is_costly:
         worth, most = _WORTH_TRYING_COSTLY, _MOST_COSTLY_CANDIDATES
     for place, (promised, design) in enumerate(_distinct(candidates)):
@@ -73,7 +68,7 @@ def confirm_best(
             continue
         if best is not None and _loses_on_fewer_packets(study, source, design, best):
             continue
-        confirmed = price(study, confirm(study, design, source.fresh, _meet_target, shortfall))
+        confirmed = price(study, confirm(study, design, source.fresh, _meet_target))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
@@ -85,7 +80,8 @@ def _loses_on_fewer_packets(study: Study, source: Source, design: Design, best: 
     This shortcut applies only if confirming ``best`` took millions of importance-sampled packets.
     """
     sampling = best.estimate.sampling
-    if not (sampling.is_weighted and sampling.size >= _MANY_PACKETS and is_feasible(best.cost)):
+    is_weighted = sampling.method == Method.WEIGHTED
+    if not (is_weighted and sampling.size >= _MANY_PACKETS and is_feasible(best.cost)):
         return False
     level = max(sampling.level - _LEVELS_FEWER, 0)
     known, new = (
@@ -102,22 +98,6 @@ def _distinct(candidates: Iterable[tuple[float, Design]]) -> Iterator[tuple[floa
         if design not in seen:
             seen.add(design)
             yield promised, design
-
-
-def _shortfall(study: Study, found: Estimate) -> float:
-    """The factor by which the samples must grow; at most 1 when there are enough.
-
-    It is ``found.shortfall``, except for a real code with importance-sampled packets. That keeps
-    sampling beyond the precision if ε is under the target and more packets may bring its upper
-    confidence limit under too. On an OFDM grid the next safe design can be a whole symbol longer.
-    """
-    target, epsilon = study.requirement.epsilon, found.performance.epsilon
-    may_go_on = found.sampling.is_decoded and found.sampling.is_weighted
-    if may_go_on and epsilon < target < found.epsilon_upper:
-        needed = (math.log(found.epsilon_upper / epsilon) / math.log(target / epsilon)) ** 2
-        if needed <= _MOST_EXTRA * found.shortfall:
-            return max(found.shortfall, 1.5)
-    return found.shortfall
 
 
 def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estimate:
@@ -146,8 +126,5 @@ def price(study: Study, found: Estimate) -> Confirmed:
     cost: float = q * getattr(found.performance, requirement.objective)
     if found.epsilon_upper > requirement.epsilon:
         cost = INFEASIBLE + math.log(found.epsilon_upper)
-    # For a real code the precision is relative to at least half the target, which avoids counting
-    # very rare errors when ε is far below it.
-    least = requirement.epsilon / 2 if found.sampling.is_decoded else 0.0
     design = found.design.model_copy(update={"q": q})
-    return Confirmed(cost, replace(found, design=design, least_of_interest=least))
+    return Confirmed(cost, replace(found, design=design))

@@ -12,10 +12,12 @@ from vlnsf_ray.wording.crossings import HOW
 from vlnsf_ray.wording.error_curves import ErrorCurve, read_curves
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.yardsticks import (
+    RAISED,
     Yardstick,
     cautions,
     decades,
     drawn,
+    has_raised_limits,
     verdicts,
     yardsticks,
 )
@@ -50,7 +52,10 @@ def print_curves(table: pa.Table, *, plot: bool = True) -> None:
     if plot:
         has_limits = any(point.kind == "limit" for curve in shown for point in curve.points)
         notes.append("The dashes are the target, and | is an error bar taller than a line.")
-        notes += [f"{_LIMIT} is an upper limit, where too few errors were seen."] * has_limits
+        if has_limits:
+            notes.append(f"{_LIMIT} is an upper limit, where too few errors were seen.")
+        if has_raised_limits(shown):
+            notes.append(RAISED)
     if any(each.row["code"] and not any(each in line.curves for line in lines) for each in shown):
         advice = output.worded(shell="vlnsf report", python="A notebook or write_report")
         notes += [f"{advice} adds the random-coding bound, which has to be sampled."] * plot
@@ -87,7 +92,8 @@ def _plot(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick]) -> list[str]
                 put("|", at, column(point.snr_db))
     for curve, mark in reversed(list(zip(curves, _MARKS, strict=False))):
         for point in curve.points:
-            put(_LIMIT if point.kind == "limit" else mark, row(point.epsilon), column(point.snr_db))
+            at = row(point.height(10.0**low))
+            put(_LIMIT if point.kind == "limit" else mark, at, column(point.snr_db))
 
     scale = ""
     for snr_db in snrs:

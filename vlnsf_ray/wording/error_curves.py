@@ -11,10 +11,15 @@ from typing import Literal, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND, has_only_a_limit, has_outdated_limit
+from vlnsf_ray.evaluation.rows.error_limits import (
+    UNION_BOUND,
+    has_only_a_limit,
+    has_outdated_limit,
+    is_loose,
+)
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
-from vlnsf_ray.wording.error_rates import looks_like_a_limit, predicts_only_a_limit
+from vlnsf_ray.wording.error_rates import predicts_only_a_limit
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.selection import grouped
 from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, Setting, describe, settings_of_all
@@ -34,6 +39,10 @@ class CurvePoint(NamedTuple):
     upper: float
     kind: Literal["estimate", "bound", "limit"]
     row: Row
+
+    def height(self, floor: float) -> float:
+        """Where a plot that ends at ``floor`` draws it. An upper limit still holds if raised."""
+        return max(self.epsilon, floor) if self.kind == "limit" else self.epsilon
 
 
 @dataclass(eq=False)
@@ -175,7 +184,8 @@ def _point(row: Row) -> CurvePoint:
     upper = row["epsilon_upper"] or epsilon
     if row.get("method") == UNION_BOUND:
         return CurvePoint(snr_db, epsilon, epsilon, epsilon, "bound", row)
-    if has_only_a_limit(row) or (lower is None and looks_like_a_limit(epsilon, upper)):
+    # Old rows and those of random codes have no count of errors to go by.
+    if has_only_a_limit(row) or (row["errors"] is None and is_loose(epsilon, upper)):
         return CurvePoint(snr_db, upper, upper, upper, "limit", row)
     lower = epsilon * (epsilon / upper) if lower is None else min(lower, epsilon)
     return CurvePoint(snr_db, epsilon, lower, upper, "estimate", row)

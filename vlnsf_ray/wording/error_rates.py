@@ -1,11 +1,8 @@
 """A row's error probability as text. Where nothing failed, that is only its upper limit."""
 
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit, is_unseen
+from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit, is_loose, is_unseen
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row
-
-# An upper limit this many times ε means under a dozen errors, or none but the one allowed for.
-_LOOSEST_ESTIMATE = 3.0
 
 
 def below(limit: float, digits: int = 4) -> str:
@@ -18,6 +15,7 @@ def below(limit: float, digits: int = 4) -> str:
 
 
 def epsilon_text(row: Row, digits: int = 4) -> str:
+    """The row's ε, or its upper limit where it has only that."""
     if has_only_a_limit(row):
         return below(row["epsilon_upper"], digits)
     return number(row["epsilon"], digits)
@@ -28,15 +26,10 @@ def undelivered_text(row: Row, chance: float, digits: int) -> str:
     return epsilon_text(row, digits) if is_unseen(row, chance) else number(chance, digits)
 
 
-def looks_like_a_limit(epsilon: float, upper: float) -> bool:
-    """The guess that stands in for ``has_only_a_limit`` where no lower limit is stored."""
-    return upper > _LOOSEST_ESTIMATE * epsilon
-
-
 def predicts_only_a_limit(row: Row) -> bool:
     """Whether ``evaluate`` saw too few errors for the value that it gave beside a simulation."""
     epsilon = row["bound_epsilon"]
-    return epsilon is not None and looks_like_a_limit(epsilon, row["bound_epsilon_upper"])
+    return epsilon is not None and is_loose(epsilon, row["bound_epsilon_upper"])
 
 
 def prediction_text(row: Row, digits: int = 4) -> str:

@@ -118,9 +118,9 @@ def outdated_notice(rows: Iterable[Row]) -> str:
     if limits:
         lines.append(
             f"{plural(limits, 'study has', 'studies have')} an epsilon and epsilon_upper from an "
-            "earlier release that may be far too low. It could miss the failures that noise "
-            "causes to a real code on a fading channel, above all with many antennas or at a high "
-            "rate."
+            "earlier release that may be far too low. With a real code on a fading channel, that "
+            "release could miss the failures that noise causes, above all with many antennas or at "
+            "a high rate."
         )
     if verdicts:
         holds = "The" if limits else "The design's times and epsilon still hold, but its"

@@ -17,6 +17,7 @@ MOST_CURVES = 6
 _MOST_COMPUTED = 12
 # A plot ends at this many times the target.
 _FAR_BELOW = 1e-6
+RAISED = "A limit on the lower edge lies further down."
 
 
 class Yardstick(NamedTuple):
@@ -38,11 +39,23 @@ def drawn(curves: Sequence[ErrorCurve]) -> list[ErrorCurve]:
 
 
 def decades(curves: Sequence[ErrorCurve]) -> tuple[int, int]:
-    """The powers of ten between which a plot shows ε. A bound may fall for ever, and is cut."""
+    """The powers of ten between which a plot shows ε.
+
+    A bound may fall for ever, and is cut. So is an error bar, a decade under its point. An upper
+    limit far below the target does not stretch the plot, and is drawn on its lower edge.
+    """
     points, targets = [p for each in curves for p in each.points], [each.target for each in curves]
-    lowest = max(min(point.lower for point in points), _FAR_BELOW * min(targets))
+    cut = _FAR_BELOW * min(targets)
+    ends = [max(p.lower, p.epsilon / 10) for p in points if p.kind != "limit" or p.upper >= cut]
+    lowest = max(min(ends, default=1.0), cut)
     low = math.floor(math.log10(min(lowest, min(targets) / 2)))
     return low, math.ceil(math.log10(max(*targets, *(point.upper for point in points))))
+
+
+def has_raised_limits(curves: Sequence[ErrorCurve]) -> bool:
+    """Whether an upper limit lies below the plot, and is drawn on its lower edge."""
+    floor = 10.0 ** decades(curves)[0]
+    return any(point.height(floor) > point.epsilon for each in curves for point in each.points)
 
 
 def _by_link(curves: Sequence[ErrorCurve]) -> list[list[ErrorCurve]]:

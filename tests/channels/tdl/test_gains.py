@@ -10,6 +10,7 @@ from vlnsf_ray.channels.fades import SymbolGains
 from vlnsf_ray.channels.tdl import profiles
 from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.channels.tdl.modes import modes_of
+from vlnsf_ray.channels.tdl.tilts import tilts_of
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.symbol_walk import symbol_walk
 from vlnsf_ray.evaluation.source import Shape
@@ -119,7 +120,7 @@ def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
     """The chance that a packet came from a part, by those densities, averages to its share."""
     channel, shapes = Tdl(**FAST | {"snr_db": 25}, receive_antennas=2), [Shape(48, n_p)] * 2
     process, fades = fading_process(channel, shapes), draw(channel, shapes, 2**14).fades
-    tilts, shares = fades.tilts, np.array(process.shares)
+    tilts, shares = tilts_of(process.grid, process.rounds), np.array(process.shares)
     terms = tilts.slopes @ fades.statistics + (tilts.offsets + np.log(shares))[:, None]
     # Weights are not computed under exp(−80).
     assert fades.weights == pytest.approx(np.exp(-special.logsumexp(terms, 0)), rel=1e-3, abs=1e-30)

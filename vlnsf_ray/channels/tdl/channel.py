@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from vlnsf_ray.channels._modulation import Modulation
 from vlnsf_ray.channels.fades import ChannelEstimator, Fades, RoundLayout
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.simd import Singles
 from vlnsf_ray.channels.tdl import limits, profiles
 from vlnsf_ray.channels.tdl.estimators import LmmseEstimator, PerfectEstimator, block_lengths
 from vlnsf_ray.channels.tdl.grid import SUBCARRIERS_A_BLOCK, Grid, pilot_ladder, pilot_symbols
-from vlnsf_ray.channels.tdl.process import GridFades, GridProcess
+from vlnsf_ray.channels.tdl.process import GridFades, GridProcess, fades_of, normal_shapes
 from vlnsf_ray.spec.channel import register_channel
 from vlnsf_ray.spec.fields import MAX_GRID_USES, Finite, Integer
 
@@ -133,6 +134,12 @@ class Tdl(FadingModel):
         assert isinstance(fades, GridFades)
         estimator = LmmseEstimator if self.needs_pilots else PerfectEstimator
         return estimator(self.grid.place(rounds), fades)
+
+    def normal_shapes(self, rounds: Sequence[RoundLayout]) -> list[tuple[int, ...]]:
+        return normal_shapes(self.grid, self.grid.place(rounds))
+
+    def fades_of(self, rounds: Sequence[RoundLayout], normals: Sequence[Singles]) -> GridFades:
+        return fades_of(self.grid, self.grid.place(rounds), normals)
 
     def packet_size(self, rounds: Sequence[RoundLayout]) -> int:
         return self.fading_process(rounds).packet_size

@@ -102,8 +102,8 @@ class PerfectEstimator:
     """Perfect channel knowledge, Ĥ = H. Any pilots only take resource elements from the data."""
 
     def __init__(self, rounds: tuple[Placed, ...], fades: GridFades) -> None:
-        self._fades, self._filter = fades, _filter_of(fades.tilts.modes, rounds)
-        self._along = fades.tilts.modes.shape[1]
+        self._fades, self._filter = fades, _filter_of(fades.modes, rounds)
+        self._along = fades.modes.shape[1]
         self._tile: _Tile | None = None
         self._scratch = simd.aligned_empty((scratch_size(self._filter.shapes.shape[1], _BLOCK),))
         self._scratch[:] = 0
@@ -178,7 +178,7 @@ class LmmseEstimator(PerfectEstimator):
         here as CN(0, 1), from each packet's own seeds.
         """
         across, _, _, antennas, _ = tilted.shape
-        count, places = len(self._filter[nu].pilots) // across, self._fades.tilts.forms.noise_places
+        count, places = len(self._filter[nu].pilots) // across, self._fades.noise_places
         drawn = tilted[:, places[nu] : places[nu + 1]] if nu + 1 < len(places) else tilted[:, :0]
         noise = np.empty((across, count, 2, antennas, packets.size), f32)
         if drawn.shape[1] < count:

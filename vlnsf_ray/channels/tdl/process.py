@@ -5,19 +5,21 @@ the fractions of the packets that they draw, and draws the packets.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels import simd
-from vlnsf_ray.channels._fade_kernels import weigh
-from vlnsf_ray.channels.fades import Fades, SeededFades, best_shares, judged
+from vlnsf_ray.channels.fades import Fades, SeededFades, best_shares, judged, weights_under
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.channels.tdl.grid import Grid, Placed
-from vlnsf_ray.channels.tdl.tilts import Tilts, tilts_of
+from vlnsf_ray.channels.tdl.modes import Modes, modes_of
+from vlnsf_ray.channels.tdl.tilts import tilts_of
 from vlnsf_ray.threads import one_numpy_thread
 
 # Shares that tuning cannot take away. ``_NATURAL`` goes to the true distribution, so that no weight
@@ -39,7 +41,25 @@ class GridFades(SeededFades):
     """
 
     entries: Singles
-    tilts: Tilts
+    modes: Modes
+    # As in ``Forms``. Pilot noise that ``entries`` lacks is drawn from the ``seeds``.
+    noise_places: tuple[int, ...]
+
+
+def normal_shapes(grid: Grid, rounds: tuple[Placed, ...]) -> list[tuple[int, ...]]:
+    """The shapes of g and of each round's pilot noise, as [mode in frequency, entry, copy]."""
+    modes = modes_of(grid, rounds)
+    observed = [len(modes.observation(each).time) for each in rounds if grid.is_estimated]
+    return [(modes.shape[0], count, 2 * grid.antennas) for count in (modes.shape[1], *observed)]
+
+
+def fades_of(grid: Grid, rounds: tuple[Placed, ...], normals: Sequence[Singles]) -> GridFades:
+    """The packets with these N(0, 1) values, as [packet, *shape] for the ``normal_shapes``."""
+    x, count = np.moveaxis(np.concatenate(normals, axis=2), 0, -1), len(normals[0])
+    entries = np.multiply(x, f32(0.5**0.5), order="C").reshape(*x.shape[:2], 2, -1, count)
+    places = tuple(accumulate((each.shape[2] for each in normals[1:]), initial=0))
+    statistics, seeds = np.empty((0, count), f32), np.zeros((4, count), np.uint32)
+    return GridFades(np.ones(count), statistics, seeds, entries, modes_of(grid, rounds), places)
 
 
 @dataclass(frozen=True)
@@ -61,6 +81,10 @@ class GridProcess:
         """The memory of one packet's fades, in units of four floats."""
         across, size = map(int, tilts_of(self.grid, self.rounds).roots.shape[:2])
         return math.ceil(across * size * self.grid.antennas / 2)
+
+    @property
+    def heaviest(self) -> float:
+        return 1 / self.shares[0]
 
     def natural(self) -> Self:
         """Plain sampling, in which every weight is 1."""
@@ -121,7 +145,19 @@ class GridProcess:
                 statistics[: len(rows), first : first + LANES] = rows
                 entries[..., first : first + LANES] = x[..., : count - first]
         seeds = generator.integers(2**32, size=(4, count), dtype=np.uint32)
-        return GridFades(self._weigh(statistics), statistics, seeds, entries, tilts)
+        layout = tilts.modes, tilts.forms.noise_places
+        return GridFades(self._weigh(statistics), statistics, seeds, entries, *layout)
+
+    def statistics_of(self, fades: Fades) -> Singles:
+        assert isinstance(fades, GridFades)
+        tilts, count, rows = tilts_of(self.grid, self.rounds), fades.weights.size, []
+        x = simd.aligned_empty((*tilts.roots.shape[:2], 2, self.grid.antennas, LANES))
+        with one_numpy_thread():
+            for first in range(0, count, LANES):
+                lanes = np.arange(first, first + LANES).clip(max=count - 1)
+                x[:] = fades.entries[:, : x.shape[1]].take(lanes, axis=-1)
+                rows.append(tilts.forms.statistics(x, only_in_time=False))
+        return np.hstack(rows)[:, :count]
 
     def weights_of(self, fades: Fades) -> Floats:
         """The weights of ``fades`` under these shares.
@@ -131,9 +167,8 @@ class GridProcess:
         return self._weigh(fades.statistics)
 
     def _weigh(self, statistics: Singles) -> Floats:
-        (slopes, offsets), count = self._exponents, statistics.shape[1]
-        padded = np.pad(statistics[: slopes.shape[1]], ((0, 0), (0, -count % LANES)))
-        return weigh(padded, slopes, offsets)[:count]
+        slopes, offsets = self._exponents
+        return weights_under(np.ascontiguousarray(statistics[: slopes.shape[1]]), slopes, offsets)
 
     @cached_property
     def _exponents(self) -> tuple[Singles, Singles]:

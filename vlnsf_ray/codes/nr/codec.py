@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
-from vlnsf_ray.codes.codec import Codec, _combine, _read_llrs
+from vlnsf_ray.codes.codec import REFUSED, Codec, _combine, _read_llrs
 from vlnsf_ray.codes.nr.decoder import Decoder
 from vlnsf_ray.codes.nr.encoder import Encoder
 from vlnsf_ray.codes.nr.graph import LiftedGraph, choose_base_graph
@@ -89,8 +89,15 @@ class NrCodec(Codec):
         return self.encoder.encode(messages)
 
     def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
-        blocks, accepted, _ = self.decoder.decode(llrs)
-        return blocks[:, : self.bits], np.where(accepted, np.inf, -np.inf)
+        messages, confidences = self.decode_checked(llrs, enough, floor)
+        return messages, confidences * np.inf
+
+    def decode_checked(
+        self, llrs: NDArray[Any], enough: float, floor: float
+    ) -> tuple[Bits, Floats]:
+        blocks, accepted, _, refused = self.decoder.decode(llrs)
+        failed = np.where(refused, REFUSED, -np.inf)
+        return blocks[:, : self.bits], np.where(accepted, np.inf, failed)
 
     def encode(
         self, messages: ArrayLike, count: int | None = None, rv: int = 0, bits_per_symbol: int = 1

@@ -40,6 +40,8 @@ class Decoded(NamedTuple):
     blocks: Bits
     accepted: NDArray[np.bool_]
     iterations: Indices
+    # Whether the decoder reached a word that met the parity checks, and only the CRC refused it.
+    refused: NDArray[np.bool_]
 
 
 class _Code(NamedTuple):
@@ -111,7 +113,8 @@ class Decoder:
         with np.errstate(over="ignore"):
             soft = np.ascontiguousarray(soft, np.float32)
         blocks = np.empty((len(soft), self._graph.block_bits), np.uint8)
-        decoded = Decoded(blocks, np.empty(len(soft), np.bool_), np.zeros(len(soft), np.int64))
+        accepted, refused = np.zeros((2, len(soft)), np.bool_)
+        decoded = Decoded(blocks, accepted, np.zeros(len(soft), np.int64), refused)
         work, packets = find_needed(self._graph, soft), np.full(self._lanes, -1)
         _decode(soft, self._code, work, self._iterations, *self._memory(), packets, decoded)
         return decoded
@@ -175,6 +178,7 @@ def _decode(
                     block[bit] = words.ones[bit] & np.uint32(1 << lane) != 0
                 accepted = holds and not remainder(block, len(block), code.remainders)
                 decoded.accepted[packet] = accepted
+                decoded.refused[packet] |= holds and not accepted
                 if accepted or is_last:
                     packets[lane], finished = -1, finished + 1
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
 from vlnsf_ray.evaluation.source import Allowances, Forward, Sampling
@@ -26,7 +26,7 @@ class _Tallied:
 
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
         at, (waiting, undetected, unresolved) = self._at, self._table
-        place = round(float((gamma_dec - at.lowest)[0]) / at.step, 6)
+        place = at.place_of(gamma_dec)
         self.on_spike = not 0 <= place <= at.sets - 1
         place = min(max(place, 0), at.sets - 1)
         lower, upper = math.floor(place), math.ceil(place)
@@ -34,31 +34,37 @@ class _Tallied:
         return ForwardTerms(waiting[upper], wrong, unresolved[upper])
 
 
+class Unseen(NamedTuple):
+    """[set, round]: the probabilities to add for failures that were never drawn.
+
+    One column can stand for all rounds. ε includes the ``typical`` value, so it is never zero. Its
+    upper confidence limit includes the ``most`` instead.
+    """
+
+    typical: Floats
+    most: Floats
+
+
 class FreshPackets:
     """``FreshSamples`` from tallied packets.
 
-    ε includes one extra failure that was never drawn, so it is never zero. That failure weighs at
-    least as much as the worst packet of a typical (median) batch. The upper confidence limit allows
-    instead for ``UNSEEN`` failures of the heavy weight from ``unseen_weights``.
+    ``counts[set]`` is the number of failures drawn, where failures are counted.
     """
 
     def __init__(
         self,
         sampling: Sampling,
         terms_of: Callable[[Floats, Floats, Floats], ForwardTerms],
-        unseen_weights: Callable[[Floats], tuple[Floats | float, Floats | float]],
+        unseen: Unseen,
         at: Thresholds,
         batches: list[Tally],
+        counts: Floats | None = None,
     ) -> None:
         self.sampling, self._terms_of, self._at, self._batches = sampling, terms_of, at, batches
-        total = sum(batches[1:], batches[0])
-        worst = np.full(at.sets, np.median([each.worst[1] for each in batches]))
-        self._typical, heavy = (
-            np.maximum(each, worst) / total.weight for each in unseen_weights(total.sums)
-        )
-        self.whole = self._forward(total, self._typical)
-        self._guarded = self._forward(total, UNSEEN * heavy)
-        self._seen = self._forward(total, 0 * heavy)
+        total, self._typical, self._counts = sum(batches[1:], batches[0]), unseen.typical, counts
+        self.whole = self._forward(total, unseen.typical)
+        self._guarded = self._forward(total, unseen.most)
+        self._seen = self._forward(total, 0 * unseen.most)
         self._without: dict[int, Forward] = {}
 
     def _forward(self, total: Tally, unseen: Floats) -> Forward:
@@ -76,4 +82,11 @@ class FreshPackets:
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
         seen, whole, guarded = map(log_epsilon, (self._seen, self.whole, self._guarded))
-        return Allowances(max(guarded - whole, 0.0), included=max(whole - seen, 0.0))
+        included = max(whole - seen, 0.0) if seen > math.log(SMALLEST) + 1 else math.inf
+        return Allowances(max(guarded - whole, 0.0), included=included)
+
+    def errors(self, gamma_dec: Floats) -> int | None:
+        if self._counts is None:
+            return None
+        nearest = min(max(round(self._at.place_of(gamma_dec)), 0), self._at.sets - 1)
+        return round(self._counts[nearest])

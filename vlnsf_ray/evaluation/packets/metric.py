@@ -15,9 +15,12 @@ from vlnsf_ray.channels.fades import FadingProcess
 from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.channels.symbols import sum_metrics
+from vlnsf_ray.evaluation.error_bars import UNSEEN
+from vlnsf_ray.evaluation.packets.fresh import FreshPackets, Unseen
 from vlnsf_ray.evaluation.packets.sampler import (
     Aim,
     Receiver,
+    Tallied,
     Transmission,
     fading_process,
 )
@@ -148,14 +151,26 @@ class MetricReceiver(Receiver):
     def terms_of(
         self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
     ) -> ForwardTerms:
-        waiting = np.minimum(means[0, WAITING] + unseen[:, None], 1.0)
+        waiting = np.minimum(means[0, WAITING] + unseen, 1.0)
         log_ville = study.requirement.log_rivals - gammas
         if study.requirement.bound != "tight":
             terms = forward_terms(waiting, log_ville, None, None)
         else:
-            unresolved = means[0, WAITING_WRONG] + unseen[:, None]
+            unresolved = means[0, WAITING_WRONG] + unseen
             terms = forward_terms(waiting, log_ville, means[-1, ACCEPTED_WRONG], unresolved)
         return ForwardTerms(*map(np.ascontiguousarray, terms))
+
+    def samples(self, source: Source, study: Study, drawn: Tallied) -> FreshPackets:
+        first, level = drawn.aim.sampling, drawn.level
+        sampling = first._replace(level=level, size=first.size << level)
+        terms_of = partial(self.terms_of, study, shapes_of(study, drawn.design))
+        return FreshPackets(sampling, terms_of, self.unseen(drawn), drawn.at, drawn.batches)
+
+    def unseen(self, drawn: Tallied) -> Unseen:
+        """A failure that was never drawn weighs as much as the worst packet of a median batch."""
+        worst = np.median([each.worst[1] for each in drawn.batches])
+        one = np.full((drawn.at.sets, 1), worst / sum(each.weight for each in drawn.batches))
+        return Unseen(one, UNSEEN * one)
 
     def aimed(
         self,
@@ -186,7 +201,7 @@ class MetricReceiver(Receiver):
         count, precision = BATCHES * self.chunk, study.search.precision
         affordable = int(_MOST_SYMBOLS / (self._symbols(study, shapes) * count))
         highest = max(affordable.bit_length() - 1, 0)
-        sampling = Sampling(0, count, highest, precision, TIME_SHARE * precision, None, True)
+        sampling = Sampling(0, count, highest, precision, TIME_SHARE * precision)
         limits = Crossing(crosses, float(gammas.max()) + _REACH + 1)
         return Aim(self.aimed(source, shapes, importance), limits, _REACH * crosses, sampling)
 

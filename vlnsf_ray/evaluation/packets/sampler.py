@@ -19,9 +19,10 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.fades import Fades, FadingProcess, Gains, Indices
 from vlnsf_ray.channels.fading_model import FadingModel
-from vlnsf_ray.channels.simd import f32
-from vlnsf_ray.evaluation.packets.table import PacketTable
-from vlnsf_ray.evaluation.source import Sampling, Shape, Source, blocks_of
+from vlnsf_ray.channels.simd import Singles, f32
+from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
+from vlnsf_ray.evaluation.packets.tallies import Tally
+from vlnsf_ray.evaluation.source import BATCHES, FreshSamples, Sampling, Shape, Source, blocks_of
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -31,7 +32,18 @@ class NoFading:
     """The ``FadingProcess`` of a channel without fading: every gain and every weight is 1."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Fades:
+        return self.fades(count)
+
+    @staticmethod
+    def fades(count: int) -> Fades:
         return Fades(np.ones(count), np.empty((0, count), f32))
+
+    @property
+    def heaviest(self) -> float:
+        return 1.0
+
+    def statistics_of(self, fades: Fades) -> Singles:
+        return fades.statistics
 
     def natural(self) -> Self:
         return self
@@ -89,14 +101,37 @@ class Aim(NamedTuple):
     limits: Any
     # The largest shift of the thresholds, up or down, that the packets are tallied for, in nats.
     reach: float
-    # The number of packets at level 0, and the stopping rule.
+    # The stopping rule, and the ``size`` of one chunk for each batch.
     sampling: Sampling
+    # The packets have doubled this many more times than the level says, where the level counts
+    # ladders. It may be negative.
+    head_start: int = 0
+    # For ``Receiver.samples``: each family of ladders, and the number of its scouts.
+    ladders: Sequence[tuple[Any, int]] = ()
+
+    @property
+    def chunk(self) -> int:
+        return self.sampling.size // BATCHES
+
+    def packets(self, level: int) -> int:
+        """The number of packets drawn from ``process`` at ``level``."""
+        return self.sampling.size << max(level + self.head_start, 0)
+
+
+class Tallied(NamedTuple):
+    """The fresh packets of ``design`` at a ``level``: a tally ``at`` thresholds for each batch."""
+
+    design: Design
+    aim: Aim
+    level: int
+    at: Thresholds
+    batches: list[Tally]
 
 
 class Receiver(ABC):
     """Decides on packets round by round, and turns the tallied decisions into forward terms."""
 
-    # The number of packets in a chunk, which is the unit of work and has its own random stream.
+    # The most packets in a chunk, which is the unit of work and has its own random stream.
     chunk: int
 
     @abstractmethod
@@ -119,8 +154,8 @@ class Receiver(ABC):
     ) -> ForwardTerms:
         """The terms [set, round] at the threshold sets ``gammas[set, round]``.
 
-        ``means[table, sum, set, round]`` is ``Tally.sums`` over the total weight. ``unseen[set]``
-        is the probability to add for failures that were never drawn.
+        ``means[table, sum, set, round]`` is ``Tally.sums`` over the total weight. ``unseen`` is
+        the probability to add for failures that were never drawn, as in ``Unseen``.
         """
 
     @abstractmethod
@@ -131,10 +166,6 @@ class Receiver(ABC):
         """How many of a chunk's packets fit in memory at once: a power of two."""
         return self.chunk
 
-    def unseen_weights(self, study: Study, sums: Floats) -> tuple[Floats | float, Floats | float]:
-        """The weights to assume for a typical and for a heavy failure that was never drawn.
-
-        ``sums`` is ``Tally.sums``. The caller raises both to at least the weight of a typical
-        batch's worst packet.
-        """
-        return 0.0, 0.0
+    @abstractmethod
+    def samples(self, source: Source, study: Study, drawn: Tallied) -> FreshSamples:
+        """What the packets ``drawn`` show, with an allowance for failures that they do not."""

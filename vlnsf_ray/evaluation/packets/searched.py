@@ -53,7 +53,7 @@ class SearchPackets(ABC):
         """The terms [set, round] at the thresholds ``at``."""
         total = Tally.of(self.tables(study, shapes, at), at)
         means = total.sums.swapaxes(2, 3) / total.weight
-        unseen = np.full(at.sets, self.unseen(study, shapes, total.worst[1] / total.weight))
+        unseen = np.full((at.sets, 1), self.unseen(study, shapes, total.worst[1] / total.weight))
         return self.receiver.terms_of(study, shapes, means, at.values(), unseen)
 
 

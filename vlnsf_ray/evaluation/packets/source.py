@@ -6,7 +6,6 @@ at the design's thresholds and at fine shifts of them. Tallies from any number o
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,15 @@ import numpy as np
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.journal import Stint, current_journal
-from vlnsf_ray.evaluation.packets.fresh import FreshPackets
-from vlnsf_ray.evaluation.packets.sampler import Aim, Transmission
+from vlnsf_ray.evaluation.packets.sampler import Aim, Tallied, Transmission
 from vlnsf_ray.evaluation.packets.searched import SearchedForward, SearchPackets
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tallies, Tally, place_of, tree_sum
 from vlnsf_ray.evaluation.performance import gamma_range, shapes_of
 from vlnsf_ray.evaluation.source import (
-    BATCHES,
     Coded,
     Forward,
+    FreshSamples,
     SearchCost,
     Shape,
     Source,
@@ -87,20 +85,19 @@ class Packets(Source):
     def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
         return SearchedForward(self.search, study, shapes)
 
-    def fresh(self, study: Study, design: Design, level: int) -> FreshPackets:
+    def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
         aim = self._aims.get((study.key, design), lambda: self.receiver.aim(self, study, design))
-        shapes, at, end = shapes_of(study, design), _thresholds(design, aim.reach), BATCHES << level
+        shapes, at = shapes_of(study, design), _thresholds(design, aim.reach)
         # Studies that differ only in their feedback link can share these packets.
-        key = state_name(self, study.requirement, shapes, aim[:3], at.values()[[0, -1]].tolist())
+        ends, end = at.values()[[0, -1]].tolist(), aim.packets(level) // aim.chunk
+        key = state_name(self, study.requirement, shapes, aim[:3], aim.chunk, ends)
         if (known := self._drawn.get(key, Tallies)).position != end:
-            name = state_name(self, key, level)
+            name = state_name(self, key, end)
             known = current_journal().recall(name, Tallies) or known
             known = known if known.position <= end else Tallies()
             known = self._drawn.keep(key, self._extend(known, end, name, study, shapes, aim, at))
-        sampling = aim.sampling._replace(level=level, size=aim.sampling.size << level)
-        terms_of = partial(self.receiver.terms_of, study, shapes)
-        unseen_weights = partial(self.receiver.unseen_weights, study)
-        return FreshPackets(sampling, terms_of, unseen_weights, at, list(known.batches))
+        drawn = Tallied(design, aim, level, at, list(known.batches))
+        return self.receiver.samples(self, study, drawn)
 
     def _extend(
         self,
@@ -113,9 +110,9 @@ class Packets(Source):
         at: Thresholds,
     ) -> Tallies:
         """Add the chunks from ``known.position`` up to ``end`` to ``known``, with checkpoints."""
-        chunk, sampling = self.receiver.chunk, aim.sampling
+        chunk, sampling = aim.chunk, aim.sampling
         fewest = max(int(_SHORTEST_TASK_SECONDS / self.receiver.seconds(study, shapes) / chunk), 1)
-        expected = sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
+        expected = aim.packets(min(sampling.expected_level or 0, sampling.highest_level))
         stint = Stint(name, known.position * chunk, end * chunk, expected)
         self.symbols_drawn += (end - known.position) * chunk * sum(shape.n for shape in shapes)
 
@@ -158,14 +155,14 @@ def tally_chunks(
     """Draw, receive and tally ``chunks`` of one fresh batch. Returns the tally and chunk count."""
     # Arrays from another worker are read-only, and numba would compile again for that type.
     at = at._replace(lowest=at.lowest.copy(), shifting=at.shifting.copy())
-    receiver, count = source.receiver, source.receiver.at_a_time(shapes)
+    receiver, count = source.receiver, min(source.receiver.at_a_time(shapes), aim.chunk)
 
     def piece(generator: np.random.Generator) -> Tally:
         sent = Transmission.draw(source.channel, shapes, aim.process, generator, count)
         return Tally.of(receiver.receive(study, sent, aim.limits, generator), at)
 
     def leaf(chunk: int) -> Tally:
-        pieces = map(piece, [source.generator(1, batch, chunk)] * (receiver.chunk // count))
+        pieces = map(piece, [source.generator(1, batch, chunk)] * (aim.chunk // count))
         return sum(pieces, next(pieces))
 
     return tree_sum(map(leaf, chunks)), len(chunks)

@@ -43,6 +43,10 @@ class Thresholds(NamedTuple):
         shifts = self.step * np.arange(self.sets, dtype=np.float64)
         return np.asarray(self.lowest + np.outer(shifts, self.shifting))
 
+    def place_of(self, gamma_dec: Floats | float) -> float:
+        """The number of the set that has these thresholds. It is fractional between two sets."""
+        return round(float((gamma_dec - self.lowest)[0]) / self.step, 6)
+
 
 def tally(table: PacketTable, thresholds: Thresholds) -> Floats:
     """[sum, round, set]: the weighted sums ``WAITING``, ``ACCEPTED_WRONG`` and ``WAITING_WRONG``.

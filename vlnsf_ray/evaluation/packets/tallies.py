@@ -23,7 +23,7 @@ class Tally:
     ``sums[table, sum, round, set]`` holds the result of ``tally`` for each ``PacketTable``, and
     ``weight`` is the packets' total weight. ``worst`` is the (margin, weight) of the packet that
     stayed furthest from acceptance. A packet's margin is its largest confidence − γ_dec over the
-    rounds, in nats, at the lowest threshold set.
+    rounds, in nats, at the lowest threshold set. Of packets that tie, the heaviest is the worst.
     """
 
     sums: Floats
@@ -34,13 +34,13 @@ class Tally:
     def of(cls, tables: Sequence[PacketTable], thresholds: Thresholds) -> Self:
         first = tables[0]
         margins = (first.confidence - thresholds.lowest[:, None].astype(np.float32)).max(axis=0)
-        worst = int(margins.argmin())
         sums = np.array([tally(table, thresholds) for table in tables])
-        weights = first.weights
-        return cls(sums, float(weights.sum()), (float(margins[worst]), float(weights[worst])))
+        weights, least = first.weights, margins.min()
+        worst = float(least), float(weights[margins == least].max())
+        return cls(sums, float(weights.sum()), worst)
 
     def __add__(self, other: Self) -> Self:
-        worst = min(self.worst, other.worst)
+        worst = min(self.worst, other.worst, key=lambda each: (each[0], -each[1]))
         return type(self)(self.sums + other.sums, self.weight + other.weight, worst)
 
 

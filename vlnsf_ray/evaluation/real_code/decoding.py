@@ -18,36 +18,27 @@ from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.channels.simd import LANES, Singles, f32
-from vlnsf_ray.codes.codec import build_codec
-from vlnsf_ray.evaluation.packets.sampler import Aim, Receiver, Transmission, fading_process
+from vlnsf_ray.codes.codec import REFUSED, build_codec
+from vlnsf_ray.evaluation.packets.sampler import Receiver, Transmission
 from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
-from vlnsf_ray.evaluation.performance import shapes_of
-from vlnsf_ray.evaluation.real_code import weighting
+from vlnsf_ray.evaluation.real_code.budget import averaged_sampling, counted_sampling
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
-from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Coded, Sampling, Shape, Source
-from vlnsf_ray.evaluation.work import gather
+from vlnsf_ray.evaluation.source import Coded, Sampling, Shape, Source
+from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-# Error counting aims at a relative standard error this many times ``search.precision``: by default,
-# about 100 errors.
-_COUNTING_PRECISION = 20
-_MOST_AVERAGED, _MOST_COUNTED = 2**24, 2**32
-# The default packet limit, as a multiple of the packets needed to count errors at the target ε to
-# the required precision.
-_SPARE = 4
 # Log-odds need not be exact once they exceed both γ_dec and −log(target ε) by this many nats.
 _EXACT_BEYOND = 10.0
 # The largest threshold shift that fresh packets are tallied for, in nats. It is wider where errors
 # are counted, because the search sees few errors and so places the threshold less accurately.
 _AVERAGED_REACH, _COUNTED_REACH = 2.0, 8.0
-# The size of the pilot run that tunes the importance sampling: this share of the packets that plain
-# counting would need, within these limits.
-_PILOT_SHARE, _SHORTEST_PILOT_RUN, _LONGEST_PILOT_RUN = 1 / 16, 512, 2**14
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
+# The tables of a tally: the terms, the same without weights, and the words that a CRC refused.
+_TERMS, UNWEIGHTED, _REFUSED = range(3)
 
 
 def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singles:
@@ -66,7 +57,7 @@ def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singl
 
 
 class DecodingReceiver(Receiver):
-    """The ``Receiver`` for one real code and payload size on one forward channel."""
+    """Decodes one real code and payload size on one forward channel."""
 
     def __init__(self, channel: ChannelModel, coded: Coded) -> None:
         carrier = bit_channel(channel)
@@ -75,7 +66,7 @@ class DecodingReceiver(Receiver):
         self.codec = build_codec(coded.code, coded.bits)
         self.counts_errors = not coded.code.has_true_odds(channel)
         self.chunk = LANES if self.codec.is_batched else 16
-        self._channel = channel
+        self.channel = channel
 
     def decide(
         self, sent: Transmission, limits: Iterable[Limits], generator: np.random.Generator
@@ -84,7 +75,7 @@ class DecodingReceiver(Receiver):
 
         # With per-symbol gains or redundancy versions, rounds are long and NumPy's noise would take
         # as long as decoding. Use the SIMD generator there.
-        is_long = self._channel.has_symbol_gains or self.codec.has_versions
+        is_long = self.channel.has_symbol_gains or self.codec.has_versions
         lanes = simd.seed_lanes(generator) if is_long else None
 
         def noise(block: int, packets: Indices, draws: int) -> Singles:
@@ -103,75 +94,52 @@ class DecodingReceiver(Receiver):
         """
         if not self.code.gives_posterior:
             return np.zeros_like(confidence)
-        if not self._channel.has_symbol_gains:
-            confidence = tempered(confidence, shapes, self._channel.blocks)
+        if not self.channel.has_symbol_gains:
+            confidence = tempered(confidence, shapes, self.channel.blocks)
         return np.asarray(special.expit(-confidence))
 
     def receive(
         self, study: Study, sent: Transmission, limits: list[Limits], generator: np.random.Generator
     ) -> list[PacketTable]:
-        odds, right = self.decide(sent, limits, generator)
-        wrong = (~right if self.counts_errors else special.expit(-odds)).astype(f32)
-        weights = sent.fades.weights
-        # Sums of w² and w³ tell ``unseen_weights`` how unequal the failures' weights are.
-        powers = (1, 2, 3) if self._channel.has_pilots else (1,)
-        return [PacketTable(odds, wrong, weights**power) for power in powers]
+        decisions = self.decide(sent, limits, generator)
+        return self.tables(decisions, sent.fades.weights, counts=self.counts_errors)
 
-    def unseen_weights(self, study: Study, sums: Floats) -> tuple[Floats | float, Floats | float]:
-        return weighting.unseen_weights(study, sums) if len(sums) > 1 else (1.0, 1.0)
+    def tables(self, decisions: Decisions, weights: Floats, *, counts: bool) -> list[PacketTable]:
+        """The tables of these packets. Unless it ``counts``, the first averages the odds."""
+        odds, wrong = decisions.confidence, (~decisions.right).astype(f32)
+        tables = [
+            PacketTable(odds, wrong if counts else special.expit(-odds).astype(f32), weights),
+            PacketTable(odds, wrong, np.ones_like(weights)),
+        ]
+        if self.code.crc_bits:
+            tables.append(PacketTable(odds, wrong * (odds == REFUSED), weights))
+        return tables
 
     def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
         return self.codec.seconds
 
     def sampling(self, study: Study) -> Sampling:
-        """The packet budget, the precision, and the level expected without importance sampling."""
-        target, count = study.requirement.epsilon, BATCHES * self.chunk
-        precision, time_share, expected = study.search.precision, TIME_SHARE, None
-        if self.counts_errors:
-            precision = min(_COUNTING_PRECISION * precision, 0.3)
-            expected = _level_of(1 / (target * precision**2), count)
-            # Plain counting of rare errors makes the times very precise. Importance sampling draws
-            # far fewer packets, so tighten the times' precision to keep some of that.
-            time_share = min(max(3 * math.sqrt(target), TIME_SHARE / 4), TIME_SHARE)
-        # A design far under its target shows no errors and would never reach the precision, so cap
-        # the packets by what the target needs.
-        needed = _SPARE * max(1 / target, 100) / precision**2
-        ceiling = _MOST_COUNTED if self.counts_errors else _MOST_AVERAGED
-        most = study.search.max_packets or min(int(needed), ceiling)
-        highest = max((most // count).bit_length() - 1, 0)
-        return Sampling(
-            0, count, highest, precision, time_share * precision, expected, is_decoded=True
-        )
+        """The packet budget and the precision, for plain packets."""
+        return (counted_sampling if self.counts_errors else averaged_sampling)(study, self.chunk)
 
     def expected_packets(self, study: Study) -> int:
         """The packets needed to confirm a design without weights, capped by ``max_packets``."""
         sampling = self.sampling(study)
         return sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
 
-    def aim(self, source: Source, study: Study, design: Design) -> Aim:
-        shapes, sampling = shapes_of(study, design), self.sampling(study)
-        reach = _COUNTED_REACH if self.counts_errors else _AVERAGED_REACH
-        accepts_anything = design.schedule[0].gamma_dec <= study.least_log_odds and len(shapes) == 1
+    def reach(self, study: Study, design: Design) -> float:
+        """``Aim.reach``. It is 0 where the thresholds will not move, and a reach would cost time."""
+        is_alone = len(design.schedule) == 1
+        accepts_anything = is_alone and design.schedule[0].gamma_dec <= study.least_log_odds
         if accepts_anything or not study.has_threshold:
-            reach = 0.0
-        limits, broad = self._limits(study, design, reach), fading_process(self._channel, shapes)
-        plain = Aim(broad.natural(), limits, reach, sampling)
-        counted = sampling.size << (sampling.expected_level or 0)
-        if not self._channel.has_pilots or _PILOT_SHARE * counted < _SHORTEST_PILOT_RUN:
-            return plain
-        wanted = int(_PILOT_SHARE * self.expected_packets(study))
-        packets = min(max(wanted, _SHORTEST_PILOT_RUN), _LONGEST_PILOT_RUN)
-        calls = [(shapes, limits, chunk) for chunk in range(packets // self.chunk)]
-        pilot = weighting.Pilot.joined(gather(source, _draw_pilot, calls, self.chunk))
-        claimed = self.claimed_errors(pilot.confidence, shapes)
-        if (best := weighting.best_process(study, design, broad, pilot, claimed, sampling)) is None:
-            return plain
-        expected = _level_of(best.packets, sampling.size)
-        sampling = sampling._replace(expected_level=expected, is_weighted=True)
-        return Aim(best.process, limits, reach, sampling)
+            return 0.0
+        if self.counts_errors:
+            return _COUNTED_REACH if study.command_name == RUN else 0.0
+        return _AVERAGED_REACH
 
-    def _limits(self, study: Study, design: Design, reach: float) -> list[Limits]:
-        limits = []
+    def limits(self, study: Study, design: Design) -> list[Limits]:
+        """The decoder's ``Limits`` in each round, for thresholds within the ``reach``."""
+        limits, reach = [], self.reach(study, design)
         for each, shifting in zip(design.schedule, design.shifting, strict=True):
             highest, lowest = each.gamma_dec + reach * shifting, each.gamma_dec - reach * shifting
             enough = max(highest, 1.0)
@@ -188,15 +156,21 @@ class DecodingReceiver(Receiver):
     ) -> ForwardTerms:
         """The terms, in which an unseen failure waits until the last round and is lost there.
 
-        Where odds are averaged, the code's union bound caps that loss.
+        ``unseen`` is [set, risk], as in ``rare.losses``. Where odds are averaged, the code's union
+        bound caps the last round's loss.
         """
         waiting, undetected, unresolved = (
-            means[0, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
+            means[_TERMS, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
         )
-        is_tight, lost = study.requirement.bound == "tight", unseen
+        is_tight, unseen, early = study.requirement.bound == "tight", unseen[:, :-1], unseen[:, -1:]
+        lost = unseen[:, -1] + early[:, 0] * self.counts_errors
         always_accepts = gammas[:, -1] <= study.least_log_odds
+        if self.code.crc_bits:
+            # Too few wrong words pass a CRC to be counted, but many more are refused by it.
+            passing = 0.5**self.code.crc_bits * means[_REFUSED, WAITING_WRONG, :, :-1]
+            undetected[:, :-1] = np.maximum(undetected[:, :-1], passing)
         if not self.counts_errors:
-            undetected[:, :-1] += unseen[:, None] * special.expit(-gammas[:, :-1])
+            undetected[:, :-1] += early * special.expit(-gammas[:, :-1])
             seen = undetected[:, -1] + (unresolved if is_tight else waiting)[:, -1]
             thresholds = np.where(always_accepts, np.nan, gammas[:, -1])
             lost = np.minimum(
@@ -209,11 +183,13 @@ class DecodingReceiver(Receiver):
             timeouts -= np.minimum(timeouts / 2, passing)
         undetected[:, -1] += lost - timeouts
         for table in (waiting, unresolved):
-            table[:, :-1] += unseen[:, None]
+            table[:, :-1] += unseen[:, :-1]
             table[:, -1] += timeouts
-        waiting = np.minimum(waiting, 1.0)
+        # Rounds that were measured by different samples must still be in order.
+        waiting = np.maximum(waiting, unresolved)[:, ::-1]
+        waiting = np.minimum(np.maximum.accumulate(waiting, axis=1)[:, ::-1], 1.0)
         return ForwardTerms(
-            waiting, undetected, np.minimum(unresolved, waiting) if is_tight else waiting
+            waiting, undetected, np.minimum(unresolved, 1.0) if is_tight else waiting
         )
 
     @cached_property
@@ -245,21 +221,7 @@ class DecodingReceiver(Receiver):
         return np.array([self._union_bound(length, gamma, negligible) for gamma in chosen])[places]
 
 
-def _level_of(packets: float, count: int) -> int:
-    """The first level with at least ``packets`` packets, if level 0 has ``count``."""
-    return max(math.ceil(math.log2(packets / count)), 0)
-
-
 def decoding_receiver(source: Source) -> DecodingReceiver:
     """The receiver of a source that has a real code."""
     assert isinstance(source, Packets) and isinstance(source.receiver, DecodingReceiver)
     return source.receiver
-
-
-def _draw_pilot(
-    source: Source, shapes: Sequence[Shape], limits: list[Limits], chunk: int
-) -> weighting.Pilot:
-    receiver, generator = decoding_receiver(source), source.generator(2, chunk)
-    process = fading_process(source.channel, shapes)
-    sent = Transmission.draw(source.channel, shapes, process, generator, receiver.chunk)
-    return weighting.Pilot(sent.fades.summary(), *receiver.decide(sent, limits, generator))

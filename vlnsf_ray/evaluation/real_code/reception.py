@@ -73,7 +73,7 @@ def decode_rounds(
             _add_llrs(llrs, own, soft)
         if limit is None:
             continue
-        decoded, odds = codec.decode_whole(soft, limit.enough, limit.floor)
+        decoded, odds = codec.decode_checked(soft, limit.enough, limit.floor)
         confidence[nu, alive] = odds.clip(-CERTAIN, CERTAIN)
         right[nu, alive] = (decoded == messages).all(axis=1)
         confidence[nu + 1 :], right[nu + 1 :] = confidence[nu], right[nu]

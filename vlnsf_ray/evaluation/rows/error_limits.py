@@ -9,19 +9,41 @@ _Row = Mapping[str, Any]
 
 # The ``method`` of a fixed-length row whose ε is proved, whatever was drawn.
 UNION_BOUND = "union bound"
+ONLY_AN_ALLOWANCE = (
+    "no failure was drawn, so epsilon is only an allowance for unseen ones: quote epsilon_upper"
+)
 # Every column that ``has_outdated_limit`` reads.
 LIMIT_COLUMNS = ("channel", "code", "epsilon_upper", "epsilon_lower", "within_bound")
 _FADING = ("rayleigh", "rician", "tdl")
+# An upper limit this many times ε means under a dozen errors, or none but the one allowed for.
+_LOOSEST_ESTIMATE = 3.0
 
 
 def has_only_a_limit(row: _Row) -> bool:
-    """Whether nothing failed, so that ``epsilon`` and its parts must not be shown as measured.
+    """Whether ``epsilon`` and its parts must not be shown as measured.
 
-    They are then allowances, or null in a simulation. Rows of release 0.3.0 or earlier do not say.
+    They are then allowances for failures that were not seen, or null in a simulation. Rows of
+    release 0.3.0 or earlier do not say.
     """
     if _is_simulated(row):
         return bool(row["errors"] == 0)
-    return bool(row["epsilon_lower"] == 0 and row["method"] != UNION_BOUND)
+    return row["epsilon_lower"] is not None and is_only_a_limit(row, is_real_code=bool(row["code"]))
+
+
+def is_only_a_limit(row: _Row, *, is_real_code: bool) -> bool:
+    """``has_only_a_limit``, from just the columns of ε, ``errors`` and ``method``."""
+    if row["method"] == UNION_BOUND:
+        return False
+    if row["epsilon_lower"] == 0:
+        return True
+    # A rare false ACK or dropped packet lifts the lower limit above 0, while ε stays the allowance.
+    saw_no_failure = is_real_code and not row["errors"]
+    return bool(saw_no_failure and is_loose(row["epsilon"], row["epsilon_upper"]))
+
+
+def is_loose(epsilon: float, upper: float) -> bool:
+    """Whether the ``upper`` limit is so far above ``epsilon`` that it may be just an allowance."""
+    return upper > _LOOSEST_ESTIMATE * epsilon
 
 
 def is_unseen(row: _Row, chance: float) -> bool:

@@ -6,6 +6,7 @@ from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.bounds.theorem import Performance
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import model_of, with_dropping
+from vlnsf_ray.evaluation.rows.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.evaluation.rows.question import Row, in_milliseconds
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.schema import TIMES
@@ -59,8 +60,18 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
 
 
 def error_columns(study: Study, estimate: Estimate) -> Row:
-    """The columns for ε, its upper limit, the sample size, and any warning about their accuracy."""
+    """The columns for ε, its limits, the sample size, and any warning about their accuracy."""
     warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
+    row: Row = {
+        "epsilon": with_dropping(estimate.performance.epsilon, q),
+        "epsilon_upper": with_dropping(estimate.epsilon_upper, q),
+        "epsilon_lower": min(1 - q + q * estimate.epsilon_lower, 1.0),
+        "samples": estimate.sampling.size,
+        "errors": estimate.errors,
+        "method": estimate.sampling.method and estimate.sampling.method.value,
+    }
+    if is_only_a_limit(row, is_real_code=study.code is not None):
+        warnings.append(f"{ONLY_AN_ALLOWANCE}.".capitalize())
     if estimate.shortfall > _TOLERATED_SHORTFALL:
         warnings.append(_too_few_samples(study, estimate))
     if estimate.on_spike:
@@ -68,12 +79,7 @@ def error_columns(study: Study, estimate: Estimate) -> Row:
             "gamma_dec lies just under a value that the metric takes very often, where the "
             "results change abruptly. Move gamma_dec by 0.1 either way to see by how much."
         )
-    return {
-        "epsilon": with_dropping(estimate.performance.epsilon, q),
-        "epsilon_upper": with_dropping(estimate.epsilon_upper, q),
-        "samples": estimate.sampling.size,
-        "warning": " ".join(warnings) or None,
-    }
+    return row | {"warning": " ".join(warnings) or None}
 
 
 def _too_few_samples(study: Study, estimate: Estimate) -> str:
@@ -93,7 +99,7 @@ def _too_few_samples(study: Study, estimate: Estimate) -> str:
         f"Too few samples for search.precision = {study.search.precision:g}, even at the sampling "
         f"limit: {', and '.join(causes)}. Quote epsilon_upper."
     )
-    if sampling.is_weighted and unseen > _HEAVY_SHARE:
+    if sampling.method is None and model_of(study).fades_last and unseen > _HEAVY_SHARE:
         text += (
             " A few heavily weighted packets carry the estimate, so its standard error is itself "
             "uncertain."
