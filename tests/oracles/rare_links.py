@@ -53,7 +53,9 @@ _ANY = {"gamma_dec": -99}
 RARE_LINKS = {
     "nr, 256-QAM at rate 0.9, no fading": RareLink(
         ({"kind": "awgn", "modulation": "256qam", "snr_db": 30.5, "bits": 128, **_NR}, [{"n": 20}]),
-        0.0,
+        1.442e-5,
+        0.091,
+        2**23,
     ),
     "nr, three rounds of 16-QAM, no fading": RareLink(
         (
@@ -79,7 +81,9 @@ RARE_LINKS = {
             | {"snr_db": 10, "bits": 96},
             [{"n": 96, "n_p": 12}],
         ),
-        0.0,
+        1.124e-5,
+        0.052,
+        2**25,
     ),
     "nr at rate 0.1, Rayleigh, 32 antennas": RareLink(
         (
@@ -91,7 +95,7 @@ RARE_LINKS = {
         2**24,
     ),
     "lte, 16-QAM, no fading": RareLink(
-        ({"kind": "awgn", "modulation": "16qam", "snr_db": 14, **_LTE}, [{"n": 14, **_ANY}]),
+        ({"kind": "awgn", "modulation": "16qam", "snr_db": 9.5, **_LTE}, [{"n": 14, **_ANY}]),
         0.0,
     ),
     "lte, three rounds, Rayleigh, 8 antennas": RareLink(
@@ -115,7 +119,10 @@ RARE_LINKS = {
         0.0,
     ),
     "a user's repetition code, no fading": RareLink(
-        ({"kind": "biawgn", "snr_db": 10, "bits": 8, "code": {"kind": "eight-bits"}}, [{"n": 32}]),
+        (
+            {"kind": "biawgn", "snr_db": 10, "bits": 8, "code": {"kind": "eight-bits"}},
+            [{"n": 32, "gamma_dec": 0}],
+        ),
         eight_bits_error_rate(10, 32),
     ),
     "a user's one bit, Rayleigh, 4 antennas": RareLink(

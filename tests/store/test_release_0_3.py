@@ -1,4 +1,4 @@
-"""release-0.3/ was written by release 0.3.0, from a real code's weighted fades. Never regenerate it.
+"""release-0.3/ is from release 0.3.0, and has a real code's weighted fades. Never regenerate it.
 
 The limits of such rows may be far too low, and whatever reads them says so once.
 """

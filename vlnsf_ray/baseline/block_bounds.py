@@ -13,7 +13,7 @@ import numpy as np
 
 from vlnsf_ray.baseline.rcus import BlockCodes
 from vlnsf_ray.baseline.scaled_metric import scalable_source
-from vlnsf_ray.bounds.law import SMALLEST, Law
+from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
@@ -166,3 +166,6 @@ class _FreshBlocks:
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
         guarded, plain = (log_epsilon(self._forward(COARSE, unseen=each)) for each in (UNSEEN, 0))
         return Allowances(max(guarded - plain, 0.0))
+
+    def errors(self, gamma_dec: Floats) -> None:
+        return None

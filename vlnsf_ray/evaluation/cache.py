@@ -24,6 +24,9 @@ class ByteCache(Generic[_Value]):
         self._values.move_to_end(key)
         return self._values[key]
 
+    def find(self, key: Hashable) -> _Value | None:
+        return self[key] if key in self._values else None
+
     def get(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """The value of ``key``, computed if it is not there."""
         return self[key] if key in self._values else self.keep(key, compute())

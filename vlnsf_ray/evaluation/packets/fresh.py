@@ -89,4 +89,4 @@ class FreshPackets:
         if self._counts is None:
             return None
         nearest = min(max(round(self._at.place_of(gamma_dec)), 0), self._at.sets - 1)
-        return round(self._counts[nearest])
+        return round(float(self._counts[nearest]))

@@ -128,7 +128,7 @@ class DecodingReceiver(Receiver):
         return sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
 
     def reach(self, study: Study, design: Design) -> float:
-        """``Aim.reach``. It is 0 where the thresholds will not move, and a reach would cost time."""
+        """``Aim.reach``. It is 0 where the thresholds will not move and a reach costs time."""
         is_alone = len(design.schedule) == 1
         accepts_anything = is_alone and design.schedule[0].gamma_dec <= study.least_log_odds
         if accepts_anything or not study.has_threshold:

@@ -63,7 +63,7 @@ class Outlook:
             moments[own] = np.maximum(moments[own], each.second_moments[own, 0])
         level, packets = self._packets(
             effort,
-            self.stakes**2 @ moments,
+            float(self.stakes**2 @ moments),
             lambda n: self._staked(
                 weighting_allowance(shape, n, heaviest, self.scouts), self.stakes
             ),
@@ -81,7 +81,7 @@ class Outlook:
             others -= own_stakes[-1]
             rungs = max(packets) / (RUNG_COST * ladder.size)
             variance += (
-                (own_stakes[-1] @ self.risks) ** 2 * _VARIANCE_OF_A_RUNG * rungs / ladder.size
+                float(own_stakes[-1] @ self.risks) ** 2 * _VARIANCE_OF_A_RUNG * rungs / ladder.size
             )
             longest += _LONGER * max(packets)
             decodings += float(np.mean(packets)) * min(ladder.loss.first + 1, len(ladder.shapes))
@@ -112,7 +112,7 @@ class Outlook:
         def allowance(packets: int) -> float:
             return self._staked(counting_allowance((1, stakes.size), packets), stakes)
 
-        return self._packets(plain, stakes**2 @ self.risks, allowance)
+        return self._packets(plain, float(stakes**2 @ self.risks), allowance)
 
     def _packets(
         self, effort: Effort, variance: float, allowance: Callable[[int], float]
@@ -133,7 +133,7 @@ class Outlook:
 
     def _shortfall(self, variance: float, allowance: float) -> float:
         """As ``Estimate.shortfall``, for an estimate of ε with this variance and allowance."""
-        epsilon, least = self.stakes @ self.risks, self.sampling.least_of_interest
+        epsilon, least = float(self.stakes @ self.risks), self.sampling.least_of_interest
         error = self.sampling.precision * max(epsilon, least)
         if epsilon < _FAR_UNDER * least:
             error = _LIMIT_ONLY * least

@@ -147,7 +147,7 @@ class RareErrorReceiver(DecodingReceiver):
         unseen = self._for_undetected(unseen, None if is_split else aim.process.heaviest / packets)
         counts = None
         if self.counts_errors or is_split:
-            counts = risks_of(sum(each.sums[UNWEIGHTED] for each in batches), is_tight)[-2:].sum(0)
+            counts = risks_of(sum(batches[1:], batches[0]).sums[UNWEIGHTED], is_tight)[-2:].sum(0)
         sampling = aim.sampling._replace(level=drawn.level, size=size)
         terms_of = partial(self.terms_of, study, shapes)
         return FreshPackets(sampling, terms_of, unseen, drawn.at, batches, counts)
@@ -166,7 +166,7 @@ class RareErrorReceiver(DecodingReceiver):
         return unseen
 
     def _with_ladders(self, drawn: Tallied, batch: int, families: Sequence[Climbed]) -> Tally:
-        """A batch's tally, with each family's risks taken from that batch's share of its ladders."""
+        """A batch's tally, with each family's risks taken from the batch's share of ladders."""
         plain = drawn.batches[batch]
         sums = plain.sums.copy()
         for each in families:

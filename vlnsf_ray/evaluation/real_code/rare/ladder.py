@@ -214,7 +214,7 @@ class _Climber:
         boldness: float,
         generator: np.random.Generator,
     ) -> tuple[Normals, float]:
-        """A new pool of packets above ``level``, grown from those ``kept``, and the new boldness."""
+        """A new pool of packets above ``level``, grown from those ``kept``, and its boldness."""
         size, spreads, places = self._ladder.size, pool.spreads(), np.flatnonzero(kept)
         evenly = (np.arange(size) * places.size + generator.integers(places.size)) // size
         packets, pooled = pool.at(places[evenly]), []

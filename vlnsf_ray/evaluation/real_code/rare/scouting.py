@@ -34,7 +34,7 @@ def scout(
     count = min(max(2 ** round(math.log2(0.2 / sampling.precision)), 2), BATCHES)
     risks, scouts, last = run.risks.copy(), list[Climbed](), len(stakes) - 2
     for risk, stake in enumerate(stakes):
-        scale = max(stakes @ risks, sampling.least_of_interest)
+        scale = max(float(stakes @ risks), sampling.least_of_interest)
         is_seen, allowance = risks[risk] * run.packets >= _OFTEN, unseen[risk]
         if cover := scouts[-1] if scouts and risk <= last else None:
             is_seen = risks[risk] > _COVERED * cover.grain[0] * cover.family.ladder.size

@@ -50,7 +50,7 @@ class Ladders:
         def calls() -> Iterator[tuple[Any, ...]]:
             for number in numbers:
                 with _trunks_lock:
-                    trunk = _trunks[kind, number] if (kind, number) in _trunks else None
+                    trunk = _trunks.find((kind, number))
                 is_under = trunk is not None and trunk.rungs[-1].snr_db <= channel.snr_db
                 yield ladder, number, trunk if is_under else None
 
