@@ -54,9 +54,8 @@ class Worker:
             return self.optimize(study, helpers)
         return self._outcome(self._obey, study, helpers)
 
-    def _obey(self, point: Study, source_of: SourceOf) -> Solved:
-        # The study column then has the same hash as under `run`.
-        study, asked = point.changed(command=None), point.command
+    def _obey(self, study: Study, source_of: SourceOf) -> Solved:
+        asked = study.command
         if isinstance(asked, FixedLength):
             row = self._fixed_length.row(study, source_of(study.changed(code=None)), asked)
         elif isinstance(asked, Simulate):
@@ -66,7 +65,7 @@ class Worker:
         else:
             assert isinstance(asked, Evaluate)
             row = design_row(study, source_of(study), asked.design)
-        return row | {POINT: point.key}, {}
+        return row | {POINT: study.key}, {}
 
     def _outcome(
         self, solve: Callable[[Study, SourceOf], Solved], study: Study, helpers: Helpers | None

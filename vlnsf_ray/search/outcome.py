@@ -32,9 +32,7 @@ def _why_infeasible(study: Study, epsilon: float, epsilon_upper: float, best: Co
         reached += f", but its upper confidence limit is {upper}"
     cures = "Raise max_latency or epsilon, send fewer bits, or improve the channel"
     if model_of(study).fades_last and best.estimate.performance.timeout > epsilon / 2:
-        cures = (
-            "Most of that is outage, in which the channel stays in a deep fade until the deadline"
-        )
+        cures = "Most of that is outage, in which the channel is too weak until the deadline"
     cures += outage_advice(study)
     if (study.search.n_tot, study.search.n_f, study.search.n_p) != ("any",) * 3:
         cures += "; or widen search.n_tot, search.n_f or search.n_p"

@@ -34,7 +34,8 @@ def question_columns(study: Study) -> Row:
         "rounds": study.search.rounds,
         "code": study.code and json.dumps({"kind": study.code.kind, **study.code.parameters()}),
         "seed": study.seed,
-        "study": study.key,
+        # A study has the same hash under every command.
+        "study": (study.changed(command=None) if study.command else study).key,
     }
 
 
