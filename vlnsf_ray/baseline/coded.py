@@ -19,7 +19,7 @@ from vlnsf_ray.baseline.shortest import Rival, baseline_row, measured_columns, v
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.performance import shapes_of, yardstick_of
-from vlnsf_ray.evaluation.real_code.budget import MOST_AVERAGED_A_LENGTH
+from vlnsf_ray.evaluation.real_code.budget import COUNTING_PRECISION, MOST_AVERAGED_A_LENGTH
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
@@ -158,7 +158,10 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
     enough = max(int(_RIVAL_ERRORS / need.epsilon), MOST_AVERAGED_A_LENGTH)
     if study.code and not study.code.has_true_odds(study.channel):
         most = min(search.max_packets or enough, enough)
-        study = study.changed(search=search.model_copy(update={"max_packets": most}))
+        # No method need be more precise than counting would be with these packets.
+        precision = max(search.precision, (enough * need.epsilon) ** -0.5 / COUNTING_PRECISION)
+        limited = search.model_copy(update={"max_packets": most, "precision": precision})
+        study = study.changed(search=limited)
     baseline, unit = _CodedBaseline(study, random, Pins()), study.round_unit
     guess = guess or need.max_latency
     stride = unit * max(guess // unit // STRIDES_IN_A_LENGTH, 1)

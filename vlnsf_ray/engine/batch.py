@@ -108,5 +108,5 @@ class Runner:
 
 
 def failed_row(study: Study, cause: str) -> Row:
-    layout, asked = LAYOUTS[study.command_name], question_columns(study.changed(command=None))
+    layout, asked = LAYOUTS[study.command_name], question_columns(study)
     return asked | {layout.reason: f"failed: {cause}", layout.key: study.key}

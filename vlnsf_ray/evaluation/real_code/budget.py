@@ -9,7 +9,7 @@ from vlnsf_ray.spec.study import Study
 
 # Error counting aims at a relative standard error this many times ``search.precision``: by default,
 # about 100 errors.
-_COUNTING_PRECISION = 20
+COUNTING_PRECISION = 20
 # A search need only know on which side of the target ε lies. The other commands draw curves, which
 # are measured down to this share of the target.
 _LEAST_IN_A_SEARCH, _LEAST_ON_A_CURVE = 1 / 2, 1e-3
@@ -51,7 +51,7 @@ def averaged_sampling(study: Study, chunk: int) -> Sampling:
 
 def counting_precision(study: Study) -> float:
     """The relative standard error of ε that counting, weights and splitting aim at."""
-    return min(_COUNTING_PRECISION * study.search.precision, 0.3)
+    return min(COUNTING_PRECISION * study.search.precision, 0.3)
 
 
 def most_counted(study: Study) -> int:

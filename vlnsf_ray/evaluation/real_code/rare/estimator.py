@@ -125,8 +125,9 @@ class RareErrorReceiver(DecodingReceiver):
         size = _LADDER_SIZE >> (counted_sampling(study, self.chunk).precision > _ROUGH)
         if dimensions > _LARGE_PACKET or not self.codec.is_batched:
             size = _SMALLEST_LADDER
-        is_affordable = _SHARE_OF_A_LADDER * most_counted(study) >= _FEWEST_RUNGS * RUNG_COST * size
-        return size * (is_affordable and dimensions <= _LARGEST_PACKET)
+        while size * RUNG_COST * _FEWEST_RUNGS > _SHARE_OF_A_LADDER * most_counted(study):
+            size //= 2
+        return size if size >= _SMALLEST_LADDER and dimensions <= _LARGEST_PACKET else 0
 
     def samples(self, source: Source, study: Study, drawn: Tallied) -> FreshPackets:
         aim, batches, ladders = drawn.aim, drawn.batches, BATCHES << drawn.level
