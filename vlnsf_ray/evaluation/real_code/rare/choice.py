@@ -22,7 +22,7 @@ from vlnsf_ray.evaluation.real_code.rare.weighting import Effort
 from vlnsf_ray.evaluation.source import BATCHES, Method, Sampling
 
 # Predictions are rough, and counting assumes least. So another method must be this much quicker.
-_WEIGHTING_GAIN, _SPLITTING_GAIN = 1.5, 3.0
+_WEIGHTING_GAIN, _SPLITTING_GAIN = 1.5, 2.0
 # The relative variance that each rung adds to a ladder's estimate, times the ladder's size.
 _VARIANCE_OF_A_RUNG = 1.5
 # Later ladders may take this many times the packets of the longest scout.

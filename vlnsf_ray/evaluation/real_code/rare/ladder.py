@@ -1,10 +1,14 @@
 """One ladder of the splitting estimator: the probability of a rare ``Loss``, rung by rung.
 
 A ladder starts at an SNR where the loss is common. At each rung it raises the SNR, keeps the
-packets that are still lost, copies them, and moves the copies at random within the loss. Losses at
+packets that are still lost, copies them, and moves each copy at random within the loss. Losses at
 two SNRs need not be nested, so the ratio of their probabilities is
 
     P[lost at the higher | lost at the lower] / P[lost at the lower | lost at the higher].
+
+The denominator differs between the ways to fail, and a copy seldom moves from one way to another.
+So each copy is weighted by its own: one over the share of its states that are also lost at the
+lower SNR, as in linked importance sampling (Neal, 2005).
 
 At the link's own SNR, further rungs raise the level of the loss instead, for the thresholds at
 which it is rarer. This is subset simulation (Au and Beck, 2001), with preconditioned
@@ -31,11 +35,10 @@ from vlnsf_ray.evaluation.real_code.rare.normals import Link, Normals, at_snr
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Flags, Limits
 from vlnsf_ray.evaluation.source import Shape, Source
 
-# The packets after each of these moves make up a rung's pool. Fewer moves leave the copies too
-# alike, and the estimate too low.
-_POOLED_MOVES = (8, 12, 16, 20)
+# A copy's first state and its state after every few moves make up the rung's pool.
+_STATES, _MOVES_APART = 5, 5
 # The decodings of a rung, for each of a ladder's packets: its moves, and its tests up and down.
-RUNG_COST = 26
+RUNG_COST = (_STATES - 1) * (_MOVES_APART + 1) + _STATES
 # The share of the packets that should survive a rung, and of the moves that should stand.
 _KEPT = 1 / 3
 _FEWEST_KEPT, _FEWEST_TO_CLIMB, _MOST_HALVINGS, _MOST_RUNGS = 0.1, 8, 6, 200
@@ -74,6 +77,8 @@ class Trunk(NamedTuple):
 
     rungs: tuple[Rung, ...]
     pool: Normals
+    # Each packet's share of the rung's probability.
+    shares: Floats
     step: float
     boldness: float
 
@@ -104,6 +109,10 @@ def climb(
     climber = _Climber(source, ladder, number)
     top = climber.climb(trunk)
     return top, None if climber.trunk is trunk else climber.trunk
+
+
+def _equal_shares(count: int) -> Floats:
+    return np.ones(count) / max(count, 1)
 
 
 class _Climber:
@@ -166,10 +175,12 @@ class _Climber:
 
     def _first_rung(self, snr_db: float) -> Trunk:
         link = self._link(snr_db)
-        drawn = link.draw(self._generator(0, 1), len(_POOLED_MOVES) * self._ladder.size)
+        drawn = link.draw(self._generator(0, 1), _STATES * self._ladder.size)
         lost = self._are_lost(link, drawn, self._loss.widest)
         rung = Rung(snr_db, float(lost.mean()), self._packets)
-        return Trunk((rung,), drawn.at(lost), _FIRST_STEP_DB, _FIRST_BOLDNESS)
+        return Trunk(
+            (rung,), drawn.at(lost), _equal_shares(int(lost.sum())), _FIRST_STEP_DB, _FIRST_BOLDNESS
+        )
 
     def _survivors(
         self, pool: Normals, snr_db: float, generator: np.random.Generator
@@ -186,7 +197,7 @@ class _Climber:
         for halvings in range(_MOST_HALVINGS):
             step = trunk.step / 2**halvings
             pool, kept = self._survivors(trunk.pool, trunk.rungs[-1].snr_db + step, generator)
-            if kept.mean() >= _FEWEST_KEPT:
+            if trunk.shares @ kept >= _FEWEST_KEPT:
                 break
         return step, pool, kept
 
@@ -195,43 +206,50 @@ class _Climber:
         last, level = trunk.rungs[-1], self._loss.widest
         snr_db = min(last.snr_db + trunk.step, self._snr_db)
         link = self._link(snr_db)
-        pool, boldness = self._moved(link, trunk.pool, kept, level, trunk.boldness, generator)
-        latest = pool.at(slice(-2 * self._ladder.size, None))
-        also_below = self._are_lost(self._link(last.snr_db), latest, level)
-        ratio = float(kept.mean() / max(also_below.mean(), 1 / also_below.size))
+        size, survival = self._ladder.size, float(trunk.shares @ kept)
+        copies = self._copies(trunk.pool, trunk.shares * kept, generator)
+        pool, boldness = self._moved(link, copies, trunk.pool, level, trunk.boldness, generator)
+        also_below = self._are_lost(self._link(last.snr_db), pool.at(slice(size, None)), level)
+        weights = np.tile(1 / (1 + also_below.reshape(-1, size).sum(axis=0)), _STATES) / size
+        probability = min(last.probability * survival * float(weights.sum()), 1.0)
         # Aim the next step at keeping the usual share, but let it grow threefold at most.
-        growth = math.log(_KEPT) / min(math.log(kept.mean()), math.log(_KEPT) / 3)
-        rung = Rung(snr_db, min(last.probability * ratio, 1.0), self._packets)
+        growth = math.log(_KEPT) / min(math.log(survival), math.log(_KEPT) / 3)
         step = min(trunk.step * growth, _LONGEST_STEP_DB)
-        return Trunk((*trunk.rungs, rung), pool, step, boldness)
+        rungs = *trunk.rungs, Rung(snr_db, probability, self._packets)
+        return Trunk(rungs, pool, weights / weights.sum(), step, boldness)
+
+    def _copies(self, pool: Normals, shares: Floats, generator: np.random.Generator) -> Normals:
+        """A ladder's worth of packets from ``pool``, each as often as its share, to within one."""
+        size, ends = self._ladder.size, np.cumsum(shares)
+        return pool.at(
+            np.searchsorted(ends, ends[-1] * (np.arange(1, size + 1) - generator.random()) / size)
+        )
 
     def _moved(
         self,
         link: Link,
-        pool: Normals,
-        kept: Flags,
+        copies: Normals,
+        parents: Normals,
         level: float,
         boldness: float,
         generator: np.random.Generator,
     ) -> tuple[Normals, float]:
-        """A new pool of packets above ``level``, grown from those ``kept``, and its boldness."""
-        size, spreads, places = self._ladder.size, pool.spreads(), np.flatnonzero(kept)
-        evenly = (np.arange(size) * places.size + generator.integers(places.size)) // size
-        packets, pooled = pool.at(places[evenly]), []
-        for move in range(1, _POOLED_MOVES[-1] + 1):
+        """The pool that grows from ``copies`` by moves above ``level``, and the new boldness."""
+        spreads, states, packets = parents.spreads(), [copies], copies
+        for move in range(1, (_STATES - 1) * _MOVES_APART + 1):
             steps = [np.minimum(f32(boldness) * each, f32(1)) for each in spreads]
             before, packets = packets, packets.nudged(steps, generator)
             stands = self._are_lost(link, packets, level)
             packets.undo(~stands, before)
             boldness = min(boldness * math.exp(stands.mean() - _KEPT), _MOST_BOLDNESS)
-            if move in _POOLED_MOVES:
-                pooled.append(packets)
-        return Normals.joined(pooled), boldness
+            if not move % _MOVES_APART:
+                states.append(packets)
+        return Normals.joined(states), boldness
 
     def _top(self, trunk: Trunk) -> Top:
         """Raise the level of the loss at the link's SNR, and keep the packets left at each."""
         link, generator = self._link(self._snr_db), self._generator(0, 2)
-        pool, boldness = trunk.pool, trunk.boldness
+        pool, shares, boldness = trunk.pool, trunk.shares, trunk.boldness
         levels, probabilities, bands = [self._loss.widest], [trunk.rungs[-1].probability], []
         if not len(pool.messages):
             return self._unreached(Rung(self._snr_db, 0.0, self._packets), resolved=1.0)
@@ -244,16 +262,15 @@ class _Climber:
             goes_on &= scores.size >= _FEWEST_TO_CLIMB
             goes_on &= not self._is_last(Rung(self._snr_db, probability, self._packets))
             left = ~kept | (not goes_on)
-            chances, weights = (
-                np.full(scores.size, probability / scores.size),
-                self._weigh(link, pool),
-            )
+            chances, weights = probability * shares, self._weigh(link, pool)
             bands.append([each[..., left] for each in (*decisions, chances, weights)])
             if not goes_on:
                 break
             levels.append(level)
-            probabilities.append(probability * float(kept.mean()))
-            pool, boldness = self._moved(link, pool, kept, level, boldness, generator)
+            probabilities.append(probability * float(shares @ kept))
+            copies = self._copies(pool, shares * kept, generator)
+            pool, boldness = self._moved(link, copies, pool, level, boldness, generator)
+            shares = _equal_shares(len(pool.messages))
         if len(trunk.rungs) == 1:
             # These packets were drawn plainly, so they resolve no more than counting does.
             probabilities[0] = 1.0
