@@ -11,6 +11,7 @@ from benchmarks import (
     validate_codes,
     validate_links,
     validate_nr,
+    validate_rare,
     validate_search,
     validate_tdl,
     validate_weights,
@@ -109,5 +110,5 @@ if __name__ == "__main__":
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS
     checks |= {"weighted": validate_weights.weighted_packets}
-    checks |= validate_tdl.SECTIONS
+    checks |= validate_tdl.SECTIONS | validate_rare.SECTIONS
     sys.exit(run_sections(checks) > 0)

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import special
 
 import vlnsf_ray
-from tests.oracles.weighted_links import one_bit_error_rate
+from tests.oracles.weighted_links import one_bit_error_rate, study_and_design
+from vlnsf_ray.engine.worker import Worker
+from vlnsf_ray.spec.command import Evaluate
 
 
 @vlnsf_ray.register_code
@@ -45,6 +47,13 @@ class RareLink(NamedTuple):
     packets: int = 0
 
 
+def evaluated(link, precision, seed=0, **changes):
+    """The row of ``evaluate``, with ε held to the relative standard error ``precision``."""
+    search = {"precision": precision / 20} | changes.pop("search", {})
+    study, design = study_and_design(link, search=search, seed=seed, **changes)
+    return Worker().answer(study.changed(command=Evaluate(design=design))).row
+
+
 _NR, _LTE = {"code": {"kind": "nr"}}, {"code": {"kind": "lte"}, "bits": 24}
 _TDL = {"kind": "tdl", "profile": "TDLC300", **_NR}
 _ONE_BIT = {"kind": "rayleigh", "bits": 1, "code": {"kind": "one-bit"}}
@@ -73,7 +82,9 @@ RARE_LINKS = {
             | {"snr_db": -10, "bits": 256},
             [{"n": 168}],
         ),
-        0.0,
+        1.395e-5,
+        0.065,
+        2**24,
     ),
     "nr, tdl, 4 antennas, 16-QAM": RareLink(
         (
@@ -96,7 +107,9 @@ RARE_LINKS = {
     ),
     "lte, 16-QAM, no fading": RareLink(
         ({"kind": "awgn", "modulation": "16qam", "snr_db": 9.5, **_LTE}, [{"n": 14, **_ANY}]),
-        0.0,
+        3.126e-5,
+        0.031,
+        2**25,
     ),
     "lte, three rounds, Rayleigh, 8 antennas": RareLink(
         (
@@ -116,7 +129,9 @@ RARE_LINKS = {
             {"kind": "rayleigh", "blocks_per_round": 2, "snr_db": 25, **_LTE},
             [{"n": 44, "n_p": 4, **_ANY}],
         ),
-        0.0,
+        1.609e-5,
+        0.043,
+        2**25,
     ),
     "a user's repetition code, no fading": RareLink(
         (

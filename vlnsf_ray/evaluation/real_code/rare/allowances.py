@@ -27,6 +27,8 @@ from vlnsf_ray.evaluation.real_code.rare.losses import risks_of
 _CAPS = 0.5 ** np.arange(48)
 # A few ladders measure a probability only roughly, so what they show of heavy failures is doubled.
 _ROUGHNESS = 2.0
+# With this many, the limit covers 99% on the most skewed link tried: 5G's code on AWGN at 1e-9.
+_MISSED_LADDERS = 3
 
 
 class Family(NamedTuple):
@@ -84,10 +86,11 @@ class Climbed:
         """[set, risk]: the allowances of splitting with this many ladders like these.
 
         The estimates of ladders are skewed, and Student's t alone would not cover that. So the
-        limit also allows for one more ladder as high as the highest.
+        limit also allows for a few more ladders as high as the highest.
         """
         typical = (self.grain / ladders + self.beyond / 2)[:, None]
-        most = UNSEEN * typical + self.risks.max(axis=0).T / ladders
+        excess = self.risks.max(axis=0) - self.risks.mean(axis=0)
+        most = UNSEEN * typical + _MISSED_LADDERS * excess.T.clip(0) / ladders
         return Unseen(np.broadcast_to(typical, most.shape), most)
 
 
