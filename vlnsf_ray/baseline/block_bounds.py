@@ -21,6 +21,7 @@ from vlnsf_ray.evaluation.packets.metric import NEVER_CROSSED
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.recursion import COARSE, FINE, Recursion
 from vlnsf_ray.evaluation.source import (
+    BATCHES,
     Allowances,
     Forward,
     FreshSamples,
@@ -30,6 +31,7 @@ from vlnsf_ray.evaluation.source import (
     Source,
 )
 from vlnsf_ray.evaluation.sources import random_code_source
+from vlnsf_ray.evaluation.tails import Tail, is_trusted
 from vlnsf_ray.evaluation.work import helped_by
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
@@ -118,7 +120,9 @@ class BlockBounds:
     ) -> FreshSamples:
         law_of = partial(source.laws.fresh_law, layout.shape, level)
         sampling = source.sampling(study, [layout.shape], level)
-        return _FreshBlocks(sampling, law_of, self._log_rivals, layout.blocks)
+        return _FreshBlocks(
+            sampling, law_of, self._log_rivals, layout.blocks, source.channel.has_pilots
+        )
 
 
 class _LastingFamily:
@@ -144,10 +148,16 @@ class _FreshBlocks:
     """``FreshSamples`` of independent blocks, on a fine lattice and for errors a coarse one."""
 
     def __init__(
-        self, sampling: Sampling, law_of: Callable[..., Law], log_rivals: float, blocks: int
+        self,
+        sampling: Sampling,
+        law_of: Callable[..., Law],
+        log_rivals: float,
+        blocks: int,
+        is_weighted: bool,
     ) -> None:
         self.sampling, self._law_of = sampling, law_of
-        self._log_rivals, self._blocks = log_rivals, blocks
+        self._log_rivals, self._blocks, self._is_weighted = log_rivals, blocks, is_weighted
+        self._without = cache(partial(self._forward, COARSE))
 
     def _forward(self, resolution: int, without: int | None = None, unseen: float = 0) -> Forward:
         law = self._law_of(resolution, without=without, unseen=unseen)
@@ -161,10 +171,20 @@ class _FreshBlocks:
         return self.whole
 
     def without(self, batch: int) -> Forward:
-        return self._forward(COARSE, batch)
+        return self._without(batch)
 
     def allowances(self, log_epsilon: Callable[[Forward], float]) -> Allowances:
         guarded, plain = (log_epsilon(self._forward(COARSE, unseen=each)) for each in (UNSEEN, 0))
+        risks = np.array([self.without(batch).terms(0).unresolved for batch in range(BATCHES)])
+        if self._is_weighted and not is_trusted(risks):
+            laws = [self._law_of(COARSE, without=batch) for batch in range(BATCHES)]
+
+            def with_more_rivals(margin: float) -> Floats:
+                codes = (BlockCodes(law, self._log_rivals + margin, COARSE) for law in laws)
+                return np.array([each.epsilon(self._blocks) for each in codes])
+
+            limit = float(Tail.of(with_more_rivals).limit(0.0, is_tight=False))
+            guarded = max(guarded, log_epsilon(_undecided(limit)))
         return Allowances(max(guarded - plain, 0.0))
 
     def errors(self, gamma_dec: Floats) -> None:

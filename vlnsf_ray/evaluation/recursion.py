@@ -19,6 +19,7 @@ from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.performance import gamma_range, needs_posterior_walk, shapes_of, stack
 from vlnsf_ray.evaluation.round_laws import RoundLaws
 from vlnsf_ray.evaluation.source import (
+    BATCHES,
     TIME_SHARE,
     Allowances,
     Forward,
@@ -27,6 +28,7 @@ from vlnsf_ray.evaluation.source import (
     Source,
     TermsTable,
 )
+from vlnsf_ray.evaluation.tails import Tail, is_trusted
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -189,6 +191,34 @@ class Walks:
         return forward_terms(sent.waiting, requirement.log_rivals - gammas, crossing, unresolved)
 
 
+class _WithTails:
+    """``forward``, with the limit of ``tails`` for each risk that its ``jackknife`` shows blind."""
+
+    def __init__(self, study: Study, forward: Forward, jackknife: Sequence[Forward]) -> None:
+        self._need, self._forward, self._jackknife = study.requirement, forward, jackknife
+        self.on_spike, self.step = False, forward.step
+
+    def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
+        waiting, undetected, unresolved = self._forward.terms(gamma_dec)
+        gammas, unresolved = gamma_dec + np.zeros(waiting.size), unresolved.copy()
+        risks = np.array([each.terms(gammas).unresolved for each in self._jackknife])
+        if (blind := np.flatnonzero(~is_trusted(risks))).size:
+            # A round's limit holds for the later ones too, and only the last needs its own.
+            for some in filter(len, (blind[:-1], blind[-1:])):
+                unresolved[some] = np.maximum(unresolved[some], self._limit(gammas, some[0]))
+        return ForwardTerms(np.maximum(waiting, unresolved), undetected, unresolved)
+
+    def _limit(self, gammas: Floats, nu: int) -> Floats:
+        gammas, is_tight = gammas.copy(), self._need.bound == "tight"
+        if is_tight:
+            gammas[nu] = min(gammas[nu], self._need.log_rivals)
+
+        def under(margin: float) -> Floats:
+            return np.array([each.terms(gammas + margin).waiting[nu] for each in self._jackknife])
+
+        return Tail.of(under).limit(0.0, is_tight=is_tight)
+
+
 class _FreshWalks:
     """``FreshSamples`` on two lattices: a fine one for results, a coarse one for error bars."""
 
@@ -230,7 +260,10 @@ class _FreshWalks:
             # The metric takes only the values on its lattice, so nothing is rounded.
             return Allowances()
         coarse = log_epsilon(self._walks(COARSE))
-        unseen = log_epsilon(self._walks(COARSE, None, UNSEEN)) - coarse
+        guarded: Forward = self._walks(COARSE, None, UNSEEN)
+        if self._study.channel.has_pilots:
+            guarded = _WithTails(self._study, guarded, [self.without(k) for k in range(BATCHES)])
+        unseen = log_epsilon(guarded) - coarse
         # Richardson extrapolation: the lattice error goes as the step squared and FINE is four
         # times finer, so the error that remains is 1/15 of the difference.
         return Allowances(max(unseen, 0.0), max(log_epsilon(self.whole) - coarse, 0.0) / 15)

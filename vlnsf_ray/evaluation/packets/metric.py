@@ -25,9 +25,16 @@ from vlnsf_ray.evaluation.packets.sampler import (
     fading_process,
 )
 from vlnsf_ray.evaluation.packets.symbol_walk import symbol_walk
-from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
+from vlnsf_ray.evaluation.packets.table import (
+    ACCEPTED_WRONG,
+    WAITING,
+    WAITING_WRONG,
+    PacketTable,
+    Thresholds,
+)
 from vlnsf_ray.evaluation.performance import shapes_of
 from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Sampling, Shape, Source
+from vlnsf_ray.evaluation.tails import Tail, is_trusted
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -39,6 +46,9 @@ _MOST_SYMBOLS, _SYMBOL_SECONDS = 8e9, 1e-9
 # The cost of a symbol that has its own channel gain, relative to one in a fading block.
 _OWN_GAIN_COST = 4
 _REACH = 4.0
+# The edges of the histogram of margins, in nats: even at first, and then in a geometric series.
+_FINE_MARGIN, _EDGE_GROWTH = 8.0, 0.02
+_EDGES = _FINE_MARGIN * np.expm1(_EDGE_GROWTH * np.arange(400))
 # A threshold, in nats, that no packet's metric reaches.
 NEVER_CROSSED = 1e6
 
@@ -164,13 +174,40 @@ class MetricReceiver(Receiver):
         first, level = drawn.aim.sampling, drawn.level
         sampling = first._replace(level=level, size=first.size << level)
         terms_of = partial(self.terms_of, study, shapes_of(study, drawn.design))
-        return FreshPackets(sampling, terms_of, self.unseen(drawn), drawn.at, drawn.batches)
+        return FreshPackets(sampling, terms_of, self.unseen(study, drawn), drawn.at, drawn.batches)
 
-    def unseen(self, drawn: Tallied) -> Unseen:
-        """A failure that was never drawn weighs as much as the worst packet of a median batch."""
-        worst = np.median([each.worst[1] for each in drawn.batches])
-        one = np.full((drawn.at.sets, 1), worst / sum(each.weight for each in drawn.batches))
-        return Unseen(one, UNSEEN * one)
+    def margins(self, study: Study, table: PacketTable, at: Thresholds) -> Floats:
+        """The weight of the packets whose margin over the lowest set is just under each edge."""
+        gammas = at.lowest.astype(f32)
+        if study.requirement.bound == "tight":
+            gammas[-1] = min(gammas[-1], study.requirement.log_rivals)
+        margins = (table.confidence - gammas[:, None]).max(axis=0).clip(0, _EDGES[-1])
+        bins = np.ceil(np.log1p(margins / _FINE_MARGIN) / _EDGE_GROWTH).astype(np.int64)
+        return np.asarray(np.bincount(bins, table.weights, _EDGES.size + 1)[: _EDGES.size], float)
+
+    def unseen(self, study: Study, drawn: Tallied) -> Unseen:
+        """A failure that was never drawn weighs as much as the worst packet of a median batch.
+
+        That holds only for a risk whose estimate is trusted. The others get the limit of ``tails``
+        in the last round, and otherwise that of the heaviest possible packet.
+        """
+        batches, at, is_tight = drawn.batches, drawn.at, study.requirement.bound == "tight"
+        weight = sum(each.weight for each in batches)
+
+        def jackknife(sums: Sequence[Floats]) -> Floats:
+            return np.asarray((np.sum(sums, axis=0) - sums) / (weight * (1 - 1 / BATCHES)))
+
+        risks = jackknife(
+            [each.sums[0, WAITING_WRONG if is_tight else WAITING].T for each in batches]
+        )
+        one = np.full(risks.shape[1:], np.median([each.worst[1] for each in batches]) / weight)
+        blind = np.where(is_trusted(risks), 0.0, UNSEEN * drawn.aim.process.heaviest / weight)
+        if blind[:, -1].any():
+            under = jackknife([each.margins.cumsum() for each in batches])
+            tail = Tail.of(lambda m: np.array([np.interp(m, _EDGES, each) for each in under]))
+            limit = tail.limit(at.step * np.arange(at.sets, dtype=float), is_tight=is_tight)
+            blind[:, -1] = np.minimum(blind[:, -1], (limit - risks[:, :, -1].mean(axis=0)).clip(0))
+        return Unseen(one, np.maximum(UNSEEN * one, blind))
 
     def aimed(
         self,

@@ -162,6 +162,10 @@ class Receiver(ABC):
     def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
         """A rough, unmeasured estimate of the seconds per packet, which sizes the first tasks."""
 
+    def margins(self, study: Study, table: PacketTable, at: Thresholds) -> Floats:
+        """A histogram of how near the packets came to failing, if ``samples`` needs one."""
+        return np.zeros(0)
+
     def at_a_time(self, shapes: Sequence[Shape]) -> int:
         """How many of a chunk's packets fit in memory at once: a power of two."""
         return self.chunk

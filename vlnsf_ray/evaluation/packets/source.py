@@ -6,6 +6,7 @@ at the design's thresholds and at fine shifts of them. Tallies from any number o
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -159,7 +160,8 @@ def tally_chunks(
 
     def piece(generator: np.random.Generator) -> Tally:
         sent = Transmission.draw(source.channel, shapes, aim.process, generator, count)
-        return Tally.of(receiver.receive(study, sent, aim.limits, generator), at)
+        tables = receiver.receive(study, sent, aim.limits, generator)
+        return replace(Tally.of(tables, at), margins=receiver.margins(study, tables[0], at))
 
     def leaf(chunk: int) -> Tally:
         pieces = map(piece, [source.generator(1, batch, chunk)] * (aim.chunk // count))

@@ -6,7 +6,7 @@ run can stop after any task and resume with tasks of another size.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,11 +24,13 @@ class Tally:
     ``weight`` is the packets' total weight. ``worst`` is the (margin, weight) of the packet that
     stayed furthest from acceptance. A packet's margin is its largest confidence − γ_dec over the
     rounds, in nats, at the lowest threshold set. Of packets that tie, the heaviest is the worst.
+    ``margins`` is the result of ``Receiver.margins``.
     """
 
     sums: Floats
     weight: float
     worst: tuple[float, float]
+    margins: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def of(cls, tables: Sequence[PacketTable], thresholds: Thresholds) -> Self:
@@ -41,7 +43,8 @@ class Tally:
 
     def __add__(self, other: Self) -> Self:
         worst = min(self.worst, other.worst, key=lambda each: (each[0], -each[1]))
-        return type(self)(self.sums + other.sums, self.weight + other.weight, worst)
+        sums, weight = self.sums + other.sums, self.weight + other.weight
+        return type(self)(sums, weight, worst, self.margins + other.margins)
 
 
 def _with_subtree(subtrees: Sequence[Tally], new: Tally, place: int) -> tuple[Tally, ...]:
