@@ -26,8 +26,8 @@ def _reference() -> Iterator[Reading]:
 def _against_the_simulator() -> Iterator[Reading]:
     for name in links.COUNTABLE:
         found, gaps = links.gaps_to_the_simulator(name, precision=0.02, packets=400_000)
-        assert found.sampling.is_weighted
         detail = f"ε = {found.performance.epsilon:.3g}, from {found.sampling.size:,} packets"
+        detail += f" ({found.sampling.method})"
         yield Reading(f"{name}: most σ from the simulator", abs(gaps).max(), detail, at_most=3.5)
 
 

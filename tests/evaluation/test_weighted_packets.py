@@ -30,7 +30,7 @@ def test_a_users_code_against_a_closed_form():
 @pytest.mark.parametrize("name", ["new fades", "16-QAM, tight"])
 def test_weighted_packets_agree_with_the_simulators_counts(name):
     found, gaps = links.gaps_to_the_simulator(name, precision=0.05, packets=100_000)
-    assert found.sampling.is_weighted
+    assert found.sampling.method == "weighted fades"
     assert abs(gaps).max() < 3.5
 
 

@@ -59,6 +59,21 @@ _TDL = {"kind": "tdl", "profile": "TDLC300", **_NR}
 _ONE_BIT = {"kind": "rayleigh", "bits": 1, "code": {"kind": "one-bit"}}
 _ANY = {"gamma_dec": -99}
 
+# 256 bits in 168 channel uses of QPSK, as {SNR in dB: block error rate}. These are from a separate
+# prototype of splitting, good to a factor of about 1.5 at 1e-7, and of 2 below that.
+CURVE_REQUIREMENT = {"bits": 256, "max_latency": 169, "epsilon": 1e-6}
+CURVES = {
+    "AWGN": (
+        {"kind": "awgn", "modulation": "qpsk"},
+        {6: 1.62e-2, 7: 2.41e-4, 8: 3.7e-6, 9: 6.8e-8, 10: 8.6e-10},
+    ),
+    "64 antennas": (
+        {"kind": "tdl", "profile": "TDLC300", "resource_blocks": 14}
+        | {"receive_antennas": 64, "estimator": "perfect"},
+        {-10.5: 1.0e-4, -10: 1.3e-5, -9: 1.9e-7, -8: 2.6e-9},
+    ),
+}
+
 RARE_LINKS = {
     "nr, 256-QAM at rate 0.9, no fading": RareLink(
         ({"kind": "awgn", "modulation": "256qam", "snr_db": 30.5, "bits": 128, **_NR}, [{"n": 20}]),
