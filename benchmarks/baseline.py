@@ -84,10 +84,10 @@ def _scalar_blocks(
 
 def biawgn_frame(seed: int, n_tot: int, n_f: int, paths: int = 100_000) -> float:
     """The lowest service time of one frame on the paper's link: 0 dB, 30 bits, 400 uses, 1e-5."""
-    rounds, target, log_rivals = 400 // n_tot, 1e-5, np.log(2**30 - 1)
+    rounds, target, log_wrong_words = 400 // n_tot, 1e-5, np.log(2**30 - 1)
     metrics = biawgn_rounds(np.random.default_rng(seed), 1.0, paths * rounds, n_tot - n_f)
     walks = np.cumsum(metrics.reshape(rounds, paths), axis=0)
-    highest, weights = np.maximum.accumulate(walks, axis=0), np.exp(log_rivals - walks)
+    highest, weights = np.maximum.accumulate(walks, axis=0), np.exp(log_wrong_words - walks)
 
     gamma_f = np.linspace(-3, 0, 50)[:, None]
     p_sc, p_cs = special.ndtr(-np.sqrt(n_f) - gamma_f), special.ndtr(gamma_f - np.sqrt(n_f))
@@ -99,7 +99,7 @@ def biawgn_frame(seed: int, n_tot: int, n_f: int, paths: int = 100_000) -> float
     first = (1 - p_sc[:, 0] ** rounds) / (1 - p_sc[:, 0])
 
     best = np.inf
-    for gamma_dec in np.arange(log_rivals + 6, log_rivals + 13, 0.1):
+    for gamma_dec in np.arange(log_wrong_words + 6, log_wrong_words + 13, 0.1):
         alive = highest < gamma_dec
         waiting = alive.mean(axis=1)
         undetected = (weights * np.diff(alive, axis=0, prepend=True)).mean(axis=1)

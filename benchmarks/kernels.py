@@ -16,16 +16,16 @@ from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.channels.simd import LANES, Singles, Words, aligned, f32, seed_lanes
 from vlnsf_ray.evaluation.packets.metric import Crossing
-from vlnsf_ray.evaluation.packets.sampler import Aim
+from vlnsf_ray.evaluation.packets.sampler import SamplingPlan
 from vlnsf_ray.evaluation.packets.source import tally_chunks
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Sampling, Shape
+from vlnsf_ray.evaluation.source import RoundLayout, Sampling
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.jit import kernel
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame
-from vlnsf_ray.search.optuna_study import search_frames
+from vlnsf_ray.search.equal.optuna_study import search_equal_rounds
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.spec.study import Requirement, Study
 
 # Arithmetic, logic and comparison instructions in the vector loops of draw_rails and add_rails.
@@ -95,9 +95,9 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
 def _packets(channel: Rayleigh, chunks: int) -> None:
     """Packets of ten rounds, as a confirmation draws, weighs and tallies them."""
     study = Study(channel=channel, requirement=Requirement.model_validate(PAPER))
-    source, shapes = Sources().of(study), [Shape(35, 3)] * 10
+    source, shapes = Sources().of(study), [RoundLayout(35, 3)] * 10
     at = Thresholds(np.full(10, 30.0), np.ones(10, np.bool_), 1 / 64, 513)
-    aim = Aim(channel.proposal(10), Crossing(True, 40.0), 4.0, Sampling(0, 0, 0, 1, 1))
+    aim = SamplingPlan(channel.proposal(10), Crossing(True, 40.0), 4.0, Sampling(0, 0, 0, 1, 1))
     tally_chunks(source, study, shapes, aim, at, 0, range(chunks))
 
 
@@ -137,22 +137,24 @@ def link_samplers() -> Iterator[Reading]:
     yield Reading("one more antenna: ns a block", (short[256] - short[2]) / 254)
 
 
-def _solver(seed: int) -> FrameSolver:
+def _solver(seed: int) -> EqualRoundSolver:
     channel = BiAwgn(snr_db=BIAWGN["snr_db"])
     study = Study(channel=channel, requirement=Requirement.model_validate(PAPER), seed=seed)
-    return FrameSolver(study, Recursion(channel, seed))
+    return EqualRoundSolver(study, Recursion(channel, seed))
 
 
 def _scatter(times: Floats | list[float]) -> float:
     return float(np.std(times, ddof=1))
 
 
-def frame() -> Iterator[Reading]:
+def sizes() -> Iterator[Reading]:
     """The best thresholds of the paper's frame (50, 9), and their scatter from seed to seed."""
     start = time.perf_counter()
     theirs = [baseline.biawgn_frame(seed, 50, 9) for seed in range(_SEEDS)]
     slow = (time.perf_counter() - start) / _SEEDS
-    ours = [_solver(seed).solve(Frame(50, 9, 0, 1.0)).service_time for seed in range(_SEEDS)]
+    ours = [
+        _solver(seed).solve(EqualRoundSizes(50, 9, 0, 1.0)).service_time for seed in range(_SEEDS)
+    ]
     yield Reading(
         "baseline's standard error over ours",
         _scatter(theirs) / _scatter(ours),
@@ -160,11 +162,11 @@ def frame() -> Iterator[Reading]:
         f"{np.mean(theirs):.2f} ± {_scatter(theirs):.4f}",
         at_least=1,
     )
-    frames = len(search_frames(_solver(0)))
-    shared = best_seconds(lambda: search_frames(_solver(0))) / frames
-    detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {frames} frames share the samples"
+    all_sizes = len(search_equal_rounds(_solver(0)))
+    shared = best_seconds(lambda: search_equal_rounds(_solver(0))) / all_sizes
+    detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {all_sizes} frames share the samples"
     yield Reading("a frame of a study: times faster", slow / shared, detail, at_least=1000)
-    alone = best_seconds(lambda: _solver(0).solve(Frame(50, 9, 0, 1.0)))
+    alone = best_seconds(lambda: _solver(0).solve(EqualRoundSizes(50, 9, 0, 1.0)))
     yield Reading(
         "a frame alone, with all sampling: times faster", slow / alone, f"{alone * 1e3:.2f} ms"
     )

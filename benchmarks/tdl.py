@@ -18,7 +18,7 @@ from vlnsf_ray.codes.codec import build_codec
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.reception import Limits, decode_rounds
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.threads import one_thread
@@ -29,7 +29,7 @@ def _microseconds(work: Callable[[], object], repeats: int = 9) -> float:
     return 1e6 * best_seconds(work, repeats, time.process_time) / LANES
 
 
-def _receiving(channel: Tdl, shape: Shape, process: FadingProcess) -> Callable[[], None]:
+def _receiving(channel: Tdl, shape: RoundLayout, process: FadingProcess) -> Callable[[], None]:
     """Draws ``LANES`` packets, estimates their channels, and demaps them under new noise."""
     carrier, generator = bit_channel(channel), np.random.default_rng(0)
     lanes = simd.seed_lanes(generator)
@@ -46,12 +46,12 @@ def _receiving(channel: Tdl, shape: Shape, process: FadingProcess) -> Callable[[
 
 def packets() -> Iterator[Reading]:
     """A packet of 576 resource elements on four antennas, under 5G's code of 256 bits."""
-    channel, shape, generator = Tdl(**URLLC), Shape(576, 48), np.random.default_rng(1)
+    channel, shape, generator = Tdl(**URLLC), RoundLayout(576, 48), np.random.default_rng(1)
     codec = build_codec(read_code({"kind": "nr"}), 256)
     messages = generator.integers(2, size=(LANES, 256), dtype=np.uint8)
     study = make_study("tdl", **URLLC, bits=256, max_latency=576, code={"kind": "nr"})
     source, design = Sources().of(study), schedule(n=[576], n_f=[0], n_p=[48], gamma_dec=[0])
-    lanes, process = simd.seed_lanes(generator), source.receiver.aim(source, study, design).process
+    lanes, process = simd.seed_lanes(generator), source.receiver.plan(source, study, design).process
 
     def send(limits: Limits | None) -> None:
         sent = Transmission.draw(channel, [shape], process, np.random.default_rng(2), LANES)
@@ -71,7 +71,7 @@ def growth() -> Iterator[Reading]:
     costs = []
     for blocks in (4, 24, 273):
         uses = 14 * 12 * blocks
-        channel, shape = Tdl(**URLLC | {"resource_blocks": blocks}), Shape(uses, 12 * blocks)
+        channel, shape = Tdl(**URLLC | {"resource_blocks": blocks}), RoundLayout(uses, 12 * blocks)
         receive = _receiving(channel, shape, fading_process(channel, [shape]))
         microseconds = _microseconds(receive, repeats=3)
         tracemalloc.start()

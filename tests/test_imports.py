@@ -25,6 +25,7 @@ LAYERS = [
     {"workflow"},
     {"search", "baseline", "simulator", "private_ray"},
     {"evaluation"},
+    {"readers"},
     {"store"},
     {"codes"},
     {"channels"},

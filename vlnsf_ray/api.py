@@ -103,8 +103,8 @@ def evaluate(
 
     ``feasible`` says whether ``epsilon_upper`` meets the study's target.
     """
-    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    given = {**frame, "q": q, "s": s, "schedule": schedule}
+    equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    given = {**equal, "q": q, "s": s, "schedule": schedule}
     campaign = for_command(load_campaign(study, changes=settings), "evaluate", given)
     return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
@@ -166,8 +166,8 @@ def simulate(
     The arguments are those of ``evaluate``. ``packets`` is the number sent at each point of the
     study: by default 100,000, or fewer where that would take more than a few seconds.
     """
-    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    given = {**frame, "q": q, "s": s, "schedule": schedule, "packets": packets}
+    equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = for_command(load_campaign(study, changes=settings), "simulate", given)
     return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 

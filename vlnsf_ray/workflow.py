@@ -13,9 +13,9 @@ from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf
 from vlnsf_ray.evaluation.work import Task, offer
 from vlnsf_ray.search.best_design import find_best
-from vlnsf_ray.search.grid import MOST_GRID_TRIALS
+from vlnsf_ray.search.equal.grid import MOST_GRID_TRIALS
 from vlnsf_ray.search.outcome import outcome_columns
-from vlnsf_ray.search.thresholds import is_feasible, share_sent
+from vlnsf_ray.search.thresholds import is_feasible, sent_fraction
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
@@ -33,7 +33,7 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
     if study.code is not None:
         return _solve_with_code(study, source_of)
     row, trials = _best_design(study, study, source_of(study))
-    rival = fixed_length_rival(study, source_of(study), share_sent)
+    rival = fixed_length_rival(study, source_of(study), sent_fraction)
     return row | winner_columns(row, rival), trials
 
 
@@ -51,8 +51,8 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     row, trials = _best_design(study, whole, source_of(whole))
     cost = offered() or random_coding_cost(source_of(random), random)
     row["random_coding_time"] = cost if is_feasible(cost) else None
-    yardstick = fixed_length_rival(random, source_of(random), share_sent)
-    rival = coded_rival(whole, source_of(random), yardstick.shortest, share_sent)
+    yardstick = fixed_length_rival(random, source_of(random), sent_fraction)
+    rival = coded_rival(whole, source_of(random), yardstick.shortest, sent_fraction)
     row |= winner_columns(row, yardstick, rival)
     row["converse_blocklength"] = converse_blocklength(study, row["fixed_blocklength"])
     return row, trials
@@ -69,8 +69,8 @@ def _best_design(asked: Study, study: Study, source: Source) -> Solved:
     row["trials"] = len(trials) + len(schedules)
     if len(trials) >= MOST_GRID_TRIALS:
         cut_short = (
-            f"The grid stopped after {len(trials):,} frames, at n_tot = "
-            f"{max(each.frame.n_tot for each in trials)}. "
+            f"The grid stopped after {len(trials):,} sizes, at n_tot = "
+            f"{max(each.sizes.n_tot for each in trials)}. "
             "Narrow search.n_f or search.n_p to cover the rest."
         )
         row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))

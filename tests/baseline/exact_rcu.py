@@ -10,7 +10,7 @@ import numpy as np
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
 
 
-def log_rivals(bits):
+def log_wrong_words(bits):
     return math.log(2**bits - 1)
 
 
@@ -63,7 +63,7 @@ CASES = [
 if __name__ == "__main__":
     for snr_db, n, bits, tilt in CASES:
         rcu, stderr = monte_carlo_rcu(snr_db, n, bits, 20_000, tilt, bins=256)
-        codes, rivals = BiAwgnCodes(snr_db), log_rivals(bits)
+        codes, rivals = BiAwgnCodes(snr_db), log_wrong_words(bits)
         ours = [math.exp(bound(n, rivals)) for bound in (codes.log_achievable, codes.log_rigorous)]
         print(f"{snr_db} dB, n = {n}, {bits} bits: RCU {rcu:.3g} ± {stderr / rcu:.1%},", end=" ")
         print(f"epsilon {ours[0]:.3g} ({ours[0] / rcu:.2f}), epsilon_proven {ours[1]:.3g}")

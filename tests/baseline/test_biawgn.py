@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import vlnsf_ray
-from tests.baseline.exact_rcu import CASES, log_rivals, monte_carlo_rcu, pairwise_errors
+from tests.baseline.exact_rcu import CASES, log_wrong_words, monte_carlo_rcu, pairwise_errors
 from tests.marks import only
 from vlnsf_ray.baseline.biawgn import BiAwgnCodes
 from vlnsf_ray.baseline.tilted_sums import Term, log_rcus
@@ -101,7 +101,7 @@ def test_epsilon_falls_with_snr_and_length_and_rises_with_the_payload():
     logs = np.array(
         [
             [
-                [codes.log_achievable(n, log_rivals(k)) for k in (1, 4, 19, 20, 30, 64)]
+                [codes.log_achievable(n, log_wrong_words(k)) for k in (1, 4, 19, 20, 30, 64)]
                 for n in lengths
             ]
             for codes in map(BiAwgnCodes, snrs)
@@ -124,7 +124,7 @@ def test_the_bounds_are_finite_and_ordered_anywhere_within_the_limits(seed):
     bits = int(np.clip(n * roughly_capacity * rng.choice([0.05, 0.5, 0.9, 1, 1.2]), 1, 4096))
     codes = BiAwgnCodes(snr_db)
     converse = codes.log_converse(n, bits)
-    assert converse <= codes.log_achievable(n, log_rivals(bits)) + 1e-9
+    assert converse <= codes.log_achievable(n, log_wrong_words(bits)) + 1e-9
     assert codes.log_converse(n + 1, bits) <= max(converse, -690) + 2e-3
     row = row_of(snr_db, bits, n)
     assert 0 < row["epsilon_converse"] <= row["epsilon"] <= row["epsilon_proven"] <= 1
@@ -136,6 +136,6 @@ def test_the_bounds_are_finite_and_ordered_anywhere_within_the_limits(seed):
 )
 def test_one_channel_use_fewer_than_the_shortest_misses_the_target(snr_db, bits, epsilon):
     n = row_of(snr_db, bits, epsilon=epsilon)["blocklength"]
-    codes, rivals = BiAwgnCodes(snr_db), log_rivals(bits)
+    codes, rivals = BiAwgnCodes(snr_db), log_wrong_words(bits)
     assert codes.log_achievable(n, rivals) <= math.log(epsilon) + 1e-12
     assert n == 1 or codes.log_achievable(n - 1, rivals) > math.log(epsilon)

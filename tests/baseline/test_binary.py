@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import vlnsf_ray
-from tests.baseline.exact_rcu import log_rivals
+from tests.baseline.exact_rcu import log_wrong_words
 from vlnsf_ray.baseline import binary
 
 
@@ -66,7 +66,7 @@ def test_the_bounds_are_ordered_and_the_converse_falls_with_length(p):
     ]
     for (rcu, converse), bits in itertools.product(pairs, [1, 30, 4096]):
         lower = np.exp([converse(p, n, bits) for n in lengths])
-        upper = np.exp([rcu(p, n, log_rivals(bits)) for n in lengths])
+        upper = np.exp([rcu(p, n, log_wrong_words(bits)) for n in lengths])
         assert (lower <= upper * (1 + 1e-9)).all() and upper.max() <= 1
         assert np.diff(lower).max() <= 1e-9
 
@@ -77,5 +77,7 @@ def test_the_shortest_length_is_the_first_of_a_plain_scan(epsilon):
         ({"kind": "bsc", "crossover": 0.11}, binary.bsc_log_rcu),
         ({"kind": "bec", "erasure": 0.11}, binary.bec_log_rcu),
     ):
-        scan = (n for n in itertools.count(1) if rcu(0.11, n, log_rivals(30)) <= math.log(epsilon))
+        scan = (
+            n for n in itertools.count(1) if rcu(0.11, n, log_wrong_words(30)) <= math.log(epsilon)
+        )
         assert row_of(channel, 30, epsilon=epsilon)["blocklength"] == next(scan)

@@ -12,7 +12,7 @@ from tests.simulator.studies import study_of
 from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockLayout
 from vlnsf_ray.baseline.block_search import BlockSearch, Choices
 from vlnsf_ray.baseline.integer_search import descend, first_true
-from vlnsf_ray.baseline.sampled import Pins
+from vlnsf_ray.baseline.sampled import FixedParameters
 from vlnsf_ray.baseline.shortest import baseline_row, fixed_length_rival
 from vlnsf_ray.evaluation.recursion import Recursion
 
@@ -77,7 +77,7 @@ def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsi
     study = study_of(channel, bits=bits)
     choices = Choices(range(2, 17), (1, 2, 3, 4), (0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8))
     search = BlockSearch(
-        BlockBounds(study, Recursion(study.channel, 0)), choices, study.requirement.log_rivals
+        BlockBounds(study, Recursion(study.channel, 0)), choices, study.requirement.log_wrong_words
     )
     found = search.shortest(epsilon, 400)
     assert search.epsilon(found) <= epsilon
@@ -99,7 +99,7 @@ def test_the_local_search_finds_what_trying_every_code_finds(channel, bits, epsi
 def test_a_study_and_the_command_agree_and_keep_to_the_search_table(search):
     study = study_of(RAYLEIGH, search={"precision": 0.02, **search})
     bank = Recursion(study.channel, study.seed)
-    row = baseline_row(study, bank, None, Pins())
+    row = baseline_row(study, bank, None, FixedParameters())
     rival = fixed_length_rival(study, Recursion(study.channel, study.seed), lambda *_: 1.0)
     assert rival.shortest == row["blocklength"]
     assert row["epsilon_upper"] <= 1e-5

@@ -11,9 +11,9 @@ from tests.oracles import links
 from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.baseline.converse import converse_blocklength
 from vlnsf_ray.baseline.shortest import fixed_length_rival
-from vlnsf_ray.evaluation.rows.rivals import is_close_call
 from vlnsf_ray.evaluation.sources import Sources
-from vlnsf_ray.search.thresholds import share_sent
+from vlnsf_ray.readers.rivals import is_close_call
+from vlnsf_ray.search.thresholds import sent_fraction
 
 
 def baseline(channel, bits, epsilon, **pins):
@@ -23,7 +23,7 @@ def baseline(channel, bits, epsilon, **pins):
 
 
 def rival_of(study):
-    return fixed_length_rival(study, Sources().of(study), share_sent)
+    return fixed_length_rival(study, Sources().of(study), sent_fraction)
 
 
 @pytest.mark.parametrize("snr_db", [-8, 0, 6, 20])

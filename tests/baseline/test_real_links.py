@@ -12,7 +12,7 @@ from vlnsf_ray.baseline import binary
 from vlnsf_ray.baseline.shortest import fixed_length_rival
 from vlnsf_ray.evaluation.recursion import Recursion
 from vlnsf_ray.evaluation.sources import Sources
-from vlnsf_ray.search.thresholds import share_sent
+from vlnsf_ray.search.thresholds import sent_fraction
 
 NEED = {"bits": 12, "max_latency": 120, "epsilon": 1e-2}
 
@@ -58,11 +58,11 @@ def test_awgn_has_the_rcus_bound_at_its_best_s():
 def test_whole_symbols_give_what_trying_every_multiple_gives(target, unit):
     study = make_study("bsc", crossover=0.05, epsilon=target, search={"multiple_of": unit})
     errors = {
-        n: math.exp(binary.bsc_log_rcu(0.05, n, study.requirement.log_rivals))
+        n: math.exp(binary.bsc_log_rcu(0.05, n, study.requirement.log_wrong_words))
         for n in range(unit, 401, unit)
     }
-    times = {n: n * share_sent(error, target) for n, error in errors.items() if error <= target}
-    rival = fixed_length_rival(study, Recursion(study.channel, 0), share_sent)
+    times = {n: n * sent_fraction(error, target) for n, error in errors.items() if error <= target}
+    rival = fixed_length_rival(study, Recursion(study.channel, 0), sent_fraction)
     assert (rival.shortest, rival.quickest.time) == (min(times), min(times.values()))
 
 
@@ -81,7 +81,7 @@ def test_a_sampled_code_is_the_shortest_of_whole_symbols(channel):
     shorter = baseline(channel, {"multiple_of": 8}, blocklength=row["blocklength"] - 8)
     assert not shorter["feasible"]
     study = make_study(**channel, **NEED, search={"multiple_of": 8, "precision": 0.02})
-    rival = fixed_length_rival(study, Sources().of(study), share_sent)
+    rival = fixed_length_rival(study, Sources().of(study), sent_fraction)
     assert (rival.shortest, rival.quickest.blocklength % 8) == (row["blocklength"], 0)
 
 

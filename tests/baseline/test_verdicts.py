@@ -11,18 +11,18 @@ import vlnsf_ray
 from tests.oracles.studies import best_row, design_of, make_study, uniform
 from vlnsf_ray.baseline import binary
 from vlnsf_ray.baseline.hopeless import information_needed, why_hopeless
-from vlnsf_ray.baseline.sampled import Pins
+from vlnsf_ray.baseline.sampled import FixedParameters
 from vlnsf_ray.baseline.shortest import baseline_row, fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.search.thresholds import share_sent
+from vlnsf_ray.search.thresholds import sent_fraction
 from vlnsf_ray.store.schema import results_table
 from vlnsf_ray.views.campaign_view import print_results
 
 
 def rival_of(study):
-    return fixed_length_rival(study, Recursion(study.channel, study.seed), share_sent)
+    return fixed_length_rival(study, Recursion(study.channel, study.seed), sent_fraction)
 
 
 def shown(capsys, *rows):
@@ -57,7 +57,9 @@ def test_the_quickest_code_is_that_of_trying_every_length(bits, target):
 def test_a_sampled_baseline_drops_what_its_upper_limit_allows():
     study = make_study("rayleigh", snr_db=10, epsilon=0.5, search={"n_tot": (8,), "n_p": (2,)})
     rival, source = rival_of(study), Recursion(study.channel, study.seed)
-    rows = {n: baseline_row(study, source, n, Pins()) for n in range(rival.shortest, 57, 8)}
+    rows = {
+        n: baseline_row(study, source, n, FixedParameters()) for n in range(rival.shortest, 57, 8)
+    }
     times = [n * 0.5 / (1 - row["epsilon_upper"]) for n, row in rows.items()]
     assert rival.quickest.time == pytest.approx(min(times), rel=0.005)
     assert rival.quickest.time < rival.shortest

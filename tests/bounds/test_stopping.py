@@ -10,7 +10,7 @@ from vlnsf_ray.bounds.all_thresholds import tabulate
 from vlnsf_ray.bounds.law import Law, dyadic_step
 from vlnsf_ray.bounds.stopping import Walk, walk_step
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.channel import find_channel
 
 PATHS = 100_000
@@ -21,13 +21,13 @@ def laws_of(kind, shapes, **parameters):
     return [bank.fresh_law(shape, 0, 128) for shape in shapes]
 
 
-def stop(laws, gamma_dec, log_rivals):
+def stop(laws, gamma_dec, log_wrong_words):
     gammas = gamma_dec + np.zeros(len(laws))
-    return Walk(laws, walk_step(laws, gammas.max(), 128)).stop(gammas, log_rivals)
+    return Walk(laws, walk_step(laws, gammas.max(), 128)).stop(gammas, log_wrong_words)
 
 
-def assert_matches_paths(stopping, round_metrics, gamma_dec, log_rivals):
-    terms = paper.path_terms(round_metrics, gamma_dec, log_rivals)
+def assert_matches_paths(stopping, round_metrics, gamma_dec, log_wrong_words):
+    terms = paper.path_terms(round_metrics, gamma_dec, log_wrong_words)
     for ours, paths in zip(stopping[:3], terms, strict=True):
         tolerance = 5 * paths.std(axis=0) / math.sqrt(PATHS) + 5 * paths.max() / PATHS
         assert (np.abs(ours - paths.mean(axis=0)) <= tolerance).all()
@@ -37,14 +37,14 @@ def test_recursion_matches_sampled_biawgn_paths_with_unequal_rounds():
     lengths, gammas = [14, 3, 6, 1, 20], np.array([7.0, 6.0, 8.5, 4.0, 9.0])
     rng = np.random.default_rng(0)
     metrics = np.array([paper.biawgn_metrics(rng, 0, (PATHS, n)).sum(axis=1) for n in lengths]).T
-    stopping = stop(laws_of("biawgn", map(Shape, lengths), snr_db=0), gammas, 4.0)
+    stopping = stop(laws_of("biawgn", map(RoundLayout, lengths), snr_db=0), gammas, 4.0)
     assert_matches_paths(stopping, metrics, gammas, 4.0)
 
 
 @pytest.mark.slow
 def test_recursion_matches_sampled_rayleigh_paths():
     metrics = paper.fading_metrics(np.random.default_rng(1), 6, 5 * PATHS, 5, 1).reshape(-1, 5)
-    stopping = stop(laws_of("rayleigh", [Shape(6, 1)] * 5, snr_db=6), 9.0, 5.0)
+    stopping = stop(laws_of("rayleigh", [RoundLayout(6, 1)] * 5, snr_db=6), 9.0, 5.0)
     assert_matches_paths(stopping, metrics, 9.0, 5.0)
 
 
@@ -56,11 +56,11 @@ def test_exact_recursion_matches_enumeration(seed):
         Law(rng.uniform(-4, 3), step, rng.dirichlet(np.ones(rng.integers(1, 5))), exact=True)
         for _ in range(rounds)
     ]
-    gammas, log_rivals = rng.uniform(-6, 14, rounds), rng.uniform(0, 10)
+    gammas, log_wrong_words = rng.uniform(-6, 14, rounds), rng.uniform(0, 10)
     paths = np.array(list(itertools.product(*(law.values for law in laws))))
     chances = np.prod(list(itertools.product(*(law.mass for law in laws))), axis=1)
-    expected = [chances @ part for part in paper.path_terms(paths, gammas, log_rivals)]
-    for ours, exact in zip(stop(laws, gammas, log_rivals)[:3], expected, strict=True):
+    expected = [chances @ part for part in paper.path_terms(paths, gammas, log_wrong_words)]
+    for ours, exact in zip(stop(laws, gammas, log_wrong_words)[:3], expected, strict=True):
         assert ours == pytest.approx(exact, rel=1e-9, abs=1e-30)
 
 
@@ -85,14 +85,15 @@ def test_lost_mass_counts_as_error():
 
 
 def test_a_threshold_above_the_largest_metric_is_never_crossed():
-    laws = laws_of("biawgn", [Shape(40)], snr_db=14)
+    laws = laws_of("biawgn", [RoundLayout(40)], snr_db=14)
     assert stop(laws, 40 * math.log(2) + 1e-4, 20.0).waiting[0] == pytest.approx(1)
     assert stop(laws, 40 * math.log(2) - 1e-4, 20.0).on_spike
     assert not stop(laws, 40 * math.log(2) - 0.1, 20.0).on_spike
 
 
 @pytest.mark.parametrize(
-    ("kind", "shape", "snr_db"), [("biawgn", Shape(25), 0), ("rayleigh", Shape(20, 1), 10)]
+    ("kind", "shape", "snr_db"),
+    [("biawgn", RoundLayout(25), 0), ("rayleigh", RoundLayout(20, 1), 10)],
 )
 @pytest.mark.slow
 def test_backward_table_matches_the_forward_recursion(kind, shape, snr_db):

@@ -10,7 +10,7 @@ from tests.oracles.studies import design_of, make_study
 from vlnsf_ray.channels.feedback import ThresholdLink
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec import channel as channel_spec
 
 CHANNELS = {
@@ -42,7 +42,7 @@ def test_every_built_in_channel_is_listed():
 
 def test_laws_are_probability_laws_that_the_seed_fixes(kind):
     channel = study_of(kind).channel
-    shape = Shape(12, 2 * channel.has_pilots)
+    shape = RoundLayout(12, 2 * channel.has_pilots)
     law, again = (Recursion(channel, 5).laws.search_law(shape) for _ in range(2))
     assert np.array_equal(law.mass, again.mass)
     assert law.mass.min() >= 0
@@ -55,7 +55,9 @@ def test_laws_are_probability_laws_that_the_seed_fixes(kind):
 def test_the_metric_is_normalised(kind):
     """E[exp(−metric)] under the decoder's own law is the mass of a rival's law: at most 1."""
     channel = study_of(kind).channel
-    shape = Shape(2 * channel.blocks, 1, posterior=True) if channel.has_pilots else Shape(1)
+    shape = (
+        RoundLayout(2 * channel.blocks, 1, posterior=True) if channel.has_pilots else RoundLayout(1)
+    )
     bank = Recursion(channel, 0).laws
     law = bank.fresh_law(shape, 0, 128)
     # Lower values have weights of unbounded variance, and leaving them out only lowers the sum.

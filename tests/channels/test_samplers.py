@@ -6,7 +6,7 @@ from tests.oracles import paper
 from tests.oracles.quadrature import fading_laplace
 from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.channel import find_channel
 
 
@@ -106,13 +106,17 @@ def test_several_blocks_a_round_add_independent_fades():
     bank = Recursion(find_channel("rayleigh")(snr_db=8, blocks_per_round=3), 0).laws
     rng = np.random.default_rng(4)
     draws = sum(paper.fading_metrics(rng, 8, 50_000, n_d, 2) for n_d in (5, 5, 4))
-    assert_same_law(bank.fresh_law(Shape(20, 2), 0, 128), draws)
+    assert_same_law(bank.fresh_law(RoundLayout(20, 2), 0, 128), draws)
 
 
 def test_streams_depend_on_seed_stage_and_forward_channel_only():
     def law(seed, level=0, **link):
         bank = Recursion(find_channel("biawgn")(snr_db=0, **link), seed).laws
-        return bank.search_law(Shape(1)) if level is None else bank.fresh_law(Shape(1), level, 32)
+        return (
+            bank.search_law(RoundLayout(1))
+            if level is None
+            else bank.fresh_law(RoundLayout(1), level, 32)
+        )
 
     assert np.array_equal(law(0).mass, law(0, feedback_snr_db=7).mass)
     assert len({law(0).mean, law(1).mean, law(0, 1).mean, law(0, None).mean}) == 4

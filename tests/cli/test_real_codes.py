@@ -119,7 +119,7 @@ def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
 ):
     monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
     monkeypatch.setattr(output, "_SECONDS_BETWEEN_LOG_LINES", 0)
-    advance, record = journal.Stint.advance, Recorder.record
+    advance, record = journal.TaskProgress.advance, Recorder.record
     seen = threading.Event()
 
     def advance_and_be_seen(*arguments):
@@ -135,7 +135,7 @@ def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
             seen.set()
 
     monkeypatch.setattr(inline, "TICK_SECONDS", 0.001)
-    monkeypatch.setattr(journal.Stint, "advance", advance_and_be_seen)
+    monkeypatch.setattr(journal.TaskProgress, "advance", advance_and_be_seen)
     monkeypatch.setattr(Recorder, "record", record_and_tell)
     channel = {"kind": "awgn", "snr_db": 20, "modulation": "16qam"}
     requirement = STUDY["requirement"] | {"epsilon": 2e-3}

@@ -51,7 +51,7 @@ def told(tmp_path, monkeypatch):
             "The price is time: the receiver waits 130.0 channel uses on average, against 100.0",
             "out of date",
         ),
-        (WINS | {"objective": "airtime"}, "Airtime includes the feedback slots", "price"),
+        (WINS | {"objective": "airtime"}, "Airtime includes the feedback", "price"),
         (
             WINS | LTE | {"fixed_time": 50.0, "code_blocklength": 160, "code_time": 160.0},
             "same code meets the target in 160 channel uses. Feedback wins: its average service "

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[2]
 FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 
 # ``before`` is the prose between this block and the one before it.
-Block = namedtuple("Block", "language text before")
+SymbolGroup = namedtuple("Block", "language text before")
 
 
 def page(name):
@@ -17,7 +17,7 @@ def page(name):
 
 def blocks(text):
     parts = FENCE.split(text)
-    return list(map(Block, parts[1::3], parts[2::3], parts[::3]))
+    return list(map(SymbolGroup, parts[1::3], parts[2::3], parts[::3]))
 
 
 def examples(name, language):

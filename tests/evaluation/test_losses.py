@@ -9,7 +9,7 @@ from vlnsf_ray.evaluation.packets.sampler import fading_process
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds, tally
 from vlnsf_ray.evaluation.real_code.rare.losses import Loss, risks_of
 from vlnsf_ray.evaluation.real_code.reception import Decisions
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -41,10 +41,10 @@ _TDL = {"kind": "tdl", "profile": "TDLC300", "resource_blocks": 2, "doppler_hz":
 @pytest.mark.parametrize(
     ("channel", "shape"),
     [
-        ({"kind": "rayleigh", "diversity_branches": 2, "blocks_per_round": 2}, Shape(24, 2)),
-        ({"kind": "rician", "k_factor": 3}, Shape(24, 2)),
-        (_TDL, Shape(48, 4, pause=100)),
-        (_TDL | {"estimator": "perfect"}, Shape(48, 0, pause=100)),
+        ({"kind": "rayleigh", "diversity_branches": 2, "blocks_per_round": 2}, RoundLayout(24, 2)),
+        ({"kind": "rician", "k_factor": 3}, RoundLayout(24, 2)),
+        (_TDL, RoundLayout(48, 4, pause=100)),
+        (_TDL | {"estimator": "perfect"}, RoundLayout(48, 0, pause=100)),
     ],
 )
 def test_fades_from_normal_values_have_the_law_and_the_weights_of_drawn_ones(channel, shape):

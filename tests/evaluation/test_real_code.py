@@ -15,7 +15,7 @@ from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.decoding import tempered
 from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.channel import find_channel
 from vlnsf_ray.spec.code import read_code
@@ -114,9 +114,9 @@ def test_counting_ends_for_a_design_that_never_errs():
 @pytest.mark.parametrize(
     ("channel", "shapes"),
     [
-        ({"snr_db": 10}, [Shape(20, 1), Shape(5, 1)]),
-        ({"snr_db": 10}, [Shape(23, 4), Shape(5, 1)]),
-        ({"snr_db": 5, "blocks_per_round": 3}, [Shape(39, 2), Shape(9, 1)]),
+        ({"snr_db": 10}, [RoundLayout(20, 1), RoundLayout(5, 1)]),
+        ({"snr_db": 10}, [RoundLayout(23, 4), RoundLayout(5, 1)]),
+        ({"snr_db": 5, "blocks_per_round": 3}, [RoundLayout(39, 2), RoundLayout(9, 1)]),
     ],
 )
 def test_tempered_odds_are_within_a_factor_of_two_of_counted_errors(channel, shapes):
@@ -142,7 +142,7 @@ def test_thinning_the_searchs_packets_keeps_the_chance_of_an_outage():
     shares = []
     for seed in range(30):
         study = make_study("rayleigh", **link, seed=seed)
-        sample = Sources().of(study).search.sample(study, [Shape(40, 4)] * 3)
+        sample = Sources().of(study).search.sample(study, [RoundLayout(40, 4)] * 3)
         power, weights = sample.fades.amplitudes[0] ** 2, sample.fades.weights
         assert weights.size < 0.9 * sample.pool
         shares.append([weights[power < x].sum() / weights.sum() for x in (1e-3, 1e-2, 1)])

@@ -29,12 +29,12 @@ def fading_metrics(rng, snr_db, blocks, n_d, n_p, *, s=1.0, k_factor=0.0, rival=
     return (own - logsumexp(log_q, axis=2) + np.log(4)).sum(axis=1)
 
 
-def path_terms(round_metrics, gamma_dec, log_rivals):
+def path_terms(round_metrics, gamma_dec, log_wrong_words):
     """For each path and round: whether τ > ν, (M−1)e^−S if τ = ν, min(1, (M−1)e^−S) if τ > ν."""
     walk = np.cumsum(round_metrics, axis=1)
     waiting = np.logical_and.accumulate(walk < gamma_dec, axis=1)
     stops = np.diff(waiting, axis=1, prepend=True)
-    weight = np.exp(np.minimum(log_rivals - walk, 600))
+    weight = np.exp(np.minimum(log_wrong_words - walk, 600))
     return waiting, weight * stops, np.minimum(weight, 1) * waiting
 
 

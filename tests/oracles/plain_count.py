@@ -3,7 +3,7 @@
 import numpy as np
 
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
-from vlnsf_ray.evaluation.performance import model_of, shapes_of
+from vlnsf_ray.evaluation.performance import layouts_of, model_of
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.sources import Sources
@@ -13,7 +13,7 @@ _AT_A_TIME = 1024
 
 def count_plainly(study, design, packets, seed=2024):
     """ε under the bound "theorem1", and its relative standard error."""
-    channel, shapes = model_of(study), shapes_of(study, design)
+    channel, shapes = model_of(study), layouts_of(study, design)
     receiver, generator = decoding_receiver(Sources().of(study)), np.random.default_rng(seed)
     process = fading_process(channel, shapes).natural()
     gammas = np.array([each.gamma_dec for each in design.schedule])

@@ -6,7 +6,7 @@ from scipy import signal, special, stats
 _STEP = np.log(2) / 8
 
 
-def biawgn_stopping(snr_db, n, rounds, gamma_dec, log_rivals):
+def biawgn_stopping(snr_db, n, rounds, gamma_dec, log_wrong_words):
     """P[τ > ν] and (M−1)·P[τ̃ = ν], from the symbol's exact distribution function and FFTs.
 
     The walk is carried twice, plain and tilted by exp(−S/2), so that the FFT's rounding noise
@@ -38,7 +38,7 @@ def biawgn_stopping(snr_db, n, rounds, gamma_dec, log_rivals):
             below, above = stays > 0, stays < 1
             waiting = (state * stays)[below] @ np.exp(log_untilt[below])
             crossing = (state * (1 - stays))[above] @ np.exp(
-                (log_untilt + log_rivals - metric)[above]
+                (log_untilt + log_wrong_words - metric)[above]
             )
             yield waiting, crossing, log_untilt[below].max()
             state = state * stays

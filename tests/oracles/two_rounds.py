@@ -10,20 +10,20 @@ import numpy as np
 from scipy import interpolate, special
 
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 
 
 def best_two_rounds(study, longest):
     """The least service time among schedules that take under ``longest``; inf if there is none."""
     need, source = study.requirement, Recursion(study.channel, study.seed)
-    even = need.log_rivals
+    even = need.log_wrong_words
     knots = even + np.linspace(-1.5, 3, 5) - math.log(need.epsilon) - 1
     gammas = np.linspace(knots[0] - 1, knots[-1], 56)
     best = math.inf
     for n_1 in range(min(int(longest), need.max_latency - 5), need.bits, -1):
         room = need.max_latency - n_1 - 1
         lengths = np.unique(np.linspace(1, min(room, 3 * longest), 9).round().astype(int))
-        forwards = [source.forward(study, [Shape(n_1), Shape(int(n))]) for n in lengths]
+        forwards = [source.forward(study, [RoundLayout(n_1), RoundLayout(int(n))]) for n in lengths]
         terms = np.array([[each.terms(np.array([g, even])) for g in knots] for each in forwards])
         parts = [terms[..., 0, 0], terms[..., 1, 0], terms[..., 0, 1] + terms[..., 1, 1]]
         logs = interpolate.CubicSpline(knots, np.log(np.maximum(parts, 1e-300)), axis=2)(gammas)

@@ -8,7 +8,7 @@ import numpy as np
 from tests.oracles.studies import make_study
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.reception import Limits
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 
 _FEEDBACK = {"feedback_n_f": 4, "feedback_p_sc": 0.01, "feedback_p_cs": 0.002}
@@ -42,7 +42,7 @@ def exhaustive(study, packets, step, known, shortest=None):
     @cache
     def failing(*rounds):
         """The share of plainly drawn packets that cannot be decoded from all ``rounds``."""
-        shapes, failed = [Shape(n, n_p, rv=rv) for n, rv in rounds], 0
+        shapes, failed = [RoundLayout(n, n_p, rv=rv) for n, rv in rounds], 0
         process = fading_process(source.channel, shapes).natural()
         for chunk in range(packets // 2048):
             generator = source.generator(chunk)

@@ -8,7 +8,7 @@ import pytest
 import vlnsf_ray
 from tests.report.campaigns import make_store
 from tests.report.curve_rows import curves_of, made_up
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
+from vlnsf_ray.readers.error_limits import has_only_a_limit
 from vlnsf_ray.report import chart, write
 from vlnsf_ray.report.error_charts import error_charts
 from vlnsf_ray.report.given import GivenRows

@@ -7,7 +7,7 @@ import pytest
 from tests.cli.invoke import vlnsf
 from tests.report.campaigns import make_store
 from vlnsf_ray import write_report
-from vlnsf_ray.evaluation.rows.code_names import code_labels
+from vlnsf_ray.readers.code_names import code_labels
 
 
 def column(*generators):

@@ -6,9 +6,9 @@ import vlnsf_ray
 from tests.oracles.more_freedom import RESOLUTION, random_link, rises
 from tests.oracles.studies import best_row, make_study, schedule
 from vlnsf_ray.evaluation.sources import Sources
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.search.finalists import confirm_best
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame
 from vlnsf_ray.spec.channel import CHANNELS
 
 LOST_ACKS = {"feedback_n_f": 2, "feedback_p_sc": 0.4, "feedback_p_cs": 1e-4}
@@ -27,7 +27,7 @@ def test_more_freedom_never_costs_time(kind):
 def test_the_number_of_rounds_is_that_of_trying_every_limit(link, n_tot):
     def solved(**search):
         study = make_study("awgn", snr_db=0, **link, bits=16, epsilon=1e-3, search=search)
-        return FrameSolver(study, Sources().of(study)).solve(Frame(n_tot, 2, 0, 1.0))
+        return EqualRoundSolver(study, Sources().of(study)).solve(EqualRoundSizes(n_tot, 2, 0, 1.0))
 
     # With "divisors" the rounds fill their limit.
     every = [solved(n_tot="divisors", max_rounds=limit) for limit in range(1, 400 // n_tot + 1)]
@@ -42,12 +42,12 @@ def test_a_row_with_fewer_rounds_than_fit_can_be_evaluated_and_simulated():
     }
     (row,) = vlnsf_ray.optimize(study, engine="inline").to_pylist()
     assert 1 < row["max_rounds"] < 400 // row["n_tot"]
-    frame = {key: row[key] for key in ("n_tot", "n_f", "gamma_dec", "q")}
+    sizes = {key: row[key] for key in ("n_tot", "n_f", "gamma_dec", "q")}
     filling, limited, scheduled = (
         vlnsf_ray.evaluate(study, **design).to_pylist()[0]
         for design in (
-            frame,
-            frame | {"search": {"max_rounds": row["max_rounds"]}},
+            sizes,
+            sizes | {"search": {"max_rounds": row["max_rounds"]}},
             {"schedule": row},
         )
     )

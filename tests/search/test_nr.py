@@ -11,7 +11,7 @@ from tests.oracles.two_versions import exhaustive, small_study
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.real_code.versions import Repeats
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.code import read_code
@@ -63,7 +63,7 @@ def test_the_searchs_error_rates_follow_the_versions():
     source, known = Sources().of(study), [0.979, 0.321, 0.271, 0.372]
     decoded, guessed = (
         [
-            each.forward(study, [Shape(400), Shape(200, rv=rv)]).terms(0).waiting[1]
+            each.forward(study, [RoundLayout(400), RoundLayout(200, rv=rv)]).terms(0).waiting[1]
             for rv in range(4)
         ]
         for each in (source, source.screen)

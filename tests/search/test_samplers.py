@@ -26,9 +26,9 @@ def test_every_trial_of_the_default_search_is_one_that_optuna_ran(tmp_path, monk
     monkeypatch.setattr(
         optuna, "create_study", lambda **options: studies.append(create(**options)) or studies[-1]
     )
-    row, frames = run(tmp_path)
+    row, all_sizes = run(tmp_path)
     (study,) = studies
-    assert [(each.params["n_tot"], each.params["n_f"]) for each in study.trials] == frames
+    assert [(each.params["n_tot"], each.params["n_f"]) for each in study.trials] == all_sizes
     assert all(each.params.keys() == SIX for each in study.trials)
     assert study.best_value == pytest.approx(row["service_time"], rel=0.002)
 
@@ -39,10 +39,10 @@ def test_every_trial_of_the_default_search_is_one_that_optuna_ran(tmp_path, monk
 @pytest.mark.slow
 def test_another_sampler_tries_other_trials_and_its_design_is_confirmed(tmp_path, sampler):
     usual, usual_frames = run(tmp_path, search=FEW)
-    row, frames = run(tmp_path, search=FEW, sampler=sampler)
+    row, all_sizes = run(tmp_path, search=FEW, sampler=sampler)
     assert row["study"] != usual["study"]
-    assert set(frames) - set(usual_frames)
-    assert 30 < len(frames) <= 60
+    assert set(all_sizes) - set(usual_frames)
+    assert 30 < len(all_sizes) <= 60
     assert row["samples"] > 0 and row["epsilon_upper"] <= 1e-3
     again = vlnsf_ray.evaluate(STUDY, schedule=row, seed=5).to_pylist()[0]
     assert again["epsilon"] == pytest.approx(row["epsilon"], rel=0.02)
@@ -99,7 +99,7 @@ def test_ctrl_c_between_two_trials_is_not_taken_for_a_failed_study(tmp_path, mon
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("vlnsf_ray.search.structured.polish_valleys", interrupted)
+    monkeypatch.setattr("vlnsf_ray.search.equal.structured.polish_valleys", interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path)
     assert len(vlnsf_ray.load_results(tmp_path)) == 0

@@ -25,9 +25,9 @@ _DEEPEST = 200.0
 class AwgnCodes:
     """Random codes of one payload on one channel. Bounds are logarithms of ε at ``n`` uses."""
 
-    def __init__(self, channel: Awgn, log_rivals: float) -> None:
+    def __init__(self, channel: Awgn, log_wrong_words: float) -> None:
         self._snr, self._gap, self._levels = channel.snr, channel.gap, channel.levels
-        self._log_rivals = log_rivals
+        self._log_wrong_words = log_wrong_words
         self._terms_a_use = 2 if channel.levels else 1
         self._at, self._best = cache(self._log_bound), cache(self._search)
 
@@ -50,7 +50,7 @@ class AwgnCodes:
 
     def _gallager_place(self, n: int) -> int:
         middle = self._term(_STEPS_AN_OCTAVE // 2)
-        z = middle.saddlepoint(self._terms_a_use * n, self._log_rivals)
+        z = middle.saddlepoint(self._terms_a_use * n, self._log_wrong_words)
         return round(_STEPS_AN_OCTAVE * math.log2(1 + z))
 
     def _search(self, n: int) -> int:
@@ -58,7 +58,7 @@ class AwgnCodes:
         return descend(lambda place: (self._at(n, place), 0.0), start, len(_SCALES))[0]
 
     def _log_bound(self, n: int, place: int) -> float:
-        bound = log_rcus(self._term(place), self._terms_a_use * n, self._log_rivals)
+        bound = log_rcus(self._term(place), self._terms_a_use * n, self._log_wrong_words)
         return bound if self._levels else float(np.logaddexp(bound, math.log(n) - _DEEPEST))
 
 

@@ -81,14 +81,14 @@ class BiAwgnCodes:
     def _ends(self) -> dict[float, _Gallager]:
         return {z: self._gallager(z) for z in (0.0, 1.0)}
 
-    def _at_rate(self, n: int, log_rivals: float) -> _Gallager:
+    def _at_rate(self, n: int, log_wrong_words: float) -> _Gallager:
         """The point where E₀′ is the rate: z = 0 above capacity, 1 below the critical rate."""
         seen = dict(self._ends)
 
         def excess(z: float) -> tuple[float, float]:
             if z not in seen:
                 seen[z] = self._gallager(z)
-            return n * seen[z].slope - log_rivals, n * seen[z].curvature
+            return n * seen[z].slope - log_wrong_words, n * seen[z].curvature
 
         z = find_root(excess, 0.0, 1.0, tolerance=1e-6)
         return seen.get(z) or self._gallager(z)
@@ -99,22 +99,22 @@ class BiAwgnCodes:
         wins[0] = 0.0
         return log_sum(log_binomial(n, 0.5) + wins)
 
-    def log_rigorous(self, n: int, log_rivals: float) -> float:
+    def log_rigorous(self, n: int, log_wrong_words: float) -> float:
         """The lesser of two exact bounds above RCU: the union bound, and RCUs at Gallager's s."""
-        union = log_rivals + self._log_pairwise(n)
-        return min(union, log_rcus(self._at_rate(n, log_rivals).term, n, log_rivals))
+        union = log_wrong_words + self._log_pairwise(n)
+        return min(union, log_rcus(self._at_rate(n, log_wrong_words).term, n, log_wrong_words))
 
-    def log_saddlepoint(self, n: int, log_rivals: float) -> float:
+    def log_saddlepoint(self, n: int, log_wrong_words: float) -> float:
         """The saddlepoint approximation of the RCU bound, or 0 (ε = 1) where it does not apply.
 
         ε ≈ θ·exp(−n·E₀ + z·log(M − 1))·E[min(exp(z·U), exp((z − 1)·U))], where U is normal with
         the tilted mean and variance of Σ ı_s − log(M − 1).
         """
-        point = self._at_rate(n, log_rivals)
+        point = self._at_rate(n, log_wrong_words)
         z, w = point.z, 1 - point.z
         if n < SHORTEST_SADDLEPOINT or z == 0:
             return 0.0
-        mean, variance = n * point.slope - log_rivals, n * point.variance
+        mean, variance = n * point.slope - log_wrong_words, n * point.variance
         deviation = math.sqrt(variance)
         below = z * mean + z**2 * variance / 2 + log_ndtr(-mean / deviation - z * deviation)
         above = -w * mean + w**2 * variance / 2 + log_ndtr(mean / deviation - w * deviation)
@@ -122,14 +122,14 @@ class BiAwgnCodes:
         # falls short at high SNR, where few symbols are in doubt, and is then scaled to match.
         shortfall = max(0.0, self._log_pairwise(n) - self._ends[1.0].log_leading(n))
         clipped = float(np.logaddexp(below, above))
-        estimate = point.log_leading(n) + z * (log_rivals + shortfall) + clipped
+        estimate = point.log_leading(n) + z * (log_wrong_words + shortfall) + clipped
         # Every rival that differs only where the sign flipped wins: RCU is at least a BEC's.
-        floor = bec_log_rcu(float(ndtr(-self._amplitude)), n, log_rivals)
+        floor = bec_log_rcu(float(ndtr(-self._amplitude)), n, log_wrong_words)
         return min(0.0, max(estimate, floor))
 
-    def log_achievable(self, n: int, log_rivals: float) -> float:
+    def log_achievable(self, n: int, log_wrong_words: float) -> float:
         """The RCU bound: its approximation, capped by the exact bounds that lie above it."""
-        return min(self.log_saddlepoint(n, log_rivals), self.log_rigorous(n, log_rivals))
+        return min(self.log_saddlepoint(n, log_wrong_words), self.log_rigorous(n, log_wrong_words))
 
     def log_converse(self, n: int, bits: int) -> float:
         """The meta-converse, over outputs Q_s(y) ∝ (W(y|+)^s + W(y|−)^s)^(1/s), 0 < s ≤ 1."""

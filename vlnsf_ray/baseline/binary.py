@@ -24,11 +24,11 @@ def log_binomial(n: int, p: float) -> Floats:
     return np.asarray(log_choose(n) + xlogy(t, p) + xlog1py(n - t, -p))
 
 
-def bsc_log_rcu(crossover: float, n: int, log_rivals: float) -> float:
+def bsc_log_rcu(crossover: float, n: int, log_wrong_words: float) -> float:
     """Σ_t P[t flips]·min(1, (M − 1)·P[a random word lies within distance t])."""
     log_ball = np.logaddexp.accumulate(log_choose(n)) - n * LOG2
     flips = log_binomial(n, crossover)
-    return min(0.0, log_sum(flips + np.minimum(0.0, log_rivals + log_ball)))
+    return min(0.0, log_sum(flips + np.minimum(0.0, log_wrong_words + log_ball)))
 
 
 def bsc_log_converse(crossover: float, n: int, bits: int) -> float:
@@ -47,11 +47,11 @@ def bsc_log_converse(crossover: float, n: int, bits: int) -> float:
     return min(0.0, log_sum(lost))
 
 
-def bec_log_rcu(erasure: float, n: int, log_rivals: float) -> float:
+def bec_log_rcu(erasure: float, n: int, log_wrong_words: float) -> float:
     """Σ_e P[e erasures]·min(1, (M − 1)·2^−(n − e))."""
     arrived = np.arange(n, -1.0, -1)
-    rivals = np.minimum(0.0, log_rivals - arrived * LOG2)
-    return min(0.0, log_sum(log_binomial(n, erasure) + rivals))
+    wrong_words = np.minimum(0.0, log_wrong_words - arrived * LOG2)
+    return min(0.0, log_sum(log_binomial(n, erasure) + wrong_words))
 
 
 def bec_log_converse(erasure: float, n: int, bits: int) -> float:

@@ -26,8 +26,8 @@ from vlnsf_ray.evaluation.source import (
     Forward,
     FreshSamples,
     KnownTerms,
+    RoundLayout,
     Sampling,
-    Shape,
     Source,
 )
 from vlnsf_ray.evaluation.sources import random_code_source
@@ -54,9 +54,9 @@ class BlockLayout(NamedTuple):
         return self.length * self.blocks
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> RoundLayout:
         """One block, as a channel of one block a round names it."""
-        return Shape(self.length, self.n_p, self.s)
+        return RoundLayout(self.length, self.n_p, self.s)
 
     def as_one_round(self, study: Study, gamma_dec: float) -> tuple[Study, Design]:
         """The study of this code, sent once with no header, and its design."""
@@ -94,14 +94,14 @@ class BlockBounds:
         # Whether a block's metric heeds its s.
         self.has_scale = scalable is not None or channel.has_pilots
         self._is_local = scalable is not None
-        self.source, self._log_rivals = scalable or source, study.requirement.log_rivals
+        self.source, self._log_wrong_words = scalable or source, study.requirement.log_wrong_words
         self.study = study.requiring(bound="tight")
 
-    def family(self, block: Shape, negligible: float) -> BlockFamily:
+    def family(self, block: RoundLayout, negligible: float) -> BlockFamily:
         """Probabilities under ``negligible`` may be counted as errors."""
         if isinstance(self.source, Recursion):
             law = self.source.laws.search_law(block)
-            return BlockCodes(law, self._log_rivals, COARSE, negligible)
+            return BlockCodes(law, self._log_wrong_words, COARSE, negligible)
         return _LastingFamily(self.study, self.source, block)
 
     def confirm(self, layout: BlockLayout, shortfall: Callable[[Estimate], float]) -> Estimate:
@@ -121,12 +121,12 @@ class BlockBounds:
         law_of = partial(source.laws.fresh_law, layout.shape, level)
         sampling = source.sampling(study, [layout.shape], level)
         return _FreshBlocks(
-            sampling, law_of, self._log_rivals, layout.blocks, source.channel.has_pilots
+            sampling, law_of, self._log_wrong_words, layout.blocks, source.channel.has_pilots
         )
 
 
 class _LastingFamily:
-    def __init__(self, study: Study, source: Source, block: Shape) -> None:
+    def __init__(self, study: Study, source: Source, block: RoundLayout) -> None:
         self._study, self._source, self._block = study, source, block
         self.epsilon = cache(self._epsilon)
 
@@ -151,17 +151,21 @@ class _FreshBlocks:
         self,
         sampling: Sampling,
         law_of: Callable[..., Law],
-        log_rivals: float,
+        log_wrong_words: float,
         blocks: int,
         is_weighted: bool,
     ) -> None:
         self.sampling, self._law_of = sampling, law_of
-        self._log_rivals, self._blocks, self._is_weighted = log_rivals, blocks, is_weighted
+        self._log_wrong_words, self._blocks, self._is_weighted = (
+            log_wrong_words,
+            blocks,
+            is_weighted,
+        )
         self._without = cache(partial(self._forward, COARSE))
 
     def _forward(self, resolution: int, without: int | None = None, unseen: float = 0) -> Forward:
         law = self._law_of(resolution, without=without, unseen=unseen)
-        return _undecided(BlockCodes(law, self._log_rivals, resolution).epsilon(self._blocks))
+        return _undecided(BlockCodes(law, self._log_wrong_words, resolution).epsilon(self._blocks))
 
     @cached_property
     def whole(self) -> Forward:
@@ -179,11 +183,11 @@ class _FreshBlocks:
         if self._is_weighted and not is_trusted(risks):
             laws = [self._law_of(COARSE, without=batch) for batch in range(BATCHES)]
 
-            def with_more_rivals(margin: float) -> Floats:
-                codes = (BlockCodes(law, self._log_rivals + margin, COARSE) for law in laws)
+            def with_more_words(margin: float) -> Floats:
+                codes = (BlockCodes(law, self._log_wrong_words + margin, COARSE) for law in laws)
                 return np.array([each.epsilon(self._blocks) for each in codes])
 
-            limit = float(Tail.of(with_more_rivals).limit(0.0, is_tight=False))
+            limit = float(Tail.of(with_more_words).limit(0.0, is_tight=False))
             guarded = max(guarded, log_epsilon(_undecided(limit)))
         return Allowances(max(guarded - plain, 0.0))
 

@@ -41,12 +41,12 @@ class BlockSearch:
         self,
         bounds: BlockBounds,
         choices: Choices,
-        log_rivals: float,
+        log_wrong_words: float,
         negligible: float = NEGLIGIBLE,
     ) -> None:
         self._bounds, channel = bounds, bounds.source.channel
         self._choices = choices
-        self._log_rivals = log_rivals
+        self._log_wrong_words = log_wrong_words
         self._negligible = negligible
         self._families: dict[tuple[int, int, float], BlockFamily] = {}
         self._snr = channel.snr if isinstance(channel, GaussianChannel) else math.inf
@@ -148,7 +148,7 @@ class BlockSearch:
         family = self._family(code)
         if code.length > limit or family.mean <= 0:
             return code if code.blocklength <= limit and self.epsilon(code) <= target else None
-        guess = max(code.blocks, math.ceil(min(self._log_rivals / family.mean, limit)))
+        guess = max(code.blocks, math.ceil(min(self._log_wrong_words / family.mean, limit)))
         blocks = first_true(lambda n: family.epsilon(n) <= target, guess, limit // code.length)
         return None if blocks is None else code._replace(blocks=blocks)
 
@@ -177,9 +177,9 @@ class BlockSearch:
         """A rule of thumb: weaker links need more pilots, and longer codes afford longer blocks."""
         lengths, pilots, scales = self._choices.lengths, self._choices.pilots, self._choices.scales
         fitting = pilots[: bisect_left(pilots, lengths[-1])]
-        n_p = fitting[_nearest(fitting, (1 + 2 / self._snr) * (self._log_rivals / 10) ** 0.25)]
+        n_p = fitting[_nearest(fitting, (1 + 2 / self._snr) * (self._log_wrong_words / 10) ** 0.25)]
         longer = lengths[bisect_right(lengths, n_p) :]
-        length = longer[_nearest(longer, n_p * (2 + self._log_rivals**0.5 / 4))]
+        length = longer[_nearest(longer, n_p * (2 + self._log_wrong_words**0.5 / 4))]
         return BlockLayout(length, n_p, scales[_nearest(scales, 0.6 * self._trust(n_p))], 1)
 
 

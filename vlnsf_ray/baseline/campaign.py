@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vlnsf_ray.baseline.sampled import Pins, check_blocklength, choices_of
+from vlnsf_ray.baseline.sampled import FixedParameters, check_blocklength, choices_of
 from vlnsf_ray.baseline.shortest import baseline_row
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, question_columns
@@ -35,7 +35,7 @@ def fixed_length_points(campaign: Campaign, given: Mapping[str, Any]) -> list[St
     for alike in by_code(campaign.studies):
         code_columns(alike[0])
 
-    pins = Pins(n_tot, n_p, s)
+    fixed = FixedParameters(n_tot, n_p, s)
     if blocklength:
         for study in campaign.studies:
             check_blocklength(study, blocklength)
@@ -48,7 +48,7 @@ def fixed_length_points(campaign: Campaign, given: Mapping[str, Any]) -> list[St
         ): e
         for e in campaign.studies
     }.values():
-        choices_of(study, pins, blocklength or study.requirement.max_latency)
+        choices_of(study, fixed, blocklength or study.requirement.max_latency)
 
     asked = FixedLength(blocklength=blocklength, n_tot=n_tot, n_p=n_p, s=s)
     return [study.changed(command=asked) for study in campaign.studies]
@@ -81,6 +81,6 @@ class FixedLengthRows:
                 from vlnsf_ray.baseline.coded import coded_row
 
                 row_of = coded_row
-            pins = Pins(asked.n_tot, asked.n_p, asked.s)
-            self._known[key] = row_of(study, source, asked.blocklength, pins)
+            fixed = FixedParameters(asked.n_tot, asked.n_p, asked.s)
+            self._known[key] = row_of(study, source, asked.blocklength, fixed)
         return self._known[key] | question_columns(study) | {"code": self._known[key].get("code")}

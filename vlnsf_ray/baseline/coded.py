@@ -5,26 +5,26 @@ from functools import cache, partial
 
 from vlnsf_ray.baseline.block_bounds import BlockLayout
 from vlnsf_ray.baseline.converse import converse_blocklength
-from vlnsf_ray.baseline.dropping import ShareSent, quickest_length
+from vlnsf_ray.baseline.dropping import SentFraction, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
 from vlnsf_ray.baseline.integer_search import descend, first_true
 from vlnsf_ray.baseline.sampled import (
     STRIDES_IN_A_LENGTH,
+    FixedParameters,
     Measured,
-    Pins,
     SampledBaseline,
     choices_of,
 )
 from vlnsf_ray.baseline.shortest import Rival, baseline_row, measured_columns, verdict_columns
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
-from vlnsf_ray.evaluation.performance import shapes_of, yardstick_of
+from vlnsf_ray.evaluation.performance import layouts_of, yardstick_of
 from vlnsf_ray.evaluation.real_code.budget import COUNTING_PRECISION, MOST_AVERAGED_A_LENGTH
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
-from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.evaluation.sources import Sources
+from vlnsf_ray.readers.error_limits import UNION_BOUND
 from vlnsf_ray.spec.study import Study
 
 # Packets that should show fewer errors than this at the target cannot beat the union bound.
@@ -41,12 +41,12 @@ class _CodedBaseline:
     Its pilots start from the random code's too, and move by as many places as decoding shows best.
     """
 
-    def __init__(self, study: Study, random: Source, pins: Pins) -> None:
+    def __init__(self, study: Study, random: Source, fixed: FixedParameters) -> None:
         assert study.code is not None
         need = study.requirement.model_copy(update={"bound": "theorem1"})
         self._study, self._target = study.changed(requirement=need), need.epsilon
-        self._blocks = SampledBaseline(study.changed(code=None), random, pins)
-        self._pins, self._more_pilots, self._sources = pins, 0, Sources()
+        self._blocks = SampledBaseline(study.changed(code=None), random, fixed)
+        self._fixed, self._more_pilots, self._sources = fixed, 0, Sources()
         self._receiver = decoding_receiver(self._sources.of(self._study))
         self._random_layout = cache(self._blocks.layout)
         # The packets that choose a layout are not those that give its result.
@@ -67,7 +67,7 @@ class _CodedBaseline:
         if (usual := self._random_layout(uses)) is None:
             return [], 0
         most = self._study.channel.most_pilots(usual.length)
-        counts = [n for n in choices_of(self._study, self._pins, uses).pilots if n <= most]
+        counts = [n for n in choices_of(self._study, self._fixed, uses).pilots if n <= most]
         return [usual._replace(n_p=n_p, s=1.0) for n_p in counts], counts.index(usual.n_p)
 
     def tune_pilots(self, uses: int) -> bool:
@@ -149,7 +149,9 @@ class _CodedBaseline:
         return None if bound is None else max(bound, SMALLEST)
 
 
-def coded_rival(study: Study, random: Source, guess: int | None, share_sent: ShareSent) -> Rival:
+def coded_rival(
+    study: Study, random: Source, guess: int | None, sent_fraction: SentFraction
+) -> Rival:
     """The study's code sent once. ``guess`` is the length of a random code, from ``random``.
 
     A verdict needs less precision than ``coded_row`` has, and must not take longer than the design.
@@ -162,7 +164,7 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
         precision = max(search.precision, (enough * need.epsilon) ** -0.5 / COUNTING_PRECISION)
         limited = search.model_copy(update={"max_packets": most, "precision": precision})
         study = study.changed(search=limited)
-    baseline, unit = _CodedBaseline(study, random, Pins()), study.round_unit
+    baseline, unit = _CodedBaseline(study, random, FixedParameters()), study.round_unit
     guess = guess or need.max_latency
     stride = unit * max(guess // unit // STRIDES_IN_A_LENGTH, 1)
     found = baseline.shortest(guess, stride, _RIVAL_TOLERANCE)
@@ -178,12 +180,12 @@ def coded_rival(study: Study, random: Source, guess: int | None, share_sent: Sha
         return baseline.measure(layout, study.seed, _RIVAL_TOLERANCE).epsilon_upper
 
     limit = need.max_latency
-    quickest = quickest_length(epsilon_within, shortest, limit, need.epsilon, share_sent, unit)
+    quickest = quickest_length(epsilon_within, shortest, limit, need.epsilon, sent_fraction, unit)
     is_sharp = baseline.too_short + unit >= shortest
     return Rival(shortest, quickest, (quickest.time if is_sharp else least, quickest.time))
 
 
-def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins) -> Row:
+def coded_row(study: Study, source: Source, blocklength: int | None, fixed: FixedParameters) -> Row:
     """As ``baseline_row``, for the study's code, beside a random code and the converse.
 
     ``source`` is that of a random code.
@@ -191,11 +193,11 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
     # This refuses a code that leaves its generators to a search.
     code_columns(study)
     limit, plain = study.requirement.max_latency, yardstick_of(study)
-    baseline = _CodedBaseline(study, source, pins)
+    baseline = _CodedBaseline(study, source, fixed)
     row: Row = {}
     n, found = blocklength, None
     if blocklength is None:
-        bound = baseline_row(plain, source, None, pins)["blocklength"]
+        bound = baseline_row(plain, source, None, fixed)["blocklength"]
         row["random_coding_blocklength"] = bound
         row["converse_blocklength"] = converse_blocklength(study, bound)
         if not why_hopeless(study):
@@ -209,7 +211,7 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
         found = baseline.measure(layout, study.seed)
 
     once, design = found.layout.as_one_round(study, study.accept_anything)
-    random = baseline_row(plain, source, n or limit, pins)
+    random = baseline_row(plain, source, n or limit, fixed)
     proven, method = baseline.union_bound(found.layout), str(found.method)
     if proven is not None and proven <= found.epsilon * (1 + 1e-9):
         method = UNION_BOUND
@@ -218,6 +220,6 @@ def coded_row(study: Study, source: Source, blocklength: int | None, pins: Pins)
         "epsilon_converse": random.get("epsilon_converse"),
         "epsilon_proven": proven,
     }
-    row |= code_columns(once, shapes_of(once, design)[0])
+    row |= code_columns(once, layouts_of(once, design)[0])
     row |= measured_columns(study, found, n, method)
     return row | verdict_columns(study, n, found.epsilon_lower, found.epsilon_upper)

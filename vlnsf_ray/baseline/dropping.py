@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 # q for a code's ε and the target.
-ShareSent = Callable[[float, float], float]
+SentFraction = Callable[[float, float], float]
 
 
 class Dropping(NamedTuple):
@@ -29,7 +29,7 @@ def quickest_length(
     shortest: int,
     limit: int,
     target: float,
-    share_sent: ShareSent,
+    sent_fraction: SentFraction,
     unit: int = 1,
 ) -> Dropping:
     """The least q·n over the multiples n of ``unit`` in ``shortest`` … ``limit``.
@@ -40,7 +40,7 @@ def quickest_length(
 
     @cache
     def code(units: int) -> Dropping:
-        return Dropping(units * unit, share_sent(epsilon_within(units * unit), target))
+        return Dropping(units * unit, sent_fraction(epsilon_within(units * unit), target))
 
     best = code(shortest // unit)
     intervals = [(shortest // unit + 1, limit // unit)]

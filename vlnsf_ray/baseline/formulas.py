@@ -13,7 +13,7 @@ from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.bec import Bec
 from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
-from vlnsf_ray.evaluation.rows.rivals import RCU, RCUS, SADDLEPOINT
+from vlnsf_ray.readers.rivals import RCU, RCUS, SADDLEPOINT
 from vlnsf_ray.spec.study import Study
 
 # log ε at a blocklength.
@@ -41,24 +41,28 @@ class Formulas:
 
 def formulas_of(study: Study) -> Formulas | None:
     """The bounds for the study's payload, or None if its channel has to be sampled."""
-    channel, bits, rivals = study.channel, study.requirement.bits, study.requirement.log_rivals
+    channel, bits, wrong_words = (
+        study.channel,
+        study.requirement.bits,
+        study.requirement.log_wrong_words,
+    )
     if not isinstance(channel, Awgn | BiAwgn | Bsc | Bec):
         return None
     converse = partial(log_converse, channel, bits)
     if isinstance(channel, Bsc):
-        rcu = cache(partial(binary.bsc_log_rcu, channel.crossover, log_rivals=rivals))
+        rcu = cache(partial(binary.bsc_log_rcu, channel.crossover, log_wrong_words=wrong_words))
         return Formulas(RCU, rcu, rcu, rcu, converse)
     if isinstance(channel, Bec):
-        rcu = cache(partial(binary.bec_log_rcu, channel.erasure, log_rivals=rivals))
+        rcu = cache(partial(binary.bec_log_rcu, channel.erasure, log_wrong_words=wrong_words))
         return Formulas(RCU, rcu, rcu, rcu, converse)
     if isinstance(channel, Awgn) and not binary_rails(channel):
-        qam = AwgnCodes(channel, rivals)
+        qam = AwgnCodes(channel, wrong_words)
         rcus = qam.log_achievable
         return Formulas(RCUS, rcus, rcus, qam.log_quick, best_scale=qam.best_scale)
     codes, rails = BiAwgnCodes(channel.snr_db), binary_rails(channel)
 
     def over_rails(bound: Callable[[int, float], float]) -> Bound:
-        return cache(lambda n: bound(rails * n, rivals))
+        return cache(lambda n: bound(rails * n, wrong_words))
 
     bounds = codes.log_achievable, codes.log_rigorous, codes.log_saddlepoint
     achievable, proven, quick = map(over_rails, bounds)

@@ -12,9 +12,9 @@ class BlockCodes:
     """
 
     def __init__(
-        self, block: Law, log_rivals: float, resolution: float, negligible: float = NEGLIGIBLE
+        self, block: Law, log_wrong_words: float, resolution: float, negligible: float = NEGLIGIBLE
     ) -> None:
-        self._log_rivals = log_rivals
+        self._log_wrong_words = log_wrong_words
         self._resolution = resolution
         self._negligible = negligible
         self._sums = {1: trim(block, negligible)}
@@ -29,8 +29,8 @@ class BlockCodes:
         """E[min(1, (M − 1)·exp(−S))], where S is the metric of ``blocks`` blocks."""
         if blocks not in self._epsilons:
             law = self._sum(blocks)
-            rivals = np.exp(np.clip(self._log_rivals - law.values, -600, 0))
-            total = float((law.mass * rivals).sum()) + law.lost
+            wrong_words = np.exp(np.clip(self._log_wrong_words - law.values, -600, 0))
+            total = float((law.mass * wrong_words).sum()) + law.lost
             self._epsilons[blocks] = min(max(total, SMALLEST), 1.0)
         return self._epsilons[blocks]
 

@@ -14,8 +14,8 @@ _USUAL_SCALE, _USUAL_PILOT_SHARE = 0.8, 0.1
 class RoundSearch:
     """As ``BlockSearch``. Every code has one block, which is the whole round."""
 
-    def __init__(self, bounds: BlockBounds, choices: Choices, log_rivals: float) -> None:
-        self._bounds, self._choices, self._log_rivals = bounds, choices, log_rivals
+    def __init__(self, bounds: BlockBounds, choices: Choices, log_wrong_words: float) -> None:
+        self._bounds, self._choices, self._log_wrong_words = bounds, choices, log_wrong_words
         self.epsilon, self._best_of = cache(self._epsilon), cache(self._new_best_of)
         # Each length starts from the best pilots and s of the last.
         self._start: BlockLayout | None = None
@@ -27,7 +27,7 @@ class RoundSearch:
         """The shortest code of at most ``limit`` channel uses with ε ≤ ``target``."""
         lengths = self._choices.lengths
         # Below the capacity's length every code fails alike, which shows no way to better pilots.
-        least = self._log_rivals / self._bounds.source.channel.capacity_bound()
+        least = self._log_wrong_words / self._bounds.source.channel.capacity_bound()
         guess, count = bisect_right(lengths, 2 * least) + 1, bisect_right(lengths, limit)
 
         def meets(rank: int) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from vlnsf_ray.baseline.block_bounds import BlockBounds, BlockLayout
 from vlnsf_ray.baseline.block_search import BlockSearch, Choices
-from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
+from vlnsf_ray.baseline.dropping import Dropping, SentFraction, quickest_length
 from vlnsf_ray.baseline.hopeless import why_hopeless
 from vlnsf_ray.baseline.round_search import RoundSearch
 from vlnsf_ray.bounds.law import NEGLIGIBLE, SMALLEST
@@ -16,8 +16,8 @@ from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import model_of
-from vlnsf_ray.evaluation.rows.rivals import RCUS, UNSCALED_RCUS
 from vlnsf_ray.evaluation.source import Method, Source
+from vlnsf_ray.readers.rivals import RCUS, UNSCALED_RCUS
 from vlnsf_ray.spec.search_space import pilot_counts
 from vlnsf_ray.spec.study import Study
 
@@ -28,7 +28,7 @@ _PILOTS = tuple(sorted({round(2 ** (k / 5)) for k in range(72)}))
 
 
 @dataclass(frozen=True)
-class Pins:
+class FixedParameters:
     """The parts of a fading baseline that the user has fixed. They override ``[search]``."""
 
     n_tot: int | None = None
@@ -57,16 +57,16 @@ class Measured(NamedTuple):
         return cls(layout, epsilon, lower, upper, sampling.size, found.errors, sampling.method)
 
 
-def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
+def choices_of(study: Study, fixed: FixedParameters, uses: int) -> Choices:
     """The blocks that a code of up to ``uses`` channel uses may have: those of a study's rounds."""
     channel, search, latency = study.channel, study.search, study.requirement.max_latency
     if not channel.has_pilots:
         return Choices((1,), (0,), _SCALES)
     if model_of(study).has_symbol_gains:
-        return _round_choices(study, pins, uses)
+        return _round_choices(study, fixed, uses)
     rounds: Sequence[int]
-    if pins.n_tot is not None:
-        rounds = (pins.n_tot,)
+    if fixed.n_tot is not None:
+        rounds = (fixed.n_tot,)
     elif search.n_tot == "any":
         rounds = range(search.multiple_of, max(latency, uses) + 1, search.multiple_of)
     elif search.n_tot == "divisors":
@@ -75,7 +75,7 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
         rounds = [n for n in search.n_tot if n <= max(latency, uses)]
     lengths = sorted({n_tot // channel.blocks for n_tot in rounds})
     searched_pilots = _PILOTS if search.n_p == "any" else search.n_p
-    pilots = searched_pilots if pins.n_p is None else (pins.n_p,)
+    pilots = searched_pilots if fixed.n_p is None else (fixed.n_p,)
     if lengths[-1] <= pilots[0]:
         raise InputError(
             f"n_p: {pilots[0]} leaves no room for data in a fading block of {lengths[-1]} "
@@ -88,18 +88,20 @@ def choices_of(study: Study, pins: Pins, uses: int) -> Choices:
             f"{lengths[0]}; allow more channel uses, or lower n_tot and n_p"
         )
     branches = channel.diversity_branches if isinstance(channel, FadingChannel) else None
-    return Choices(lengths, pilots, _SCALES if pins.s is None else (pins.s,), branches or math.inf)
+    return Choices(
+        lengths, pilots, _SCALES if fixed.s is None else (fixed.s,), branches or math.inf
+    )
 
 
-def _round_choices(study: Study, pins: Pins, uses: int) -> Choices:
+def _round_choices(study: Study, fixed: FixedParameters, uses: int) -> Choices:
     """On a grid a codeword is one round, of any number of OFDM symbols."""
     channel, unit, search = study.channel, study.round_unit, study.search
     longest = max(study.requirement.max_latency, uses)
-    if pins.n_tot is not None:
+    if fixed.n_tot is not None:
         raise InputError(f"n_tot: on {channel.kind} a codeword is one round; give blocklength")
-    if pins.n_p is not None and (fault := channel.pilot_fault(pins.n_p)):
+    if fixed.n_p is not None and (fault := channel.pilot_fault(fixed.n_p)):
         raise InputError(f"n_p: {fault}")
-    pilots = pilot_counts(search, channel, longest) if pins.n_p is None else (pins.n_p,)
+    pilots = pilot_counts(search, channel, longest) if fixed.n_p is None else (fixed.n_p,)
     shortest = channel.shortest_round(pilots[0]) - channel.header_length
     shortest += -shortest % unit
     if shortest > uses:
@@ -107,7 +109,7 @@ def _round_choices(study: Study, pins: Pins, uses: int) -> Choices:
             f"blocklength: a round with n_p = {pilots[0]} takes at least {shortest} channel uses, "
             f"and {uses} are allowed; allow more, or lower n_p"
         )
-    scales = _SCALES if pins.s is None else (pins.s,)
+    scales = _SCALES if fixed.s is None else (fixed.s,)
     return Choices(range(shortest, longest + 1, unit), pilots, scales, 1)
 
 
@@ -127,9 +129,12 @@ def check_blocklength(study: Study, blocklength: int) -> None:
 class SampledBaseline:
     """The RCUs baseline of one study."""
 
-    def __init__(self, study: Study, source: Source, pins: Pins) -> None:
-        self._study, self._pins = study, pins
-        self._log_rivals, self._target = study.requirement.log_rivals, study.requirement.epsilon
+    def __init__(self, study: Study, source: Source, fixed: FixedParameters) -> None:
+        self._study, self._fixed = study, fixed
+        self._log_wrong_words, self._target = (
+            study.requirement.log_wrong_words,
+            study.requirement.epsilon,
+        )
         self._bounds = BlockBounds(study, source)
         self.method = RCUS if self._bounds.has_scale else UNSCALED_RCUS
         self._unit = study.round_unit
@@ -140,7 +145,7 @@ class SampledBaseline:
         return code.blocklength + -code.blocklength % self._unit
 
     def _choices(self, uses: int) -> Choices:
-        choices = choices_of(self._study, self._pins, uses)
+        choices = choices_of(self._study, self._fixed, uses)
         return choices if self._bounds.has_scale else replace(choices, scales=(1.0,))
 
     @cached_property
@@ -150,8 +155,8 @@ class SampledBaseline:
 
     def _new_search(self, choices: Choices, negligible: float) -> BlockSearch | RoundSearch:
         if model_of(self._study).has_symbol_gains:
-            return RoundSearch(self._bounds, choices, self._log_rivals)
-        return BlockSearch(self._bounds, choices, self._log_rivals, negligible)
+            return RoundSearch(self._bounds, choices, self._log_wrong_words)
+        return BlockSearch(self._bounds, choices, self._log_wrong_words, negligible)
 
     def shortest(self, *, precise: bool) -> Measured | None:
         """The shortest code found whose upper limit meets the target within max_latency.
@@ -168,7 +173,7 @@ class SampledBaseline:
             goal = search.epsilon(code) * min(0.999, self._target / confirmed.epsilon_upper)
         return None
 
-    def quickest(self, shortest: Measured, share_sent: ShareSent) -> Dropping:
+    def quickest(self, shortest: Measured, sent_fraction: SentFraction) -> Dropping:
         """The code of least average time. Like a design, it drops what its upper limit allows."""
         start, unit = self.occupied(shortest.layout), self._unit
         stride = unit * max(start // unit // STRIDES_IN_A_LENGTH, 1)
@@ -182,11 +187,13 @@ class SampledBaseline:
         def epsilon_within(uses: int) -> float:
             return self._search.epsilon(code_at((uses - start) // stride))
 
-        best = quickest_length(epsilon_within, start, self._limit, self._target, share_sent, unit)
+        best = quickest_length(
+            epsilon_within, start, self._limit, self._target, sent_fraction, unit
+        )
         code = code_at((best.blocklength - start) // stride)
         longer = [self._confirm(code, precise=False)] if code != shortest.layout else []
         confirmed = (
-            Dropping(self.occupied(each.layout), share_sent(each.epsilon_upper, self._target))
+            Dropping(self.occupied(each.layout), sent_fraction(each.epsilon_upper, self._target))
             for each in (shortest, *longer)
             if each.epsilon_upper <= self._target
         )

@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
-from vlnsf_ray.baseline.dropping import Dropping, ShareSent, quickest_length
+from vlnsf_ray.baseline.dropping import Dropping, SentFraction, quickest_length
 from vlnsf_ray.baseline.formulas import Bound, Formulas, formulas_of
 from vlnsf_ray.baseline.integer_search import first_true
-from vlnsf_ray.baseline.sampled import Measured, Pins, SampledBaseline
+from vlnsf_ray.baseline.sampled import FixedParameters, Measured, SampledBaseline
 from vlnsf_ray.baseline.tilted_sums import probability
 from vlnsf_ray.evaluation.performance import outage_advice
-from vlnsf_ray.evaluation.rows.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
-from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.readers.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
+from vlnsf_ray.readers.verdicts import TOO_CLOSE
 from vlnsf_ray.spec.study import Study
 
 _LONG_CODE = 256
@@ -40,7 +40,7 @@ def _shortest_by_formula(study: Study, bound: Bound, quick: Bound) -> int | None
     return units and units * unit
 
 
-def _rival_by_formula(study: Study, formulas: Formulas, share_sent: ShareSent) -> Rival:
+def _rival_by_formula(study: Study, formulas: Formulas, sent_fraction: SentFraction) -> Rival:
     target, limit = study.requirement.epsilon, study.requirement.max_latency
 
     def ranking(n: int) -> float:
@@ -57,7 +57,7 @@ def _rival_by_formula(study: Study, formulas: Formulas, share_sent: ShareSent) -
         return min(formulas.achievable(n) + formulas.error, formulas.proven(n))
 
     def code(bound: Bound, n: int) -> Dropping:
-        return Dropping(n, share_sent(math.exp(bound(n)), target))
+        return Dropping(n, sent_fraction(math.exp(bound(n)), target))
 
     def time(bound: Bound, known: int | None) -> float:
         """Of the ``known`` length if it drops packets under ``bound``, or else the shortest."""
@@ -68,23 +68,28 @@ def _rival_by_formula(study: Study, formulas: Formulas, share_sent: ShareSent) -
 
     shortest = _shortest_by_formula(study, formulas.achievable, formulas.quick)
     unit = study.search.multiple_of
-    n = shortest and quickest_length(ranking, shortest, limit, target, share_sent, unit).blocklength
+    n = (
+        shortest
+        and quickest_length(ranking, shortest, limit, target, sent_fraction, unit).blocklength
+    )
     quickest = code(formulas.achievable, n) if n else None
     return Rival(shortest, quickest, (time(at_best, n), time(at_worst, n)), formulas.method)
 
 
-def fixed_length_rival(study: Study, source: Source, share_sent: ShareSent) -> Rival:
-    """The shortest fixed-length code, and the quickest that drops packets by ``share_sent``."""
+def fixed_length_rival(study: Study, source: Source, sent_fraction: SentFraction) -> Rival:
+    """The shortest fixed-length code, and the quickest that drops packets by ``sent_fraction``."""
     if formulas := formulas_of(study):
-        return _rival_by_formula(study, formulas, share_sent)
-    baseline = SampledBaseline(study, source, Pins())
+        return _rival_by_formula(study, formulas, sent_fraction)
+    baseline = SampledBaseline(study, source, FixedParameters())
     if (found := baseline.shortest(precise=False)) is None:
         return Rival(method=baseline.method)
-    quickest = baseline.quickest(found, share_sent)
+    quickest = baseline.quickest(found, sent_fraction)
     return Rival(baseline.occupied(found.layout), quickest, (quickest.time,) * 2, baseline.method)
 
 
-def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pins) -> Row:
+def baseline_row(
+    study: Study, source: Source, blocklength: int | None, fixed: FixedParameters
+) -> Row:
     """The bounds at ``blocklength``, or those of the shortest code that meets the target.
 
     Where no code does, the row has no blocklength and gives the bounds at max_latency.
@@ -99,7 +104,7 @@ def baseline_row(study: Study, source: Source, blocklength: int | None, pins: Pi
         # The margin lets a bound that equals the target meet it despite rounding.
         lower = upper = row["epsilon"] / (1 + 1e-12)
     else:
-        baseline = SampledBaseline(study, source, pins)
+        baseline = SampledBaseline(study, source, fixed)
         found = None if blocklength else baseline.shortest(precise=True)
         n = blocklength or (baseline.occupied(found.layout) if found else None)
         if n and found and found.layout.blocklength < n:

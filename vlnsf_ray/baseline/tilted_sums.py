@@ -142,17 +142,19 @@ def _power(spectrum: NDArray[np.complex128], count: int) -> NDArray[np.complex12
     return result
 
 
-def log_rcus(term: Term, count: int, log_rivals: float) -> float:
+def log_rcus(term: Term, count: int, log_wrong_words: float) -> float:
     """log E[min(1, exp(log_rivals − S))], where S is the sum of ``count`` independent terms."""
-    z = term.saddlepoint(count, log_rivals)
+    z = term.saddlepoint(count, log_wrong_words)
     tilted = term.tilted(z)
     points, mass = term.metric, tilted.mass
     if count > 1:
         lattice = _Lattice.around(term, tilted, count, max(4096, 400 * math.sqrt(count)))
         points, mass, _ = lattice.convolve(1 - lattice.fraction, lattice.fraction, count)
-    excess = points - log_rivals
+    excess = points - log_wrong_words
     share = float((mass * np.exp(np.maximum(np.minimum(z * excess, (z - 1) * excess), -700))).sum())
-    return min(0.0, count * tilted.log_scale + z * log_rivals + math.log(max(share, _FFT_NOISE)))
+    return min(
+        0.0, count * tilted.log_scale + z * log_wrong_words + math.log(max(share, _FFT_NOISE))
+    )
 
 
 def log_meta_converse(term: Term, count: int, log_messages: float, z: float, points: int) -> float:

@@ -4,8 +4,8 @@ import math
 
 from vlnsf_ray.baseline.shortest import Rival
 from vlnsf_ray.evaluation.rows.question import Row
-from vlnsf_ray.evaluation.rows.rivals import CLOSE_CALL, uses_no_feedback
-from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE
+from vlnsf_ray.readers.rivals import CLOSE_CALL, uses_no_feedback
+from vlnsf_ray.readers.verdicts import TOO_CLOSE
 
 
 def winner_columns(row: Row, rival: Rival, code_rival: Rival | None = None) -> Row:

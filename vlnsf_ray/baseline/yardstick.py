@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from vlnsf_ray.baseline.formulas import formulas_of
-from vlnsf_ray.baseline.sampled import Pins
+from vlnsf_ray.baseline.sampled import FixedParameters
 from vlnsf_ray.baseline.shortest import baseline_row
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.performance import model_of
@@ -34,15 +34,15 @@ def sent_once(row: Mapping[str, Any], snr_db: float, *, may_sample: bool) -> flo
     study = Study(channel=channel, requirement=need, search=_SEARCH, seed=row["seed"])
     if not (may_sample or formulas_of(study)):
         return None
-    pins, pilots = Pins(), sum(each["n_p"] for each in rounds)
+    fixed, pilots = FixedParameters(), sum(each["n_p"] for each in rounds)
     if model_of(study).has_symbol_gains:
         # On a grid a codeword is one round, which may have no pattern for that many pilots.
-        pins = Pins(n_p=None if channel.pilot_fault(pilots) else pilots)
+        fixed = FixedParameters(n_p=None if channel.pilot_fault(pilots) else pilots)
     elif channel.has_pilots:
-        pins = Pins(n_tot=uses // len(rounds), n_p=pilots // len(rounds))
+        fixed = FixedParameters(n_tot=uses // len(rounds), n_p=pilots // len(rounds))
     try:
         with one_thread():
-            return float(baseline_row(study, Sources().of(study), uses, pins)["epsilon"])
+            return float(baseline_row(study, Sources().of(study), uses, fixed)["epsilon"])
     except InputError:
         # Whole blocks of the rounds' average length do not hold those pilots.
         return None

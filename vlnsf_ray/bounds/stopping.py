@@ -80,8 +80,8 @@ class Walk:
         self._starts = np.cumsum([0, *(law.mass.size for law in aligned)])
         self._facts = np.array([(law.origin, law.top, law.lost) for law in aligned])
 
-    def stop(self, gamma_dec: Floats, log_rivals: float) -> Stopping:
-        """Run the recursion with one ``gamma_dec`` per round. ``log_rivals`` is log(M − 1).
+    def stop(self, gamma_dec: Floats, log_wrong_words: float) -> Stopping:
+        """Run the recursion with one ``gamma_dec`` per round. ``log_wrong_words`` is log(M − 1).
 
         In this example each round adds 0 or 1 nat with equal probability, and the threshold is 1.5
         nats. The result is P[τ > ν] for ν = 1, 2, 3:
@@ -92,7 +92,7 @@ class Walk:
         """
         laws = (self._masses, self._starts, self._facts, self._which)
         return Stopping(
-            *_recurse(*laws, self.step, self.exact, gamma_dec, log_rivals, self._negligible)
+            *_recurse(*laws, self.step, self.exact, gamma_dec, log_wrong_words, self._negligible)
         )
 
 
@@ -171,14 +171,16 @@ def _outside(
 
 
 @kernel
-def _totals(state: Floats, lowest: float, step: float, log_rivals: float) -> tuple[float, float]:
+def _totals(
+    state: Floats, lowest: float, step: float, log_wrong_words: float
+) -> tuple[float, float]:
     """Σ state, and Σ state·min(1, (M − 1)·exp(−S))."""
-    first_light = int(min(max(math.ceil((log_rivals - lowest) / step), 0.0), state.size))
+    first_light = int(min(max(math.ceil((log_wrong_words - lowest) / step), 0.0), state.size))
     total = 0.0
     for i in range(first_light):
         total += state[i]
     weighted, decay = total, math.exp(-step)
-    weight = math.exp(min(log_rivals - lowest - first_light * step, 0.0))
+    weight = math.exp(min(log_wrong_words - lowest - first_light * step, 0.0))
     for i in range(first_light, state.size):
         total += state[i]
         weighted += state[i] * weight
@@ -195,7 +197,7 @@ def _recurse(
     step: float,
     exact: bool,
     gamma_dec: Floats,
-    log_rivals: float,
+    log_wrong_words: float,
     negligible: float,
 ) -> tuple[Floats, Floats, Floats, bool]:
     rounds = which.size
@@ -203,9 +205,9 @@ def _recurse(
     # Below floors[ν], S can reach neither a threshold nor log(M − 1) in the remaining rounds, so
     # only its total probability is tracked.
     floors = np.empty(rounds)
-    floor = log_rivals
+    floor = log_wrong_words
     for nu in range(rounds - 1, -1, -1):
-        floors[nu] = min(floor, gamma_dec[nu], log_rivals)
+        floors[nu] = min(floor, gamma_dec[nu], log_wrong_words)
         floor = floors[nu] - facts[which[nu], 1] - step
 
     state, lowest = np.ones(1), 0.0
@@ -224,7 +226,7 @@ def _recurse(
             if 0 <= cell - 1 + k - low < formed.size:
                 near[k] = formed[cell - 1 + k - low]
 
-        log_weight = log_rivals - (lowest + cell * step)
+        log_weight = log_wrong_words - (lowest + cell * step)
         stays, crossed, cell_average, spike = _cut_at_threshold(
             near, position - cell, step, log_weight, exact
         )
@@ -237,12 +239,12 @@ def _recurse(
         state, lowest = state[start:stop], lowest + (low + start) * step
 
         stuck += lost + under + cut
-        alive, weighted = _totals(state, lowest, step, log_rivals)
+        alive, weighted = _totals(state, lowest, step, log_wrong_words)
         waiting[nu] = min(alive + stuck, waiting[nu - 1] if nu else 1.0)
         unresolved[nu] = min(weighted + stuck, waiting[nu])
         # The metric of the lost probability is unknown, so assume the worst: it counts as waiting,
         # and also as crossing exactly at the threshold.
-        unknown = (lost + cut) * _capped_exp(log_rivals - gamma_dec[nu])
+        unknown = (lost + cut) * _capped_exp(log_wrong_words - gamma_dec[nu])
         crossing[nu] = crossed + over * cell_average + unknown
         # Smaller spikes are single Monte Carlo samples in a tail, which the error bars cover.
         on_spike |= spike and near[1] > 0.02 * waiting[nu] + 1e-6

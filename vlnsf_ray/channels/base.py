@@ -61,9 +61,10 @@ class ChannelModel(ChannelSpec):
         return False
 
     def pause(self, n_f: int) -> int:
-        """The channel uses between two rounds' forward symbols, for a feedback slot of ``n_f``.
+        """The channel uses between two rounds' forward symbols, for a feedback of ``n_f``.
 
-        This is ``Shape.pause``. It is 0 on channels where a round's start time does not matter.
+        This is ``RoundLayout.pause``. It is 0 on channels where a round's start time does not
+        matter.
         """
         return 0
 

@@ -113,14 +113,14 @@ class Proposal:
         """Plain sampling, in which every weight is 1."""
         return replace(self, parts=self.parts[:1], lanes=(LANES,))
 
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The mixture with shares tuned on a ``pilot`` run, to estimate the mean ``importance``."""
-        if not (chosen := judged(pilot, importance)).size:
+    def tuned_for(self, tuning_run: Fades, importance: Floats) -> Self:
+        """The mixture, tuned on a ``tuning_run``, to estimate the mean ``importance``."""
+        if not (chosen := judged(tuning_run, importance)).size:
             return self
         slopes, offsets = self._log_densities
-        terms = slopes[:, :, None] * pilot.statistics[:, chosen]
+        terms = slopes[:, :, None] * tuning_run.statistics[:, chosen]
         densities = terms.sum(axis=1) + offsets[:, None]
-        squares = importance[chosen] ** 2 * pilot.weights[chosen]
+        squares = importance[chosen] ** 2 * tuning_run.weights[chosen]
         return self._sharing(
             best_shares(np.array(self.lanes) / LANES, densities, squares, steps=12)
         )

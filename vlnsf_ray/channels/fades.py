@@ -11,7 +11,7 @@ assumes. *Gains* means the three numbers Re t, Im t and b.
 Packets are importance-sampled from a mixture. A *part* is one component of the mixture, and its
 *share* is the fraction of the packets that it draws. The *natural* part is the true distribution.
 A packet's *weight* is its likelihood ratio: its true density over that of the whole mixture. The
-shares are tuned on a *pilot run*, a small trial simulation that has nothing to do with pilots.
+shares are tuned on a *tuning run*, a small trial simulation that has nothing to do with pilots.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ _PACKETS_JUDGED = 2000
 
 
 class RoundLayout(Protocol):
-    """The size and timing of a HARQ round, as a channel needs them. ``Shape`` implements this."""
+    """The size and timing of a HARQ round, as a channel needs them."""
 
     @property
     def n(self) -> int:
@@ -77,7 +77,7 @@ class Fades:
         return replace(self, **chosen | ({} if weights is None else {"weights": weights}))  # type: ignore[arg-type]
 
     def summary(self) -> "Fades":
-        """Only the weights and statistics: all that ``aimed_at`` and ``weights_of`` read."""
+        """Only the weights and statistics: all that ``tuned_for`` and ``weights_of`` read."""
         return Fades(self.weights, self.statistics)
 
     @staticmethod
@@ -110,10 +110,10 @@ class FadingProcess(Protocol):
     def natural(self) -> Self:
         """The same process without importance sampling, so that every weight is 1."""
 
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
+    def tuned_for(self, tuning_run: Fades, importance: Floats) -> Self:
         """The process with its shares tuned to estimate the mean of ``importance`` most precisely.
 
-        ``importance`` has one value for each packet of the ``pilot`` run.
+        ``importance`` has one value for each packet of the ``tuning_run``.
         """
 
     def weights_of(self, fades: Fades) -> Floats:
@@ -151,13 +151,13 @@ def weights_under(statistics: Singles, slopes: Singles, offsets: Singles) -> Flo
     return weigh(statistics, slopes, offsets)[:count]
 
 
-def judged(pilot: Fades, importance: Floats) -> Indices:
-    """The indices of the pilot run's packets on which to tune the shares.
+def judged(tuning_run: Fades, importance: Floats) -> Indices:
+    """The indices of the tuning run's packets on which to tune the shares.
 
     They are the packets that add noticeably to the weighted mean of ``importance``, thinned evenly
     to at most ``_PACKETS_JUDGED``.
     """
-    contributions = importance * pilot.weights
+    contributions = importance * tuning_run.weights
     chosen = np.flatnonzero(contributions > 1e-4 * contributions.max())
     return chosen[:: -(-chosen.size // _PACKETS_JUDGED) | 1]
 
@@ -166,7 +166,7 @@ def best_shares(shares: Floats, log_densities: Floats, squares: Floats, steps: i
     """The mixture shares that minimise an estimate's variance, by ``steps`` steps from ``shares``.
 
     ``log_densities[part, packet]`` is the log of a part's density over the true density.
-    ``squares[packet]`` is the packet's weight in the pilot run times the square of its value.
+    ``squares[packet]`` is the packet's weight in the tuning run times the square of its value.
     """
     densities = np.exp(np.clip(log_densities, -80, 80))
     # The variance is convex in the shares, and each multiplicative update lowers it.

@@ -45,7 +45,7 @@ class FadingModel(GaussianChannel):
         return math.inf
 
     def fading_process(self, rounds: Sequence[RoundLayout]) -> FadingProcess:
-        """The process that draws the fades of these rounds, before a pilot run has tuned it."""
+        """The process that draws the fades of these rounds, before a tuning run has tuned it."""
         raise NotImplementedError
 
     def channel_estimator(self, rounds: Sequence[RoundLayout], fades: Fades) -> ChannelEstimator:

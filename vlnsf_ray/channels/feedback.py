@@ -57,7 +57,7 @@ class ThresholdLink(ABC):
         """The γ_f that gives ``p_cs``."""
 
     def errors(self, n_f: int, gamma_f: float | None) -> tuple[float, float]:
-        """(p_sc, p_cs). Without a threshold, the transmitter reads every slot as a NACK."""
+        """(p_sc, p_cs). Without a threshold, the transmitter reads all feedback as a NACK."""
         if gamma_f is None:
             return 1.0, 0.0
         p_sc, p_cs = float(self.p_sc(n_f, gamma_f)), float(self.p_cs(n_f, gamma_f))
@@ -112,7 +112,7 @@ class OnOffLink(ThresholdLink):
 
     Each antenna has one fade. p_cs = Γ(R, γ_f/n_f)/Γ(R), which for one antenna is exp(−γ_f/n_f).
     For Rayleigh fading p_sc = 1 − Γ(R, γ_f/(n_f(n_f ρ + 1)))/Γ(R); with a line of sight, or given
-    the fade, the sum is noncentral χ². With ``lasting``, all of a packet's feedback slots see the
+    the fade, the sum is noncentral χ². With ``lasting``, all of a packet's feedback sees the
     same fades.
     """
 

@@ -65,7 +65,7 @@ seed = 0
 [channel]
 kind = "{kind}"
 {channel}\
-# feedback_delay = 20         # idle channel uses after each feedback slot; default: 0
+# feedback_delay = 20         # idle channel uses after each feedback; default: 0
 {timing}
 [requirement]
 bits = 30                     # the payload

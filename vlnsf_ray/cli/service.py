@@ -62,8 +62,8 @@ def submit(
     The job goes on after this command has ended. Submitting again resumes. The flags from
     --blocklength to --packets are those of the --command.
     """
-    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    given = {**frame, "q": q, "s": s, "schedule": schedule, "packets": packets}
+    equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = load_command(file, overrides, command, {**given, "blocklength": blocklength})
 
     from vlnsf_ray.service.client import prepare_job

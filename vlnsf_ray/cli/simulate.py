@@ -33,8 +33,8 @@ def simulate(
     The design is given as for evaluate. Without a real code, each packet has a random codebook and
     every codeword is scored, so the payload is limited to 20 bits.
     """
-    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    given = {**frame, "q": q, "s": s, "schedule": schedule, "packets": packets}
+    equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = load_command(file, overrides, "simulate", given)
     where = {"out": out, "engine": engine, "address": address, "workers": workers}
     run_and_print(campaign, where, as_json=as_json)

@@ -63,8 +63,8 @@ def evaluate(
     Give --n-tot, --n-f and --gamma-dec, with --gamma-f on a noisy feedback link and --n-p on a
     fading channel; or give --schedule.
     """
-    frame = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
-    given = {**frame, "q": q, "s": s, "schedule": schedule}
+    equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    given = {**equal, "q": q, "s": s, "schedule": schedule}
     campaign = load_command(file, overrides, "evaluate", given)
     where = {"out": out, "engine": engine, "address": address, "workers": workers}
     run_and_print(campaign, where, as_json=as_json)

@@ -8,8 +8,8 @@ from vlnsf_ray.evaluation.performance import with_dropping
 from vlnsf_ray.evaluation.rows.measures import measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, design_columns, question_columns
-from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.readers.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.spec.command import Evaluate
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.design_input import build_design, with_rows_code

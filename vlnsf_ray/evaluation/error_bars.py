@@ -40,7 +40,7 @@ class Estimate:
     epsilon_lower: float
     epsilon_upper: float
     # What the upper limit adds to log ε for outcomes that were never drawn.
-    unseen_share: float
+    unseen_in_log: float
     # Relative standard errors.
     epsilon_stderr: float
     service_time_stderr: float
@@ -62,7 +62,7 @@ class Estimate:
         sent = self.design.q * self.performance.epsilon
         whole = max(1 - self.design.q + sent, self.sampling.least_of_interest)
         share = sent / whole if whole > sent else 1.0
-        unseen = math.log1p(share * math.expm1(min(self.unseen_share, 700)))
+        unseen = math.log1p(share * math.expm1(min(self.unseen_in_log, 700)))
         return share * self.epsilon_stderr, unseen
 
     @property

@@ -145,7 +145,7 @@ def current_journal() -> Journal:
     return _current.get() or Journal()
 
 
-class Stint:
+class TaskProgress:
     """Progress reports and checkpoints for one sequence of tasks.
 
     The tasks raise the packet count from ``done`` to ``end``, and their state is saved under

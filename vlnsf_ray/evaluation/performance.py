@@ -10,7 +10,7 @@ from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import FeedbackErrors, ForwardTerms, Performance, performance
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.feedback import Link
-from vlnsf_ray.evaluation.source import Forward, Shape
+from vlnsf_ray.evaluation.source import Forward, RoundLayout
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -56,11 +56,13 @@ def needs_posterior_walk(study: Study) -> bool:
     )
 
 
-def shapes_of(study: Study, design: Design) -> list[Shape]:
+def layouts_of(study: Study, design: Design) -> list[RoundLayout]:
     """The forward part of each round."""
     header, pauses = study.channel.header_length, pauses_of(model_of(study), design.schedule)
     rounds = zip(design.schedule, study.versions_of(design), pauses, strict=True)
-    return [Shape(r.n - header, r.n_p, design.s, rv=rv, pause=pause) for r, rv, pause in rounds]
+    return [
+        RoundLayout(r.n - header, r.n_p, design.s, rv=rv, pause=pause) for r, rv, pause in rounds
+    ]
 
 
 class _Answered(Protocol):
@@ -69,7 +71,7 @@ class _Answered(Protocol):
 
 
 def pauses_of(channel: ChannelModel, rounds: Sequence[_Answered]) -> list[int]:
-    """``Shape.pause`` for each round, from the length of the feedback slot before it."""
+    """``RoundLayout.pause`` for each round, from the length of the feedback before it."""
     return [0, *(channel.pause(each.n_f) for each in rounds[:-1])]
 
 
@@ -90,7 +92,7 @@ def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
         needed = -math.log(requirement.epsilon)
         return -2.0, needed + 3 if study.code.has_true_odds(study.channel) else 3 * needed + 5
     spare = math.log(rounds / requirement.epsilon)
-    return max(requirement.log_rivals - 3, 1e-3), requirement.log_rivals + spare + 9
+    return max(requirement.log_wrong_words - 3, 1e-3), requirement.log_wrong_words + spare + 9
 
 
 def best_last_gamma_dec(study: Study) -> float | None:
@@ -101,7 +103,7 @@ def best_last_gamma_dec(study: Study) -> float | None:
     """
     if study.code is not None:
         return study.accept_anything
-    return study.requirement.log_rivals if study.channel.matched else None
+    return study.requirement.log_wrong_words if study.channel.matched else None
 
 
 def stack(rows: Sequence[ForwardTerms]) -> ForwardTerms:

@@ -16,15 +16,15 @@ from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.error_bars import UNSEEN
-from vlnsf_ray.evaluation.performance import gamma_range, needs_posterior_walk, shapes_of, stack
+from vlnsf_ray.evaluation.performance import gamma_range, layouts_of, needs_posterior_walk, stack
 from vlnsf_ray.evaluation.round_laws import RoundLaws
 from vlnsf_ray.evaluation.source import (
     BATCHES,
     TIME_SHARE,
     Allowances,
     Forward,
+    RoundLayout,
     Sampling,
-    Shape,
     Source,
     TermsTable,
 )
@@ -59,11 +59,13 @@ class Recursion(Source):
         self.has_atoms = self.laws.has_atoms
         self._light_laws: ByteCache[Law] = self.new_cache(30e6, lambda law: law.mass.nbytes)
 
-    def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
+    def equal_rounds(
+        self, study: Study, layout: RoundLayout, rounds: int, depth: int
+    ) -> TermsTable:
         if self.has_atoms:
-            return self._exact_table(study, shape, rounds)
+            return self._exact_table(study, layout, rounds)
         requirement = study.requirement
-        law = self._light_law(_negligible_for(study) / rounds, shape, depth)
+        law = self._light_law(_negligible_for(study) / rounds, layout, depth)
         span = gamma_range(study, rounds)
         step = walk_step([law] * rounds, span[1], _RANKING)
         grid = (step, rounds, span, _negligible_for(study))
@@ -71,28 +73,30 @@ class Recursion(Source):
         overshoot = sent.overshoot if study.channel.matched else None
         if needs_posterior_walk(study):
             posterior = self._light_law(
-                _negligible_for(study) / rounds, shape._replace(posterior=True), depth
+                _negligible_for(study) / rounds, layout._replace(posterior=True), depth
             )
             overshoot = tabulate(posterior, *grid, with_overshoot=True).overshoot
 
-        log_ville = np.minimum(requirement.log_rivals - sent.gamma_dec, LOG_HUGE)[:, None]
+        log_ville = np.minimum(requirement.log_wrong_words - sent.gamma_dec, LOG_HUGE)[:, None]
         crossing = None if overshoot is None else np.exp(log_ville) * overshoot
         unresolved = None
         if requirement.bound == "tight":
             # This term comes from walks that end near log(M − 1). It hardly grows with γ_dec,
             # so its value at a high threshold serves for all.
             high = np.full(rounds, span[1] - 9)
-            unresolved = Walk([law] * rounds, step).stop(high, requirement.log_rivals).unresolved
+            unresolved = (
+                Walk([law] * rounds, step).stop(high, requirement.log_wrong_words).unresolved
+            )
         terms = forward_terms(sent.waiting, log_ville, crossing, unresolved)
         return TermsTable(sent.gamma_dec, terms)
 
-    def _exact_table(self, study: Study, shape: Shape, rounds: int) -> TermsTable:
+    def _exact_table(self, study: Study, layout: RoundLayout, rounds: int) -> TermsTable:
         """``equal_rounds`` for a discrete metric.
 
         The terms are constant between neighbouring values that the accumulated metric can take, so
         the thresholds are placed midway between such values.
         """
-        law = self._light_law(_negligible_for(study) / rounds, shape)
+        law = self._light_law(_negligible_for(study) / rounds, layout)
         low, high = gamma_range(study, rounds)
         bases = (law.origin * np.arange(1, rounds + 1) - low) % law.step + low
         # List only the lattice points near each wanted threshold: on a nearly useless channel there
@@ -103,34 +107,37 @@ class Recursion(Source):
         wanted = np.searchsorted(values, np.linspace(low, high, _MOST_EXACT_THRESHOLDS))
         gaps = np.unique(np.clip(wanted, 1, values.size - 1))
         gammas = (values[gaps - 1] + values[gaps]) / 2
-        forward = Walks(study, [shape] * rounds, lambda _: law, _RANKING)
+        forward = Walks(study, [layout] * rounds, lambda _: law, _RANKING)
         return TermsTable(gammas, stack([forward.terms(float(gamma)) for gamma in gammas]))
 
-    def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
-        rounds = max(len(shapes), _ROUNDS_TRIMMED_FOR)
+    def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
+        rounds = max(len(layouts), _ROUNDS_TRIMMED_FOR)
         negligible = _negligible_for(study) / rounds
-        return Walks(study, shapes, partial(self._light_law, negligible), _RANKING, negligible)
+        return Walks(study, layouts, partial(self._light_law, negligible), _RANKING, negligible)
 
-    def _light_law(self, negligible: float, shape: Shape, depth: int = 0) -> Law:
+    def _light_law(self, negligible: float, layout: RoundLayout, depth: int = 0) -> Law:
         """The search's law of a round, with its ``negligible`` tails trimmed for speed."""
         return self._light_laws.get(
-            (shape, depth, negligible), lambda: trim(self.laws.search_law(shape, depth), negligible)
+            (layout, depth, negligible),
+            lambda: trim(self.laws.search_law(layout, depth), negligible),
         )
 
     def fresh(self, study: Study, design: Design, level: int) -> "_FreshWalks":
-        shapes, law_of = shapes_of(study, design), partial(self.laws.fresh_law, level=level)
-        twins = [shape._replace(posterior=True) for shape in shapes] * needs_posterior_walk(study)
-        sampling = self.sampling(study, {*shapes, *twins}, level)
-        return _FreshWalks(study, shapes, law_of, sampling, self.has_atoms)
+        layouts, law_of = layouts_of(study, design), partial(self.laws.fresh_law, level=level)
+        twins = [layout._replace(posterior=True) for layout in layouts] * needs_posterior_walk(
+            study
+        )
+        sampling = self.sampling(study, {*layouts, *twins}, level)
+        return _FreshWalks(study, layouts, law_of, sampling, self.has_atoms)
 
-    def sampling(self, study: Study, shapes: Iterable[Shape], level: int) -> Sampling:
-        """The number of fresh blocks at ``level``, and the stopping rule, for ``shapes``."""
+    def sampling(self, study: Study, layouts: Iterable[RoundLayout], level: int) -> Sampling:
+        """The number of fresh blocks at ``level``, and the stopping rule, for ``layouts``."""
         count, precision = self.laws.fresh_count(level), study.search.precision
-        highest = self.laws.highest_level(shapes)
+        highest = self.laws.highest_level(layouts)
         return Sampling(level, count, highest, precision, TIME_SHARE * precision)
 
-    def mean_metric(self, study: Study, shape: Shape) -> float:
-        return self.laws.search_law(shape).mean
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
+        return self.laws.search_law(layout).mean
 
     def depth_for(self, level: int) -> int:
         if self.laws.is_exact:
@@ -148,17 +155,17 @@ class Walks:
     def __init__(
         self,
         study: Study,
-        shapes: Sequence[Shape],
-        law_of: Callable[[Shape], Law],
+        layouts: Sequence[RoundLayout],
+        law_of: Callable[[RoundLayout], Law],
         resolution: float,
         negligible: float = NEGLIGIBLE,
     ) -> None:
         self._study, self._negligible = study, negligible
-        self._rounds = len(shapes)
-        self._sent = self._walk(shapes, law_of, resolution)
+        self._rounds = len(layouts)
+        self._sent = self._walk(layouts, law_of, resolution)
         self._posterior = None
         if needs_posterior_walk(study):
-            posterior = [shape._replace(posterior=True) for shape in shapes]
+            posterior = [layout._replace(posterior=True) for layout in layouts]
             self._posterior = self._walk(posterior, law_of, resolution)
         self.on_spike = False
 
@@ -168,10 +175,13 @@ class Walks:
         return self._sent.step
 
     def _walk(
-        self, shapes: Sequence[Shape], law_of: Callable[[Shape], Law], resolution: float
+        self,
+        layouts: Sequence[RoundLayout],
+        law_of: Callable[[RoundLayout], Law],
+        resolution: float,
     ) -> Walk:
-        law_by_shape = {shape: law_of(shape) for shape in dict.fromkeys(shapes)}
-        laws = [law_by_shape[shape] for shape in shapes]
+        law_by_layout = {layout: law_of(layout) for layout in dict.fromkeys(layouts)}
+        laws = [law_by_layout[layout] for layout in layouts]
         return Walk(
             laws,
             walk_step(laws, gamma_range(self._study, len(laws))[1], resolution),
@@ -182,13 +192,15 @@ class Walks:
         """The terms at one threshold for all rounds, or one for each. Updates ``on_spike``."""
         requirement = self._study.requirement
         gammas = gamma_dec + np.zeros(self._rounds)
-        sent = self._sent.stop(gammas, requirement.log_rivals)
+        sent = self._sent.stop(gammas, requirement.log_wrong_words)
         self.on_spike = sent.on_spike
         crossing = sent.crossing if self._study.channel.matched else None
         if self._posterior is not None:
-            crossing = self._posterior.stop(gammas, requirement.log_rivals).crossing
+            crossing = self._posterior.stop(gammas, requirement.log_wrong_words).crossing
         unresolved = sent.unresolved if requirement.bound == "tight" else None
-        return forward_terms(sent.waiting, requirement.log_rivals - gammas, crossing, unresolved)
+        return forward_terms(
+            sent.waiting, requirement.log_wrong_words - gammas, crossing, unresolved
+        )
 
 
 class _WithTails:
@@ -211,7 +223,7 @@ class _WithTails:
     def _limit(self, gammas: Floats, nu: int) -> Floats:
         gammas, is_tight = gammas.copy(), self._need.bound == "tight"
         if is_tight:
-            gammas[nu] = min(gammas[nu], self._need.log_rivals)
+            gammas[nu] = min(gammas[nu], self._need.log_wrong_words)
 
         def under(margin: float) -> Floats:
             return np.array([each.terms(gammas + margin).waiting[nu] for each in self._jackknife])
@@ -225,12 +237,12 @@ class _FreshWalks:
     def __init__(
         self,
         study: Study,
-        shapes: Sequence[Shape],
+        layouts: Sequence[RoundLayout],
         law_of: Callable[..., Law],
         sampling: Sampling,
         has_atoms: bool,
     ) -> None:
-        self._study, self._shapes, self._law_of = study, shapes, law_of
+        self._study, self._layouts, self._law_of = study, layouts, law_of
         self.sampling, self._has_atoms = sampling, has_atoms
         # Building the walks is the costly part of an estimate, and they serve any thresholds.
         self._walks = cache(self._new_walks)
@@ -240,12 +252,12 @@ class _FreshWalks:
         return self._new_walks(FINE)
 
     def for_tuning(self) -> Forward:
-        negligible = _negligible_for(self._study) / len(self._shapes)
+        negligible = _negligible_for(self._study) / len(self._layouts)
 
-        def light(shape: Shape) -> Law:
-            return trim(self._law_of(shape, resolution=FINE), negligible)
+        def light(layout: RoundLayout) -> Law:
+            return trim(self._law_of(layout, resolution=FINE), negligible)
 
-        return Walks(self._study, self._shapes, light, FINE / 2)
+        return Walks(self._study, self._layouts, light, FINE / 2)
 
     def without(self, batch: int) -> Forward:
         return self._walks(COARSE, batch)
@@ -270,7 +282,7 @@ class _FreshWalks:
 
     def _new_walks(self, resolution: int, without: int | None = None, unseen: float = 0) -> Walks:
         law_of = partial(self._law_of, resolution=resolution, without=without, unseen=unseen)
-        return Walks(self._study, self._shapes, law_of, resolution)
+        return Walks(self._study, self._layouts, law_of, resolution)
 
     def errors(self, gamma_dec: Floats) -> None:
         return None

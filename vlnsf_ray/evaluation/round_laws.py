@@ -14,8 +14,8 @@ from vlnsf_ray.bounds.law import Law, add, mix
 from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.simd import LANES
 from vlnsf_ray.evaluation.cache import ByteCache
-from vlnsf_ray.evaluation.source import BATCHES, Block, Shape, Source, blocks_of
-from vlnsf_ray.evaluation.work import share
+from vlnsf_ray.evaluation.source import BATCHES, RoundLayout, Source, SymbolGroup, symbol_groups
+from vlnsf_ray.evaluation.work import run_tasks
 
 SEARCH_RESOLUTION = 32
 # One pass over a fading block gives the histograms of this many consecutive block lengths.
@@ -54,13 +54,13 @@ class RoundLaws:
         """Whether the metric is discrete, so that its lattice holds it without rounding."""
         return self._exact is not None and self._exact.exact
 
-    def search_law(self, shape: Shape, depth: int = 0) -> Law:
+    def search_law(self, layout: RoundLayout, depth: int = 0) -> Law:
         """The law of a round's metric, from the search's samples. Each ``depth`` doubles them."""
-        return self._round_law(shape, _View(unseen=1.0, depth=depth), SEARCH_RESOLUTION)
+        return self._round_law(layout, _View(unseen=1.0, depth=depth), SEARCH_RESOLUTION)
 
     def fresh_law(
         self,
-        shape: Shape,
+        layout: RoundLayout,
         level: int,
         resolution: float,
         *,
@@ -72,31 +72,31 @@ class RoundLaws:
         Each ``level`` doubles the samples. ``without`` leaves out one of the ``BATCHES``, for the
         jackknife. ``unseen`` adds the weight of that many samples below the lowest one drawn.
         """
-        return self._round_law(shape, _View(level, without, unseen), resolution)
+        return self._round_law(layout, _View(level, without, unseen), resolution)
 
     def fresh_count(self, level: int) -> int:
         """The number of blocks behind each fresh law at ``level``."""
         return 0 if self.is_exact else BATCHES * self.channel.effort.batch << level
 
-    def highest_level(self, shapes: Iterable[Shape]) -> int:
-        """The last level at which sampling ``shapes`` stays within the channel's budget."""
+    def highest_level(self, layouts: Iterable[RoundLayout]) -> int:
+        """The last level at which sampling ``layouts`` stays within the channel's budget."""
         if self.is_exact:
             return 0
-        symbols = sum(block.n_d for block in {b for s in shapes for b, _ in self._blocks(s)})
+        symbols = sum(block.n_d for block in {b for s in layouts for b, _ in self._blocks(s)})
         affordable = self.channel.effort.most_symbols / (symbols * self.fresh_count(0))
         return max(int(affordable).bit_length() - 1, 0)
 
-    def _blocks(self, shape: Shape) -> list[tuple[Block, int]]:
+    def _blocks(self, layout: RoundLayout) -> list[tuple[SymbolGroup, int]]:
         """The kinds of block in a round, and how many there are of each."""
         if not self.channel.has_pilots:
-            return [(Block(s=shape.s), shape.n)]
-        return sorted(Counter(blocks_of(self.channel, shape)).items())
+            return [(SymbolGroup(s=layout.s), layout.n)]
+        return sorted(Counter(symbol_groups(self.channel, layout)).items())
 
-    def _round_law(self, shape: Shape, view: _View, resolution: float) -> Law:
-        laws = [self._sum(block, count, view, resolution) for block, count in self._blocks(shape)]
+    def _round_law(self, layout: RoundLayout, view: _View, resolution: float) -> Law:
+        laws = [self._sum(block, count, view, resolution) for block, count in self._blocks(layout)]
         return laws[0] if len(laws) == 1 else add(laws[0], laws[1], resolution)
 
-    def _sum(self, block: Block, count: int, view: _View, resolution: float) -> Law:
+    def _sum(self, block: SymbolGroup, count: int, view: _View, resolution: float) -> Law:
         if count == 1:
             return self._exact or self._cache.get((block, view), lambda: self._pooled(block, view))
 
@@ -106,7 +106,7 @@ class RoundLaws:
 
         return self._cache.get((block, count, view, resolution), halves)
 
-    def _pooled(self, block: Block, view: _View) -> Law:
+    def _pooled(self, block: SymbolGroup, view: _View) -> Law:
         if view.level is None:
             # In a long block the noise averages out, and fewer blocks give the same accuracy.
             count = self.channel.effort.search // (1 if block.n_d <= 8 * _WINDOW else 4)
@@ -118,7 +118,7 @@ class RoundLaws:
             law = mix([law for number, law in enumerate(batches) if number != view.without])
         return _with_unseen_tail(law, view.unseen, count)
 
-    def _search_batch(self, block: Block, count: int) -> Law:
+    def _search_batch(self, block: SymbolGroup, count: int) -> Law:
         if (block, count) not in self._cache:
             first = (block.n_d - 1) // _WINDOW * _WINDOW + 1
             lengths = range(first, first + (_WINDOW if self.channel.has_pilots else 1))
@@ -128,13 +128,15 @@ class RoundLaws:
                 self._cache.keep((block._replace(n_d=n_d), count), law)
         return self._cache[block, count]
 
-    def _fresh_batches(self, block: Block, level: int) -> list[Law]:
+    def _fresh_batches(self, block: SymbolGroup, level: int) -> list[Law]:
         keys = [(block, level, number) for number in range(BATCHES)]
         if all(key in self._cache for key in keys):
             return [self._cache[key] for key in keys]
         count = self.fresh_count(level) // BATCHES
         draw = Draw(count, range(block.n_d, block.n_d + 1), *block[1:])
-        drawn = share(self.source, _draw, [(1 + level, number, draw) for number in range(BATCHES)])
+        drawn = run_tasks(
+            self.source, _draw, [(1 + level, number, draw) for number in range(BATCHES)]
+        )
         self.source.symbols_drawn += BATCHES * count * block.n_d
         # Arrays from other workers are read-only, and numba would compile again for that type.
         laws = [Law(law.origin, law.step, law.mass.copy(), law.lost) for (law,), _ in drawn]

@@ -33,7 +33,7 @@ BATCHES = 16
 _Value = TypeVar("_Value")
 
 
-class Shape(NamedTuple):
+class RoundLayout(NamedTuple):
     """The forward part of a round, without its header.
 
     It has ``n`` channel uses, including ``n_p`` pilots in each fading block. ``s`` is the scale of
@@ -52,7 +52,7 @@ class Shape(NamedTuple):
     pause: int = 0
 
 
-class Block(NamedTuple):
+class SymbolGroup(NamedTuple):
     """``n_d`` data symbols that are sent together: a fading block, or a piece of an OFDM grid.
 
     On a memoryless channel, blocks are independent. Without pilots a block is a single symbol.
@@ -64,10 +64,10 @@ class Block(NamedTuple):
     posterior: bool = False
 
 
-def blocks_of(channel: ChannelModel, shape: Shape) -> list[Block]:
+def symbol_groups(channel: ChannelModel, layout: RoundLayout) -> list[SymbolGroup]:
     """The blocks of a round, in order."""
-    rest = shape.n_p, shape.s, shape.posterior
-    return [Block(n_d, *rest) for n_d in channel.data_blocks(shape.n, shape.n_p)]
+    rest = layout.n_p, layout.s, layout.posterior
+    return [SymbolGroup(n_d, *rest) for n_d in channel.data_blocks(layout.n, layout.n_p)]
 
 
 class Forward(Protocol):
@@ -256,12 +256,14 @@ class Source(ABC):
         return 0
 
     @abstractmethod
-    def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
+    def equal_rounds(
+        self, study: Study, layout: RoundLayout, rounds: int, depth: int
+    ) -> TermsTable:
         """The terms of equal rounds at every γ_dec worth trying, on the search's samples."""
 
     @abstractmethod
-    def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
-        """The forward link over ``shapes``, on the search's samples."""
+    def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
+        """The forward link over ``layouts``, on the search's samples."""
 
     @abstractmethod
     def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
@@ -271,5 +273,5 @@ class Source(ABC):
         """
 
     @abstractmethod
-    def mean_metric(self, study: Study, shape: Shape) -> float:
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
         """The typical increase, in nats, of the sent codeword's metric over one round."""

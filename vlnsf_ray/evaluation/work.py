@@ -14,7 +14,7 @@ from types import GenericAlias
 from typing import Any, Protocol, TypeVar, get_type_hints
 
 from vlnsf_ray.channels.base import ChannelModel
-from vlnsf_ray.evaluation.journal import Stint, checkpoint_name, current_journal
+from vlnsf_ray.evaluation.journal import TaskProgress, checkpoint_name, current_journal
 from vlnsf_ray.evaluation.source import Coded, Source
 from vlnsf_ray.spec.study import Study
 
@@ -75,7 +75,7 @@ def current_helpers() -> Helpers | None:
     return _helpers.get()
 
 
-def share(
+def run_tasks(
     source: Source,
     function: Callable[..., _Result],
     calls: Iterable[tuple[Any, ...]],
@@ -109,7 +109,7 @@ def state_name(source: Source, *parts: object) -> str:
 def gather(
     source: Source, function: Callable[..., _Result], calls: Calls, packets: int = 0
 ) -> list[_Result]:
-    """Run ``calls`` as ``share`` does, with checkpoints, and return all their results in order.
+    """Run ``calls`` as ``run_tasks`` does, with checkpoints, and return all their results in order.
 
     Results that an interrupted run saved are not computed again. Each call draws ``packets``
     packets. If that is 0, each is a step of the search, and its first argument is the study.
@@ -118,14 +118,17 @@ def gather(
     name = state_name(source, function.__name__, named)
     kind: Any = GenericAlias(list, get_type_hints(function)["return"])
     results: list[_Result] = current_journal().recall(name, kind) or []
-    stint, rest = Stint(name, len(results) * packets, len(calls) * packets), calls[len(results) :]
+    progress, rest = (
+        TaskProgress(name, len(results) * packets, len(calls) * packets),
+        calls[len(results) :],
+    )
     if packets or not rest:
-        timed = share(source, function, rest)
+        timed = run_tasks(source, function, rest)
     elif source.search_cost(rest[0][0]).divides_designs:
         timed = ((function(source, *call), 0.0) for call in rest)
     else:
-        timed = share(source, function, rest, source.search_samples(rest[0][0]))
+        timed = run_tasks(source, function, rest, source.search_samples(rest[0][0]))
     for result, seconds in timed:
         results = [*results, result]
-        stint.advance(packets, seconds, results)
+        progress.advance(packets, seconds, results)
     return results.copy()

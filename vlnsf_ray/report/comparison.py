@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from vlnsf_ray.evaluation.rows.times import times_shown
+from vlnsf_ray.readers.times import times_shown
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
 from vlnsf_ray.report.columns import from_rows

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from vlnsf_ray.evaluation.rows.rivals import is_binary_awgn
+from vlnsf_ray.readers.rivals import is_binary_awgn
 from vlnsf_ray.report.points import Point
 
 # A short code takes about 0.1 s and a long one eight times that. Past this many short ones'

@@ -38,7 +38,7 @@ def time_chart(curves: Curves) -> Chart:
         "than the markers."
     )
     caption += code_caption(curves.points)
-    if panel.label_frames():
+    if panel.label_sizes():
         caption += " Each label gives the first round's (n_tot, n_f) from that point on."
     title = f"{curves.time_label.capitalize()} against {name_of(curves.x.name)}"
     return chart.finish(figure, "time", title, caption + curves.scope, curves.columns())
@@ -47,17 +47,17 @@ def time_chart(curves: Curves) -> Chart:
 def design_chart(curves: Curves) -> Chart:
     """The paper's four panels: the time, n_tot, n_f and n_p, and the feedback errors."""
     figure = chart.new_figure(4.9)
-    times, frames, overhead, last = chart.panels(figure, 4, across=2)
+    times, lengths, overhead, last = chart.panels(figure, 4, across=2)
     keys = TimePanel(times, curves).draw()
     times.set_title(f"(a) {curves.time_label.capitalize()}")
-    _draw_counts(frames, curves, "n_tot")
-    frames.set(title="(b) Length of a round", ylabel=f"{N_TOT} [channel uses]")
+    _draw_counts(lengths, curves, "n_tot")
+    lengths.set(title="(b) Length of a round", ylabel=f"{N_TOT} [channel uses]")
     if any(point.designed("n_p") for point in curves.points):
         _draw_counts(overhead, curves, "n_f", dashed="n_p")
         overhead.set(title=f"(c) Feedback {N_F} and, dashed, pilots {N_P}", ylabel="channel uses")
     else:
         _draw_counts(overhead, curves, "n_f")
-        overhead.set(title="(c) Feedback slot", ylabel=f"{N_F} [channel uses]")
+        overhead.set(title="(c) Feedback length", ylabel=f"{N_F} [channel uses]")
     caption = (
         "The design behind each time. Lengths are whole numbers, so the best one jumps where "
         "two designs take almost the same time."

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from vlnsf_ray.evaluation.rows.error_limits import is_unseen
+from vlnsf_ray.readers.error_limits import is_unseen
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, LIMIT, Chart, line_key, literal
 from vlnsf_ray.report.columns import from_rows
@@ -45,7 +45,7 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
     chart.add_legend(figure, keys)
     caption = (
         "The chance that the receiver has not yet accepted a codeword. A round counts when it "
-        "ends, after its feedback slot and delay. The curve levels off at the packets that are "
+        "ends, after its feedback and delay. The curve levels off at the packets that are "
         "dropped, or abandoned on a false ACK. It leaves out those decoded wrongly, which ε counts."
     )
     if limits:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
+from vlnsf_ray.readers.error_limits import has_only_a_limit
 from vlnsf_ray.report.chart import Chart
 from vlnsf_ray.report.error_charts import error_charts
 from vlnsf_ray.report.summary import Note, Notes, Tile

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from vlnsf_ray.evaluation.rows.on_grid import GridDesign
+from vlnsf_ray.readers.on_grid import GridDesign
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import Chart, line_key, literal
 from vlnsf_ray.report.columns import from_rows

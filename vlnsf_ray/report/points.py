@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows import times as row_times
-from vlnsf_ray.evaluation.rows.code_names import accepts_anything
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
-from vlnsf_ray.evaluation.rows.on_grid import GridDesign, design_on_grid
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers import times as row_times
+from vlnsf_ray.readers.code_names import accepts_anything
+from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.on_grid import GridDesign, design_on_grid
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 
 Status = Literal["feasible", "infeasible", "failed"]

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
-from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.evaluation.rows.verdicts import is_too_close
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.times import times_shown
+from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
 from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text

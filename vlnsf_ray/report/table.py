@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.code_names import name_code
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
-from vlnsf_ray.evaluation.rows.times import times_shown
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.code_names import name_code
+from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.times import times_shown
 from vlnsf_ray.report.points import ERROR_PARTS, Point
 from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.wording.error_rates import epsilon_text

@@ -16,7 +16,7 @@ from vlnsf_ray.wording.settings import describe
 _MOST_LABELLED = 21
 # The share of the panel that one curve's marks of missing designs take.
 _LANE = 0.04
-_FRAME_LABEL: dict[str, Any] = {
+_SIZES_LABEL: dict[str, Any] = {
     "xytext": (3, 4),
     "textcoords": "offset points",
     "fontsize": 6.5,
@@ -48,7 +48,7 @@ class TimePanel:
             self._axes.set_ylabel(label)
         return keys + self._mark_missing()
 
-    def label_frames(self) -> bool:
+    def label_sizes(self) -> bool:
         """Write (n_tot, n_f) beside each point where it changes, if there is room."""
         curve, *others = self._curves.each
         if others or self.is_sideways or len(curve.points) > _MOST_LABELLED:
@@ -57,10 +57,10 @@ class TimePanel:
         for at, point in zip(self._curves.at, curve.points, strict=True):
             if point is None or point.time is None:
                 continue
-            frame = f"({point.designed('n_tot')}, {point.designed('n_f')})"
-            if frame != previous:
-                self._axes.annotate(frame, (at, point.time), **_FRAME_LABEL)
-            previous = frame
+            sizes = f"({point.designed('n_tot')}, {point.designed('n_f')})"
+            if sizes != previous:
+                self._axes.annotate(sizes, (at, point.time), **_SIZES_LABEL)
+            previous = sizes
         return previous is not None
 
     def _oriented(self, times: Values) -> tuple[Values, Values]:

@@ -2,7 +2,7 @@
 
 Terms used throughout the package:
 
-* A *frame* is the layout (n_tot, n_f, n_p, s) that every round shares when rounds are equal.
+* The *sizes* (n_tot, n_f, n_p, s) are what every round shares when rounds are equal.
   A *schedule* is a list of rounds that may differ.
 * A *source* supplies the forward link's probabilities for each round, the *terms* of Theorem 1.
 * A *trial* is a design evaluated on the search's own samples, which serve only to rank designs.

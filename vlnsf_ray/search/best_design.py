@@ -6,13 +6,13 @@ import numpy as np
 
 from vlnsf_ray.evaluation.error_bars import estimate
 from vlnsf_ray.evaluation.performance import model_of
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.search.costly import Found, search_then_confirm
-from vlnsf_ray.search.descent import polish
-from vlnsf_ray.search.finalists import Confirmed, confirm_best, price
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame
-from vlnsf_ray.search.optuna_study import search_frames
+from vlnsf_ray.search.equal.descent import polish
+from vlnsf_ray.search.equal.optuna_study import search_equal_rounds
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
+from vlnsf_ray.search.finalists import Confirmed, confirm_best, with_least_q
 from vlnsf_ray.search.schedules.growth import search_schedules
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
@@ -52,7 +52,7 @@ def find_best(study: Study, source: Source) -> Found:
     # never exceeds its Theorem 1 bound, so both upper confidence limits hold: use the smaller.
     tight = estimate(study, known.design, source.fresh(study, known.design, known.sampling.level))
     tight = replace(tight, epsilon_upper=min(tight.epsilon_upper, known.epsilon_upper))
-    return found._replace(best=price(study, tight))
+    return found._replace(best=with_least_q(study, tight))
 
 
 def _out_of_reach(study: Study, source: Source) -> Found | None:
@@ -66,33 +66,33 @@ def _out_of_reach(study: Study, source: Source) -> Found | None:
     if not (is_default and study.channel.matched and study.search.n_tot == "any"):
         return None
     need = study.requirement
-    whole = source.forward(study, [Shape(need.max_latency - study.channel.header_length)])
-    terms = whole.terms(need.log_rivals)
+    whole = source.forward(study, [RoundLayout(need.max_latency - study.channel.header_length)])
+    terms = whole.terms(need.log_wrong_words)
     if terms.undetected[0] + terms.unresolved[0] < _FAR * need.epsilon:
         return None
-    solver = FrameSolver(study, source)
+    solver = EqualRoundSolver(study, source)
     n_tot = solver.space.n_tot[-1]
-    trial = solver.solve(Frame(n_tot, solver.space.feedback_lengths(n_tot)[0], 0, 1.0))
-    return Found(_confirm_frames(solver), [trial], [])
+    trial = solver.solve(EqualRoundSizes(n_tot, solver.space.feedback_lengths(n_tot)[0], 0, 1.0))
+    return Found(_confirm_equal(solver), [trial], [])
 
 
 def _search(study: Study, source: Source) -> Found:
     """Search and confirm under the study's own bound: equal rounds, then unequal if allowed."""
-    solver = FrameSolver(study, source)
-    trials = search_frames(solver)
-    uniform = _confirm_frames(solver)
+    solver = EqualRoundSolver(study, source)
+    trials = search_equal_rounds(solver)
+    uniform = _confirm_equal(solver)
     depth = min(source.depth_for(uniform.estimate.sampling.level), _DEEPEST)
     if depth >= _SHALLOWEST and study.search.strategy != "joint" and study.sampler is None:
-        sharper = FrameSolver(study, source, depth)
+        sharper = EqualRoundSolver(study, source, depth)
         first = uniform.design.schedule[0]
-        confirmed = Frame(first.n + first.n_f, first.n_f, first.n_p, uniform.design.s)
-        if polish(sharper, confirmed).frame != confirmed:
-            uniform = min(uniform, _confirm_frames(sharper), key=lambda each: each.cost)
+        confirmed = EqualRoundSizes(first.n + first.n_f, first.n_f, first.n_p, uniform.design.s)
+        if polish(sharper, confirmed).sizes != confirmed:
+            uniform = min(uniform, _confirm_equal(sharper), key=lambda each: each.cost)
         trials += sharper.trials.values()
     if (hoped := solver.best) and _may_lack_a_round(solver, hoped, uniform):
-        longer = FrameSolver(study, source, fewest_rounds=hoped.rounds + 1)
-        polish(longer, hoped.frame)
-        uniform = min(uniform, _confirm_frames(longer), key=lambda each: each.cost)
+        longer = EqualRoundSolver(study, source, fewest_rounds=hoped.rounds + 1)
+        polish(longer, hoped.sizes)
+        uniform = min(uniform, _confirm_equal(longer), key=lambda each: each.cost)
         trials += longer.trials.values()
     if study.search.rounds == "uniform":
         return Found(uniform, trials, [])
@@ -108,7 +108,7 @@ def _search(study: Study, source: Source) -> Found:
     return Found(best, trials, schedules)
 
 
-def _may_lack_a_round(solver: FrameSolver, hoped: Trial, found: Confirmed) -> bool:
+def _may_lack_a_round(solver: EqualRoundSolver, hoped: Trial, found: Confirmed) -> bool:
     """Whether fresh packets let down the search's best frame, and another round would fit.
 
     Under fades that last, the search's packets are weighted for rounds that fill the deadline. They
@@ -118,12 +118,12 @@ def _may_lack_a_round(solver: FrameSolver, hoped: Trial, found: Confirmed) -> bo
         model_of(solver.study).fades_last
         and solver.study.sampler is None
         and solver.study.search.n_tot != "divisors"
-        and hoped.rounds < solver.space.most_rounds(hoped.frame)
+        and hoped.rounds < solver.space.most_rounds(hoped.sizes)
         and found.cost > _LET_DOWN * hoped.cost
     )
 
 
-def _confirm_frames(solver: FrameSolver) -> Confirmed:
+def _confirm_equal(solver: EqualRoundSolver) -> Confirmed:
     ranked = sorted(solver.trials.values(), key=rank)
     return confirm_best(
         solver.study, solver.source, ((each.cost, each.design()) for each in ranked)
@@ -140,7 +140,7 @@ def _best_schedule(
 ) -> Confirmed:
     """The best confirmed schedule, or the equal rounds if they cost less.
 
-    The equal rounds lose their last feedback slot, and any rounds that are hardly ever reached,
+    The equal rounds lose their last feedback, and any rounds that are hardly ever reached,
     unless that raises their cost.
     """
     found = _confirm_schedules(study, source, schedules)
@@ -150,7 +150,7 @@ def _best_schedule(
     for rounds in (_working_rounds(study, source, uniform), design.schedule):
         last = rounds[-1].model_copy(update={"n_f": 0, "gamma_f": None})
         shorter = design.model_copy(update={"schedule": (*rounds[:-1], last)})
-        cut = price(study, estimate(study, shorter, source.fresh(study, shorter, level)))
+        cut = with_least_q(study, estimate(study, shorter, source.fresh(study, shorter, level)))
         if cut.cost <= uniform.cost:
             return cut
     return uniform

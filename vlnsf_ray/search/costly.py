@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.search.equal.optuna_study import search_equal_rounds
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.search.finalists import Confirmed, confirm_best
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.optuna_study import search_frames
 from vlnsf_ray.search.schedules.growth import search_schedules
-from vlnsf_ray.search.screened import decode_frames, decode_schedules
+from vlnsf_ray.search.screened import decode_equal_rounds, decode_schedules
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.study import Study
@@ -49,7 +49,7 @@ def search_then_confirm(study: Study, source: Source) -> Found:
         # Give up if the packet limit was reached and the allowance for unobserved errors alone
         # takes half the target: even an error-free design could hardly be confirmed.
         found = attempts[-1].estimate
-        unseen = found.epsilon_upper * -math.expm1(-found.unseen_share)
+        unseen = found.epsilon_upper * -math.expm1(-found.unseen_in_log)
         is_limited = found.shortfall > 1 and 2 * unseen > target
         if is_feasible(attempts[-1].cost) or is_last or is_limited:
             break
@@ -58,7 +58,7 @@ def search_then_confirm(study: Study, source: Source) -> Found:
         goal = study.requiring(
             epsilon=first.epsilon * max(margin * target / found.epsilon_upper, 0.1)
         )
-    return Found(min(attempts, key=lambda each: each.cost), log.frames, log.schedules)
+    return Found(min(attempts, key=lambda each: each.cost), log.all_sizes, log.schedules)
 
 
 class _Log:
@@ -67,7 +67,7 @@ class _Log:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._screened: tuple[float, _Trials] | None = None
-        self.frames: list[Trial] = []
+        self.all_sizes: list[Trial] = []
         self.schedules: list[ScheduleTrial] = []
 
     def candidates(self, goal: Study) -> list[ScheduleTrial]:
@@ -76,16 +76,16 @@ class _Log:
         If the source has a screen, the search runs on that, and only its best designs are decoded.
         """
         if self._source.screen is None:
-            frames, schedules = self._search(goal, self._source)
+            all_sizes, schedules = self._search(goal, self._source)
         else:
-            frames, schedules = self._screen(goal, self._source.screen)
+            all_sizes, schedules = self._screen(goal, self._source.screen)
             if schedules:
                 self.schedules += (schedules := decode_schedules(goal, self._source, schedules))
             else:
-                self.frames += (frames := decode_frames(goal, self._source, frames))
+                self.all_sizes += (all_sizes := decode_equal_rounds(goal, self._source, all_sizes))
         if schedules:
             return sorted(schedules, key=lambda each: each.cost)
-        return [each.as_schedule() for each in sorted(frames, key=rank)[:_MOST_CANDIDATES]]
+        return [each.as_schedule() for each in sorted(all_sizes, key=rank)[:_MOST_CANDIDATES]]
 
     def _screen(self, goal: Study, screen: Source) -> _Trials:
         """The trials of a search on ``screen``.
@@ -94,17 +94,17 @@ class _Log:
         """
         target = goal.requirement.epsilon
         if self._screened is None or target < self._screened[0] / _SCREENS_ERROR:
-            frames, schedules = trials = self._search(goal, screen)
-            lowest = min(each.epsilon for each in schedules or frames)
+            all_sizes, schedules = trials = self._search(goal, screen)
+            lowest = min(each.epsilon for each in schedules or all_sizes)
             if target < lowest < min(_SCREENS_ERROR * target, 0.5):
                 trials = self._search(goal.requiring(epsilon=_EASED * lowest), screen)
             self._screened = target, trials
         return self._screened[1]
 
     def _search(self, goal: Study, source: Source) -> _Trials:
-        frames, schedules = search_frames(FrameSolver(goal, source)), []
+        all_sizes, schedules = search_equal_rounds(EqualRoundSolver(goal, source)), []
         if goal.search.rounds == "variable":
-            schedules = search_schedules(goal, source, min(frames, key=rank).design())
-        self.frames += frames
+            schedules = search_schedules(goal, source, min(all_sizes, key=rank).design())
+        self.all_sizes += all_sizes
         self.schedules += schedules
-        return frames, schedules
+        return all_sizes, schedules

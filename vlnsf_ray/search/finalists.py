@@ -12,7 +12,7 @@ from typing import NamedTuple
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
 from vlnsf_ray.evaluation.source import FreshSamples, Method, Source
 from vlnsf_ray.search.threshold_shift import Tuner
-from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible, share_sent
+from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible, sent_fraction
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -68,7 +68,7 @@ def confirm_best(
             continue
         if best is not None and _loses_on_fewer_packets(study, source, design, best):
             continue
-        confirmed = price(study, confirm(study, design, source.fresh, _meet_target))
+        confirmed = with_least_q(study, confirm(study, design, source.fresh, _meet_target))
         best = confirmed if best is None or confirmed.cost < best.cost else best
     assert best is not None
     return best
@@ -85,7 +85,7 @@ def _loses_on_fewer_packets(study: Study, source: Source, design: Design, best: 
         return False
     level = max(sampling.level - _LEVELS_FEWER, 0)
     known, new = (
-        price(study, _meet_target(study, each, source.fresh(study, each, level))).cost
+        with_least_q(study, _meet_target(study, each, source.fresh(study, each, level))).cost
         for each in (best.design, design)
     )
     # The fewer packets may flatter ``best``, so its confirmed cost has to win too.
@@ -115,14 +115,14 @@ def _meet_target(study: Study, proposal: Design, samples: FreshSamples) -> Estim
         if found.epsilon_upper <= target or not choice.feasible:
             break
         aim = min(aim, needed) * (1 - 1e-4 * 3**attempt)
-    return price(study, found).estimate
+    return with_least_q(study, found).estimate
 
 
-def price(study: Study, found: Estimate) -> Confirmed:
+def with_least_q(study: Study, found: Estimate) -> Confirmed:
     """Give the design the lowest q that its upper confidence limit of ε allows, and its cost."""
     requirement = study.requirement
     # Rounding must not take the limit back above the target.
-    q = min(share_sent(found.epsilon_upper, requirement.epsilon) * (1 + 1e-14), 1.0)
+    q = min(sent_fraction(found.epsilon_upper, requirement.epsilon) * (1 + 1e-14), 1.0)
     cost: float = q * getattr(found.performance, requirement.objective)
     if found.epsilon_upper > requirement.epsilon:
         cost = INFEASIBLE + math.log(found.epsilon_upper)

@@ -9,7 +9,7 @@ from vlnsf_ray.bounds.law import LOG2
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.codes.choose import choose_codes
 from vlnsf_ray.codes.convolutional import Convolutional
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 
@@ -30,11 +30,13 @@ def with_best_generators(study: Study, source_of: Callable[[Study], Source]) -> 
     carrier = bit_channel(channel)
     assert isinstance(code, Convolutional) and carrier is not None
     n_p, unit = 4 * channel.needs_pilots, channel.round_unit
-    probe = Shape(-(-channel.blocks * (n_p + 16) // unit) * unit, n_p)
+    probe = RoundLayout(-(-channel.blocks * (n_p + 16) // unit) * unit, n_p)
     nats = source_of(study.changed(code=None)).mean_metric(study, probe)
     nats /= probe.n - n_p * channel.blocks
     gamma_dec = -math.log(need.epsilon)
-    typical = (need.log_rivals + gamma_dec) / max(nats, need.log_rivals / need.max_latency)
+    typical = (need.log_wrong_words + gamma_dec) / max(
+        nats, need.log_wrong_words / need.max_latency
+    )
     ends = sorted({min(math.ceil(share * typical), need.max_latency) for share in _ENDS})
     # Approximates the Bhattacharyya parameter of a bi-AWGN channel that carries the same
     # information per coded bit.

@@ -4,7 +4,7 @@ from vlnsf_ray.evaluation.performance import model_of, outage_advice
 from vlnsf_ray.evaluation.rows.measures import error_columns, measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, design_columns
-from vlnsf_ray.evaluation.rows.verdicts import told_apart
+from vlnsf_ray.readers.verdicts import told_apart
 from vlnsf_ray.search.finalists import Confirmed
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.spec.study import Study

@@ -8,9 +8,9 @@ from functools import partial
 
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.search.descent import polish
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.schedules.descent import USUAL_PRICE, Descent
+from vlnsf_ray.search.equal.descent import polish
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
+from vlnsf_ray.search.schedules.descent import USUAL_MULTIPLIER, Descent
 from vlnsf_ray.search.trials import ScheduleTrial, Trial, rank
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -27,10 +27,10 @@ _NEAR_MISS = 3.0
 _NEGLIGIBLE = 3e-4
 
 
-def decode_frames(study: Study, source: Source, screened: list[Trial]) -> list[Trial]:
-    """The trials of a local search with the real decoder, from the screen's best frame."""
-    solver = FrameSolver(study, source)
-    polish(solver, min(screened, key=rank).frame)
+def decode_equal_rounds(study: Study, source: Source, screened: list[Trial]) -> list[Trial]:
+    """The trials of a local search with the real decoder, from the screen's best sizes."""
+    solver = EqualRoundSolver(study, source)
+    polish(solver, min(screened, key=rank).sizes)
     return list(solver.trials.values())
 
 
@@ -59,7 +59,7 @@ def _hoped_for(study: Study, trial: ScheduleTrial) -> float:
     """The cost of ``trial``, or for a near miss its predicted time once it meets the target."""
     excess = trial.epsilon / study.requirement.epsilon
     time: float = getattr(trial, study.requirement.objective)
-    return time * excess**USUAL_PRICE if 1 < excess < _NEAR_MISS else trial.cost
+    return time * excess**USUAL_MULTIPLIER if 1 < excess < _NEAR_MISS else trial.cost
 
 
 def _choose_versions(source: Source, study: Study, design: Design) -> ScheduleTrial:
@@ -79,7 +79,7 @@ def _improve(source: Source, study: Study, design: Design) -> ScheduleTrial:
     long as it can be at a negligible cost in mean time.
     """
     descent = Descent(study, source)
-    settled = descent.settle(descent.rules.plan_of(design), USUAL_PRICE, descent.scales)
+    settled = descent.settle(descent.rules.plan_of(design), USUAL_MULTIPLIER, descent.scales)
     best = _choose_versions(source, study, settled.trial.design)
     longer = map(
         descent.with_best_thresholds, descent.rules.longer_ends(descent.rules.plan_of(best.design))

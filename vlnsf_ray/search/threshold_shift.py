@@ -33,8 +33,8 @@ class Tuner:
         tested = design.schedule[:1] if design.is_uniform else design.schedule[:-1]
         self._n_f = [each.n_f for each in tested] or [1]
         p_cs = [self._link.errors(each.n_f, each.gamma_f)[1] for each in tested] or [0.5]
-        odds = special.logit(np.clip(p_cs, 1e-30, 1 - 1e-9))
-        self._offsets = [float(each - odds[0]) for each in odds]
+        logit = special.logit(np.clip(p_cs, 1e-30, 1 - 1e-9))
+        self._offsets = [float(each - logit[0]) for each in logit]
         self._moves = np.array(design.shifting, dtype=np.float64)
         while self._terms_at(0.0) is None:
             self._gammas -= forward.step / 4
@@ -86,7 +86,7 @@ class Tuner:
             each.model_copy(
                 update={
                     "gamma_dec": float(gamma_dec),
-                    "gamma_f": gamma_f_of(self._link, each.n_f, choice.odds + offset),
+                    "gamma_f": gamma_f_of(self._link, each.n_f, choice.logit + offset),
                 }
             )
             for each, gamma_dec, offset in zip(

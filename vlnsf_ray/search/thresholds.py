@@ -4,7 +4,7 @@
 sent has the closed form q = (1 − target)/(1 − ε). Neither time nor ε is monotone in the thresholds,
 so each threshold is scanned first and then refined by golden-section search.
 
-γ_f is represented by ``odds``, the log-odds of the false-ACK probability p_cs. That scale is the
+γ_f is represented by ``logit``, the log-odds of the false-ACK probability p_cs. That scale is the
 same on every feedback link, and at its top the transmitter always stops after one round.
 """
 
@@ -23,8 +23,8 @@ from vlnsf_ray.jit import inline, kernel
 from vlnsf_ray.spec.study import Requirement
 from vlnsf_ray.store.schema import TIMES
 
-LOWEST_ODDS, HIGHEST_ODDS, _ODDS_STEP = -48.0, 16.0, 0.25
-_ODDS = np.arange(LOWEST_ODDS, HIGHEST_ODDS + _ODDS_STEP, _ODDS_STEP)
+LOWEST_LOGIT, HIGHEST_LOGIT, _LOGIT_STEP = -48.0, 16.0, 0.25
+_LOGITS = np.arange(LOWEST_LOGIT, HIGHEST_LOGIT + _LOGIT_STEP, _LOGIT_STEP)
 # A design that misses the target costs INFEASIBLE + log ε. That exceeds any time, and still leads a
 # search towards lower ε.
 INFEASIBLE = 1e6
@@ -39,14 +39,14 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class Choice(NamedTuple):
     """The best thresholds, and the cost, times and ε that they give.
 
-    ``row`` indexes γ_dec in the table of terms, and is fractional if interpolated. ``odds`` is the
+    ``row`` indexes γ_dec in the table of terms, and is fractional if interpolated. ``logit`` is the
     log-odds of p_cs. The times are in channel uses and include the factor q. ``epsilon`` excludes
     dropped packets.
     """
 
     cost: float
     row: float
-    odds: float
+    logit: float
     q: float
     service_time: float
     receiver_latency: float
@@ -64,19 +64,19 @@ def is_feasible(cost: float) -> bool:
     return cost < INFEASIBLE / 2
 
 
-def gamma_f_of(link: Link, n_f: int, odds: float) -> float | None:
-    """The γ_f at which p_cs has the log-odds ``odds``. None without a threshold or a slot."""
+def gamma_f_of(link: Link, n_f: int, logit: float) -> float | None:
+    """The γ_f at which p_cs has the log-odds ``logit``. None without a threshold or feedback."""
     if isinstance(link, FixedLink) or n_f == 0:
         return None
-    # Far above the highest odds p_cs rounds to 1, and the threshold would be infinite.
-    return float(link.threshold(n_f, special.expit(min(odds, HIGHEST_ODDS))))
+    # Far above the highest logit p_cs rounds to 1, and the threshold would be infinite.
+    return float(link.threshold(n_f, special.expit(min(logit, HIGHEST_LOGIT))))
 
 
 @lru_cache(maxsize=1024)
 def _log_p_sc(link: Link, n_f: int) -> Floats:
     if isinstance(link, FixedLink):
-        return np.zeros((_ODDS.size, 1))
-    p_sc = link.p_sc_by_fade(n_f, link.threshold(n_f, special.expit(_ODDS)))
+        return np.zeros((_LOGITS.size, 1))
+    p_sc = link.p_sc_by_fade(n_f, link.threshold(n_f, special.expit(_LOGITS)))
     return np.log(np.maximum(p_sc, SMALLEST))
 
 
@@ -95,7 +95,7 @@ def solve_thresholds(
 
     The arrays of ``terms`` are [row, round], with one row for each γ_dec in rising order.
     ``interpolate`` also allows a γ_dec between rows. ``n_f`` and ``offsets`` have one entry for all
-    rounds, or one for each round but the last. A round's log-odds of p_cs are ``Choice.odds`` plus
+    rounds, or one for each round but the last. A round's log-odds of p_cs are ``Choice.logit`` plus
     its offset.
     """
     fixed = (link.p_sc, link.p_cs) if isinstance(link, FixedLink) else (-1.0, -1.0)
@@ -110,7 +110,7 @@ def solve_thresholds(
 
 
 @kernel
-def share_sent(epsilon: float, target: float) -> float:
+def sent_fraction(epsilon: float, target: float) -> float:
     """q, the share of packets to send so that dropping the rest just meets ``target``."""
     if epsilon >= target:
         return 1.0
@@ -118,7 +118,7 @@ def share_sent(epsilon: float, target: float) -> float:
     return q if q < 1 - _LEAST_DROP else 1.0
 
 
-# log p_sc as [slot, odds, fade], each slot's offset in log-odds, a fixed link's (p_sc, p_cs) or
+# log p_sc as [round, logit, fade], each round's offset in log-odds, a fixed link's (p_sc, p_cs) or
 # else (−1, −1), and the probability of each fade.
 _Feedback = tuple[Floats, Floats, tuple[float, float], Floats]
 # The target ε, the index of the objective in ``TIMES``, and whether the bound is the tight one.
@@ -128,12 +128,12 @@ _Outcome = tuple[float, float, float, float, float, float, float]
 
 
 @inline
-def _try_odds(
-    durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, odds: float, errors: _Errors
+def _try_logit(
+    durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, logit: float, errors: _Errors
 ) -> _Outcome:
-    """Evaluate one row of terms, with the log-odds of p_cs at ``odds``.
+    """Evaluate one row of terms, with the log-odds of p_cs at ``logit``.
 
-    Returns (cost, odds, q, service time, receiver latency, airtime, ε of a packet that is sent).
+    Returns (cost, logit, q, service time, receiver latency, airtime, ε of a packet that is sent).
     ``errors`` is scratch space for p_sc and p_cs.
     """
     log_p_sc, offsets, fixed, shares = feedback
@@ -142,8 +142,8 @@ def _try_odds(
         if fixed[0] >= 0:
             p_sc[k, 0], p_cs[k] = fixed
             continue
-        own = min(max(odds + offsets[k], LOWEST_ODDS), HIGHEST_ODDS)
-        position = (own - LOWEST_ODDS) / _ODDS_STEP
+        own = min(max(logit + offsets[k], LOWEST_LOGIT), HIGHEST_LOGIT)
+        position = (own - LOWEST_LOGIT) / _LOGIT_STEP
         cell = min(int(position), log_p_sc.shape[1] - 2)
         for fade in range(shares.size):
             left, right = log_p_sc[k, cell, fade], log_p_sc[k, cell + 1, fade]
@@ -153,30 +153,30 @@ def _try_odds(
         durations, row[0], row[1], row[2], p_sc, p_cs, shares
     )
     epsilon = wrong + false_ack + timeout
-    q = share_sent(epsilon, target)
+    q = sent_fraction(epsilon, target)
     cost = q * (service, latency, airtime)[objective] * (1 + _TIE_BREAK * epsilon / target)
     if epsilon > target:
         cost = INFEASIBLE + math.log(epsilon)
-    return cost, odds, q, q * service, q * latency, q * airtime, epsilon
+    return cost, logit, q, q * service, q * latency, q * airtime, epsilon
 
 
 @kernel
-def _best_odds(
+def _best_logit(
     durations: Floats, row: Floats, feedback: _Feedback, goal: _Goal, errors: _Errors
 ) -> _Outcome:
     start = math.log(goal[0]) - 12
-    best = _try_odds(durations, row, feedback, goal, start, errors)
+    best = _try_logit(durations, row, feedback, goal, start, errors)
     if feedback[2][0] >= 0 or durations.shape[1] == 1:
         return best
-    for step in range(1, int((HIGHEST_ODDS - start) / 2) + 2):
-        odds = min(start + 2 * step, HIGHEST_ODDS)
-        tried = _try_odds(durations, row, feedback, goal, odds, errors)
+    for step in range(1, int((HIGHEST_LOGIT - start) / 2) + 2):
+        logit = min(start + 2 * step, HIGHEST_LOGIT)
+        tried = _try_logit(durations, row, feedback, goal, logit, errors)
         best = tried if tried[0] < best[0] else best
-    low, high = max(best[1] - 2, start), min(best[1] + 2, HIGHEST_ODDS)
+    low, high = max(best[1] - 2, start), min(best[1] + 2, HIGHEST_LOGIT)
     for _ in range(18):
-        odds = _probe(low, best[1], high)
-        tried = _try_odds(durations, row, feedback, goal, odds, errors)
-        low, high = _narrow(low, best[1], high, odds, tried[0] < best[0])
+        logit = _probe(low, best[1], high)
+        tried = _try_logit(durations, row, feedback, goal, logit, errors)
+        low, high = _narrow(low, best[1], high, logit, tried[0] < best[0])
         best = tried if tried[0] < best[0] else best
     return best
 
@@ -250,8 +250,8 @@ def _solve(
     goal: _Goal,
     interpolate: bool,
 ) -> tuple[float, float, float, float, float, float, float, float]:
-    row, slots = np.empty((3, durations.shape[1])), feedback[1].size
-    errors = np.empty((slots, feedback[3].size)), np.empty(slots)
+    row, lengths = np.empty((3, durations.shape[1])), feedback[1].size
+    errors = np.empty((lengths, feedback[3].size)), np.empty(lengths)
     best, position = (math.inf, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), 0.0
     # Scan every _STRIDE-th row, and then every row. When interpolating, the second pass needs only
     # the rows near the best one and those where the table jumps.
@@ -263,7 +263,7 @@ def _solve(
                 continue
             _fill_row(row, waiting, undetected, unresolved, float(index))
             if _cost_floor(durations, row, goal) < best[0]:
-                tried = _best_odds(durations, row, feedback, goal, errors)
+                tried = _best_logit(durations, row, feedback, goal, errors)
                 if tried[0] < best[0]:
                     best, position = tried, float(index)
     if interpolate:
@@ -272,7 +272,7 @@ def _solve(
         for _ in range(12 if high > low else 0):
             between = _probe(low, position, high)
             _fill_row(row, waiting, undetected, unresolved, between)
-            tried = _best_odds(durations, row, feedback, goal, errors)
+            tried = _best_logit(durations, row, feedback, goal, errors)
             low, high = _narrow(low, position, high, between, tried[0] < best[0])
             if tried[0] < best[0]:
                 best, position = tried, between

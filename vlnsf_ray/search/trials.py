@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from vlnsf_ray.evaluation.performance import with_dropping
-from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
@@ -18,7 +18,7 @@ class Trial(NamedTuple):
     """
 
     cost: float
-    frame: Frame
+    sizes: EqualRoundSizes
     rounds: int
     gamma_dec: float
     gamma_f: float | None
@@ -27,20 +27,20 @@ class Trial(NamedTuple):
     receiver_latency: float
     airtime: float
     epsilon: float
-    # Whether the design is a single round, which is sent without the frame's feedback slot.
+    # Whether the design is a single round, which is sent without its feedback.
     skips_feedback: bool = False
 
     def as_sent(self) -> "Trial":
-        """The trial with the feedback slot removed from its frame, if it ``skips_feedback``."""
+        """The trial with the feedback removed from its sizes, if it ``skips_feedback``."""
         if not self.skips_feedback:
             return self
-        frame = self.frame._replace(n_tot=self.frame.n_tot - self.frame.n_f, n_f=0)
-        return self._replace(frame=frame, gamma_f=None)
+        sizes = self.sizes._replace(n_tot=self.sizes.n_tot - self.sizes.n_f, n_f=0)
+        return self._replace(sizes=sizes, gamma_f=None)
 
     def design(self) -> Design:
         """The equal rounds that the trial stands for."""
         sent = self.as_sent()
-        n_tot, n_f, n_p, s = sent.frame
+        n_tot, n_f, n_p, s = sent.sizes
         each = Round(
             n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=self.gamma_dec, gamma_f=sent.gamma_f
         )
@@ -63,9 +63,9 @@ class ScheduleTrial(NamedTuple):
     epsilon: float
 
 
-def rank(trial: Trial) -> tuple[float, Frame]:
-    """The sort key of trials. The frame breaks ties, so the order never depends on chance."""
-    return trial.cost, trial.frame
+def rank(trial: Trial) -> tuple[float, EqualRoundSizes]:
+    """The sort key of trials. The sizes break ties, so the order never depends on chance."""
+    return trial.cost, trial.sizes
 
 
 def trial_columns(
@@ -81,13 +81,13 @@ def trial_columns(
     return {
         "study": [study.key] * len(every),
         "number": list(range(len(every))),
-        "n_tot": [each.frame.n_tot for each in trials] + blank,
-        "n_f": [each.frame.n_f for each in trials] + blank,
-        "n_p": [each.frame.n_p for each in trials] + blank,
+        "n_tot": [each.sizes.n_tot for each in trials] + blank,
+        "n_f": [each.sizes.n_f for each in trials] + blank,
+        "n_p": [each.sizes.n_p for each in trials] + blank,
         "gamma_f": [each.gamma_f for each in trials] + blank,
         "gamma_dec": [each.gamma_dec if study.has_threshold else None for each in trials] + blank,
         "q": shares,
-        "s": [each.frame.s for each in trials] + [design.s for design in designs],
+        "s": [each.sizes.s for each in trials] + [design.s for design in designs],
         "max_rounds": [each.rounds for each in trials]
         + [len(design.schedule) for design in designs],
         "feasible": [is_feasible(each.cost) for each in every],

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from vlnsf_ray.evaluation.campaign import design_row, designs_of
-from vlnsf_ray.evaluation.journal import Stint, current_journal
+from vlnsf_ray.evaluation.journal import TaskProgress, current_journal
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.evaluation.work import current_helpers, share, state_name
+from vlnsf_ray.evaluation.work import current_helpers, run_tasks, state_name
 from vlnsf_ray.simulator.algorithm import Counts, batch_size, run_packets, threads_for
 from vlnsf_ray.simulator.limits import (
     MAX_PACKETS,
@@ -54,12 +54,12 @@ def _count(study: Study, source: Source, design: Design, packets: int) -> Counts
     if counts is None:
         # Alone, since the first batch may have kernels to compile.
         counts = run_packets(study, design, min(size, packets))
-    stint, step = Stint(name, counts.packets, packets), _BATCHES_A_THREAD * threads * size
+    progress, step = TaskProgress(name, counts.packets, packets), _BATCHES_A_THREAD * threads * size
     starts = range(counts.packets, packets, step)
     calls = ((study, design, start, min(start + step, packets), threads) for start in starts)
-    for more, seconds in share(source, count_some, calls):
+    for more, seconds in run_tasks(source, count_some, calls):
         counts += more
-        stint.advance(more.packets, seconds, counts)
+        progress.advance(more.packets, seconds, counts)
     return counts
 
 

@@ -1,4 +1,4 @@
-"""The feedback slot: the receiver repeats ACK or NACK, and the transmitter tests what arrives."""
+"""The feedback: the receiver repeats ACK or NACK, and the transmitter tests what arrives."""
 
 import math
 

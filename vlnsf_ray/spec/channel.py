@@ -88,7 +88,7 @@ class ChannelSpec(Frozen):
 
     @property
     def idle_uses(self) -> int:
-        """The idle channel uses after a feedback slot."""
+        """The idle channel uses after a feedback."""
         return self.feedback_delay or 0
 
     @property

@@ -18,7 +18,7 @@ class Round(Frozen):
     """``n`` forward channel uses, pilots included, and then ``n_f`` on the feedback link.
 
     ``n_p`` counts the pilots of each fading block. ``gamma_dec`` is in nats. ``gamma_f`` is None
-    where the link has no threshold. The feedback slot of a last round only takes time. ``rv`` is
+    where the link has no threshold. The feedback of a last round only takes time. ``rv`` is
     the redundancy version, and None leaves it to ``Study.versions_of``.
     """
 
@@ -44,10 +44,10 @@ class Design(Frozen):
 
     @property
     def is_uniform(self) -> bool:
-        """Whether one frame (n_tot, n_f, n_p) and one pair of thresholds describe every round."""
-        has_slot = self.schedule[0].n_f > 0 or len(self.schedule) > 1
-        frames = {(r.n, r.n_f, r.n_p, r.gamma_dec, r.gamma_f) for r in self.schedule}
-        return has_slot and len(frames) == 1
+        """Whether all rounds have the same sizes and thresholds."""
+        has_feedback = self.schedule[0].n_f > 0 or len(self.schedule) > 1
+        lengths = {(r.n, r.n_f, r.n_p, r.gamma_dec, r.gamma_f) for r in self.schedule}
+        return has_feedback and len(lengths) == 1
 
     @property
     def shifting(self) -> list[bool]:
@@ -58,7 +58,7 @@ class Design(Frozen):
     def lengths(self, delay: int) -> list[int]:
         """The channel uses from the start of each round to its end.
 
-        ``delay`` idle ones follow every feedback slot, and the last of unequal rounds needs none.
+        ``delay`` idle ones follow every feedback, and the last of unequal rounds needs none.
         """
         lengths = [each.n + each.n_f + delay for each in self.schedule]
         if not (self.schedule[-1].n_f or self.is_uniform):

@@ -9,7 +9,7 @@ from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.files import parse_text, read_text
 from vlnsf_ray.spec.messages import check_keys, field_name, shown, validated
-from vlnsf_ray.spec.search_space import FREE_FEEDBACK, frame_needs, with_delay
+from vlnsf_ray.spec.search_space import FREE_FEEDBACK, round_needs, with_delay
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import number, plain
 
@@ -32,20 +32,20 @@ def build_design(
     s: float | None = None,
     schedule: Schedule | None = None,
 ) -> Design:
-    """Equal rounds from one frame and its thresholds, or the rounds of ``schedule``.
+    """Equal rounds from their sizes and thresholds, or the rounds of ``schedule``.
 
     ``gamma_f`` is dropped where the link has no threshold, so one design serves a sweep over
     noisy and noiseless links. So is ``gamma_dec`` where the decoder has none. ``q`` and ``s``
     default to those of a result row given as ``schedule``, and otherwise to 1.
     """
-    frame = plain(
+    equal = plain(
         {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
     )
     shared = plain({"q": q, "s": s})
     if schedule is None:
-        rounds = _equal_rounds(study, frame)
-    elif frame:
-        raise InputError(f"schedule and {', '.join(frame)} both describe the rounds; give one")
+        rounds = _equal_rounds(study, equal)
+    elif equal:
+        raise InputError(f"schedule and {', '.join(equal)} both describe the rounds; give one")
     else:
         given = read_schedule(schedule)
         shared = {key: given[key] for key in ("q", "s") if key in given} | shared
@@ -162,9 +162,9 @@ def _numbers(values: Mapping[str, Any], where: str) -> dict[str, Any]:
     }
 
 
-def _equal_rounds(study: Study, frame: Mapping[str, Any]) -> tuple[Round, ...]:
+def _equal_rounds(study: Study, equal: Mapping[str, Any]) -> tuple[Round, ...]:
     channel, latency = study.channel, study.requirement.max_latency
-    values = _numbers(frame, "")
+    values = _numbers(equal, "")
     if channel.feedback_n_f is not None:
         values.setdefault("n_f", channel.feedback_n_f)
     needed = ["n_tot", "n_f", *["gamma_dec"] * study.has_threshold]
@@ -183,7 +183,7 @@ def _equal_rounds(study: Study, frame: Mapping[str, Any]) -> tuple[Round, ...]:
         )
     if n_tot < n_f + channel.shortest_round(n_p):
         raise InputError(
-            f"n_tot: {n_tot} leaves no room for data, as {frame_needs(channel, n_f, n_p)}; "
+            f"n_tot: {n_tot} leaves no room for data, as {round_needs(channel, n_f, n_p)}; "
             "raise n_tot, or lower the others"
         )
     count = study.rounds_of(n_tot)
@@ -257,8 +257,8 @@ def _round(study: Study, values: dict[str, Any], where: str, *, is_last: bool) -
         raise fault("n_p", f": {unfit}")
     if each.n % (unit := channel.round_unit):
         # Equal rounds are given by n_tot.
-        slot, below = 0 if where else each.n_f, each.n // unit * unit
-        nearest = [n + slot for n in (below, below + unit) if n]
+        feedback, below = 0 if where else each.n_f, each.n // unit * unit
+        nearest = [n + feedback for n in (below, below + unit) if n]
         raise fault(
             "n" if where else "n_tot",
             f": {each.n} forward channel uses are not whole OFDM symbols of {unit} resource "

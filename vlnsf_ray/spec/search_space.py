@@ -10,14 +10,14 @@ from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec
 from vlnsf_ray.spec.study import Search
 
-MAX_GRID_FRAMES = 20_000_000
+MAX_GRID_SIZES = 20_000_000
 FREE_FEEDBACK = "or set channel.feedback_n_f = 0 for free feedback"
 
 
 def check_search_space(
     search: Search, channels: Iterable[ChannelSpec], latencies: Collection[int]
 ) -> None:
-    """Refuse a space that leaves some study no frame, or too many for a grid."""
+    """Refuse a space that leaves some study no round, or too many for a grid."""
     shapes = {
         (
             c.blocks,
@@ -31,9 +31,9 @@ def check_search_space(
         for c in channels
     }
     for channel in shapes.values():
-        # A longer deadline only adds frames, unless they must divide it.
+        # A longer deadline only adds sizes, unless they must divide it.
         for latency in latencies if search.n_tot == "divisors" else [min(latencies)]:
-            _check_smallest_frame(search, channel, latency)
+            _check_smallest_round(search, channel, latency)
         if search.strategy == "grid":
             _check_grid(search, channel, latencies)
 
@@ -60,7 +60,7 @@ def feedback_lengths(search: Search, channel: ChannelSpec, longest: int) -> Sequ
         if search.n_f != "any" and channel.feedback_n_f not in search.n_f:
             raise InputError(
                 f"search.n_f contradicts channel.feedback_n_f = {channel.feedback_n_f}, which "
-                "fixes the feedback slot; remove search.n_f"
+                "fixes the feedback length; remove search.n_f"
             )
         return (channel.feedback_n_f,)
     if search.n_f != "any":
@@ -81,15 +81,15 @@ def pilot_counts(search: Search, channel: ChannelSpec, longest: int) -> Sequence
 
 
 def lone_round_skips_feedback(search: Search, channel: ChannelSpec) -> bool:
-    """Whether the search sends a frame that it uses only once without its slot and its delay.
+    """Whether the search sends a round that it uses only once without its feedback.
 
-    A short slot is otherwise kept, so that a row of equal rounds has an n_tot and an n_f.
+    Short feedback is otherwise kept, so that a row of equal rounds has an n_tot and an n_f.
     """
-    has_fixed_slot = search.rounds == "variable" and bool(channel.feedback_n_f)
-    return search.n_tot == "any" and (channel.idle_uses > 0 or has_fixed_slot)
+    has_fixed_feedback = search.rounds == "variable" and bool(channel.feedback_n_f)
+    return search.n_tot == "any" and (channel.idle_uses > 0 or has_fixed_feedback)
 
 
-def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) -> None:
+def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) -> None:
     n_f = feedback_lengths(search, channel, latency)[0]
     n_p = pilot_counts(search, channel, latency)[0]
     if lone_round_skips_feedback(search, channel):
@@ -99,12 +99,12 @@ def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) ->
         if needed > latency:
             raise InputError(
                 f"requirement.max_latency: {latency} is too short for one round, as "
-                f"{frame_needs(channel, n_f, n_p)}; raise it, or make the round smaller"
+                f"{round_needs(channel, n_f, n_p)}; raise it, or make the round smaller"
             )
         if needed > room and search.n_tot == "divisors":
             raise InputError(
                 f"channel.feedback_delay: {channel.idle_uses} leaves no room for a round within "
-                f"max_latency = {latency}, as {frame_needs(channel, n_f, n_p)}; "
+                f"max_latency = {latency}, as {round_needs(channel, n_f, n_p)}; "
                 "lower it, raise max_latency, or remove search.n_tot"
             )
     elif search.n_tot[0] > room:
@@ -115,7 +115,7 @@ def _check_smallest_frame(search: Search, channel: ChannelSpec, latency: int) ->
     elif (longest := max(n for n in search.n_tot if n <= room)) < needed:
         raise InputError(
             f"search.n_tot: {longest} leaves no room for data, as "
-            f"{frame_needs(channel, n_f, n_p)}; raise n_tot, or lower the others"
+            f"{round_needs(channel, n_f, n_p)}; raise n_tot, or lower the others"
         )
     if (unit := search.round_unit(channel)) > 1 and not round_lengths(search, channel, latency):
         cause = (
@@ -134,7 +134,7 @@ def with_delay(channel: ChannelSpec) -> str:
     return f" with feedback_delay = {channel.idle_uses}" if channel.idle_uses else ""
 
 
-def frame_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
+def round_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
     """Says how long a round must be to hold its feedback, its pilots and some data."""
     parts = f"n_f = {n_f}"
     if n_p:
@@ -151,12 +151,12 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
 
     With a delay, "divisors" are the rounds that fill the deadline together with theirs.
     """
-    slots = feedback_lengths(search, channel, latency)
+    feedback = feedback_lengths(search, channel, latency)
     forward = channel.shortest_round(pilot_counts(search, channel, latency)[0])
     unit = search.round_unit(channel)
     forward += -forward % unit
-    beyond = slots[0] if lone_round_skips_feedback(search, channel) else -channel.idle_uses
-    lengths: Sequence[int] = range(slots[0] + forward, latency + beyond + 1)
+    beyond = feedback[0] if lone_round_skips_feedback(search, channel) else -channel.idle_uses
+    lengths: Sequence[int] = range(feedback[0] + forward, latency + beyond + 1)
     if search.n_tot == "divisors":
         small = [n for n in range(1, math.isqrt(latency) + 1) if latency % n == 0]
         divisors = sorted({*small, *(latency // n for n in small)})
@@ -165,22 +165,22 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
         lengths = [n for n in search.n_tot if n in lengths]
     if unit == 1:
         return lengths
-    shortest_slot = {n_f % unit: n_f for n_f in reversed(slots)}
-    return [n for n in lengths if shortest_slot.get(n % unit, n) + forward <= n]
+    shortest_feedback = {n_f % unit: n_f for n_f in reversed(feedback)}
+    return [n for n in lengths if shortest_feedback.get(n % unit, n) + forward <= n]
 
 
 def _check_grid(search: Search, channel: ChannelSpec, latencies: Collection[int]) -> None:
     longest = max(latencies)
     n_f = np.array(feedback_lengths(search, channel, longest))
     forward = np.array([channel.shortest_round(n) for n in pilot_counts(search, channel, longest)])
-    # Divisors aside, a longer latency only adds frames.
+    # Divisors aside, a longer latency only adds sizes.
     for latency in sorted(latencies, reverse=True) if search.n_tot == "divisors" else [longest]:
-        frames = 0
+        count = 0
         for n_tot in reversed(round_lengths(search, channel, latency)):
             room = n_tot - forward[: np.searchsorted(forward, n_tot)]
-            frames += int(np.searchsorted(n_f, room, side="right").sum())
-            if frames > search.round_unit(channel) * MAX_GRID_FRAMES:
+            count += int(np.searchsorted(n_f, room, side="right").sum())
+            if count > search.round_unit(channel) * MAX_GRID_SIZES:
                 raise InputError(
-                    f'search.strategy: "grid" would try more than {MAX_GRID_FRAMES:,} frames at '
+                    f'search.strategy: "grid" would try more than {MAX_GRID_SIZES:,} sizes at '
                     f'max_latency = {latency}; use "nested", or narrow n_tot, n_f or n_p'
                 )

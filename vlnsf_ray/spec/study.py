@@ -33,7 +33,7 @@ class Requirement(Frozen):
     bound: Literal["theorem1", "tight"] = "theorem1"
 
     @property
-    def log_rivals(self) -> float:
+    def log_wrong_words(self) -> float:
         """log(M − 1) in nats, M = 2^bits: the wrong codewords that the union bound counts."""
         return self.bits * math.log(2) + math.log1p(-(2.0**-self.bits))
 
@@ -145,12 +145,12 @@ class Study(Frozen):
     @property
     def even_odds(self) -> float:
         """The γ_dec at which the receiver is as likely wrong as right, in nats."""
-        return 0.0 if self.code else self.requirement.log_rivals
+        return 0.0 if self.code else self.requirement.log_wrong_words
 
     @property
     def least_log_odds(self) -> float:
         """A real code's likeliest codeword has at least these, so such a γ_dec accepts anything."""
-        return -self.requirement.log_rivals
+        return -self.requirement.log_wrong_words
 
     @property
     def accept_anything(self) -> float:

@@ -61,7 +61,7 @@ def rebuild(store: Store, rows: Sequence[Row]) -> optuna.storages.InMemoryStorag
 
 
 def _with_first_round(trial: Row) -> Row:
-    """Unequal rounds have no one frame, so the first stands for them."""
+    """Unequal rounds have no common sizes, so the first stands for them."""
     if not trial["schedule"]:
         return trial
     first = trial["schedule"][0]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.times import times_shown
-from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, is_too_close
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.times import times_shown
+from vlnsf_ray.readers.verdicts import TOO_CLOSE, is_too_close
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views.output import print_columns, print_json, say, say_wrapped, worded
 from vlnsf_ray.views.result_view import print_result

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from vlnsf_ray.evaluation.rows.error_limits import UNION_BOUND, has_only_a_limit
-from vlnsf_ray.evaluation.rows.rivals import has_approximate_baseline
-from vlnsf_ray.evaluation.rows.verdicts import is_too_close
+from vlnsf_ray.readers.error_limits import UNION_BOUND, has_only_a_limit
+from vlnsf_ray.readers.rivals import has_approximate_baseline
+from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
 from vlnsf_ray.wording.error_rates import epsilon_text, how_measured

@@ -1,7 +1,7 @@
 """A design on an OFDM grid, in symbols, resource blocks and milliseconds."""
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.on_grid import GridRound, design_on_grid
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.on_grid import GridRound, design_on_grid
 from vlnsf_ray.views.output import print_columns, say_wrapped
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.wording.error_rates import undelivered_text

@@ -2,10 +2,10 @@
 
 import math
 
-from vlnsf_ray.evaluation.rows.code_names import accepts_anything, name_code
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit
-from vlnsf_ray.evaluation.rows.times import round_ends, times_shown, undelivered
-from vlnsf_ray.evaluation.rows.verdicts import (
+from vlnsf_ray.readers.code_names import accepts_anything, name_code
+from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.times import round_ends, times_shown, undelivered
+from vlnsf_ray.readers.verdicts import (
     TOO_CLOSE,
     is_too_close,
 )
@@ -93,13 +93,13 @@ def _print_design(row: Row) -> None:
 
 
 def _print_spare_rounds(row: Row) -> None:
-    """A frame alone stands for as many rounds as fit, so copying it would give another design."""
+    """The sizes alone stand for as many rounds as fit, which would be another design."""
     rounds, delay = row["max_rounds"], settings_of(row).get("feedback_delay", 0)
     if (fitting := row["max_latency"] // (row["n_tot"] + delay)) > rounds:
         how = worded(
             shell=f"--set search.max_rounds={rounds}", python=f'search={{"max_rounds": {rounds}}}'
         )
-        say_wrapped(f"{fitting:,} rounds would fit. To evaluate or simulate this frame, add {how}")
+        say_wrapped(f"{fitting:,} rounds would fit. To evaluate or simulate this design, add {how}")
 
 
 def _stopping_rule(row: Row) -> str:

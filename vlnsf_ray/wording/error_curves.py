@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vlnsf_ray.evaluation.rows.error_limits import (
+from vlnsf_ray.readers.error_limits import (
     UNION_BOUND,
     has_only_a_limit,
     has_outdated_limit,

@@ -1,6 +1,6 @@
 """A row's error probability as text. Where nothing failed, that is only its upper limit."""
 
-from vlnsf_ray.evaluation.rows.error_limits import has_only_a_limit, is_loose, is_unseen
+from vlnsf_ray.readers.error_limits import has_only_a_limit, is_loose, is_unseen
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from vlnsf_ray.evaluation.rows.code_names import code_labels, name_code
+from vlnsf_ray.readers.code_names import code_labels, name_code
 from vlnsf_ray.wording.numbers import milliseconds, number
 
 Row = Mapping[str, Any]
@@ -39,7 +39,7 @@ _WORDS = {
     "feedback_erasure": _Words("feedback erasure probability"),
     "feedback_p_sc": _Words("P[ACK→NACK]", phrase="{} of ACKs missed"),
     "feedback_p_cs": _Words("P[NACK→ACK]", phrase="{} of NACKs misread"),
-    "feedback_n_f": _Words("feedback slot", _USES, "feedback slot {} use{s}"),
+    "feedback_n_f": _Words("feedback length", _USES, "feedback length {} use{s}"),
     "receive_antennas": _Words("receive antennas", phrase="{} receive antenna{s}"),
     "feedback_antennas": _Words("feedback antennas", phrase="{} feedback antenna{s}"),
     "diversity_branches": _Words("diversity branches", phrase="{} lasting fade{s}"),

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
-from vlnsf_ray.evaluation.rows import rivals
-from vlnsf_ray.evaluation.rows.error_limits import LIMIT_COLUMNS, has_outdated_limit
+from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.error_limits import LIMIT_COLUMNS, has_outdated_limit
 from vlnsf_ray.wording.numbers import plural
 from vlnsf_ray.wording.settings import Row, value_of
 
@@ -83,7 +83,7 @@ def caveats(rows: Sequence[Row]) -> list[str]:
 def _caveats_of(row: Row) -> list[str]:
     lines, method = [], row["fixed_method"]
     if row["objective"] == "airtime":
-        lines.append("Airtime includes the feedback slots, but not the wait for feedback.")
+        lines.append("Airtime includes the feedback, but not the wait for feedback.")
     if not row["fixed_blocklength"]:
         return lines
     if rivals.has_approximate_baseline(row):

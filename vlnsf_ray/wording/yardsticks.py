@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from vlnsf_ray.evaluation.rows.rivals import has_approximate_baseline
+from vlnsf_ray.readers.rivals import has_approximate_baseline
 from vlnsf_ray.spec.command import FixedLength, Simulate
 from vlnsf_ray.wording.crossings import crossing, crossing_of
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted

@@ -13,12 +13,12 @@ from vlnsf_ray.channels.tdl.modes import modes_of
 from vlnsf_ray.channels.tdl.tilts import tilts_of
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.symbol_walk import symbol_walk
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 
 FAST = {"profile": "TDLC300", "snr_db": 10, "doppler_hz": 900, "resource_blocks": 2}
 FAST |= {"resource_block_spacing": 3, "feedback_n_f": 0}
 # The second round starts 3 + 101/24 symbols after the first.
-ROUNDS = [Shape(72, 16), Shape(48, 3, pause=101)]
+ROUNDS = [RoundLayout(72, 16), RoundLayout(48, 3, pause=101)]
 # Time in symbols and subcarrier: two symbols of 8 pilots, and one of 3.
 PILOTS = [(t, f) for t in (0, 1) for f in (1, 4, 7, 10, 13, 16, 19, 22)]
 PILOTS += [(3 + 101 / 24, f) for f in (4, 12, 20)]
@@ -104,7 +104,7 @@ def test_weighted_fades_have_their_true_law_far_into_its_tail(antennas):
     """The power is Gamma(R) on each subcarrier, and Gamma(2R) over two orthogonal taps."""
     taps = {"delays_ns": [0, 1e6 / 30 / 12], "powers_db": [0, 0], "estimator": "perfect"}
     channel = Tdl(snr_db=45, resource_blocks=1, receive_antennas=antennas, **taps)
-    sent = draw(channel, [Shape(12)], 2**17)
+    sent = draw(channel, [RoundLayout(12)], 2**17)
     powers, weights = gains_of(sent)[1] ** 2 / channel.snr, sent.fades.weights / 2**17
     for chance in (0.5, 1e-3, 1e-7):
         under = powers.mean(axis=0) < stats.gamma.ppf(chance, 2 * antennas) / 2
@@ -118,7 +118,7 @@ def test_weighted_fades_have_their_true_law_far_into_its_tail(antennas):
 @pytest.mark.slow
 def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
     """The chance that a packet came from a part, by those densities, averages to its share."""
-    channel, shapes = Tdl(**FAST | {"snr_db": 25}, receive_antennas=2), [Shape(48, n_p)] * 2
+    channel, shapes = Tdl(**FAST | {"snr_db": 25}, receive_antennas=2), [RoundLayout(48, n_p)] * 2
     process, fades = fading_process(channel, shapes), draw(channel, shapes, 2**14).fades
     tilts, shares = tilts_of(process.grid, process.rounds), np.array(process.shares)
     terms = tilts.slopes @ fades.statistics + (tilts.offsets + np.log(shares))[:, None]
@@ -134,12 +134,15 @@ def test_each_part_of_the_mixture_is_drawn_with_the_density_that_weighs_it(n_p):
 
 
 _EDGES = [
-    ({"snr_db": 50, "doppler_hz": 1e-3}, [Shape(24, 12)] * 3),
-    ({"snr_db": -20, "resource_block_spacing": 275}, [Shape(24, 1)]),
-    ({"profile": None, "delays_ns": [5, 5, 1e6], "powers_db": [100, 100, -100]}, [Shape(48, 24)]),
-    ({"snr_db": 50, "doppler_hz": 1e5}, [Shape(24, 2), Shape(48, 24, pause=5)]),
-    ({"receive_antennas": 64, "doppler_hz": 0}, [Shape(24, 3)] * 2),
-    ({"doppler_hz": 3000}, [Shape(24, 2, pause=13)] * 40),
+    ({"snr_db": 50, "doppler_hz": 1e-3}, [RoundLayout(24, 12)] * 3),
+    ({"snr_db": -20, "resource_block_spacing": 275}, [RoundLayout(24, 1)]),
+    (
+        {"profile": None, "delays_ns": [5, 5, 1e6], "powers_db": [100, 100, -100]},
+        [RoundLayout(48, 24)],
+    ),
+    ({"snr_db": 50, "doppler_hz": 1e5}, [RoundLayout(24, 2), RoundLayout(48, 24, pause=5)]),
+    ({"receive_antennas": 64, "doppler_hz": 0}, [RoundLayout(24, 3)] * 2),
+    ({"doppler_hz": 3000}, [RoundLayout(24, 2, pause=13)] * 40),
 ]
 
 
@@ -154,7 +157,7 @@ def test_weights_and_metrics_are_sound_at_the_ends_of_the_ranges(changes, shapes
 
 
 def test_any_slice_of_a_batch_is_a_fair_sample():
-    channel, shapes = Tdl(**URLLC), [Shape(96, 12)]
+    channel, shapes = Tdl(**URLLC), [RoundLayout(96, 12)]
     process, generator = fading_process(channel, shapes), np.random.default_rng(2)
     weights = np.array([process.draw(generator, 512).weights for _ in range(64)])
     for first in (0, 250, 496):
@@ -165,7 +168,7 @@ def test_any_slice_of_a_batch_is_a_fair_sample():
 
 def test_a_packet_does_not_depend_on_which_others_are_sent():
     """Beyond the sixteenth round, the pilots' noise comes from each packet's own stream."""
-    channel, shapes = Tdl(**FAST), [Shape(24, 2, pause=30)] * 20
+    channel, shapes = Tdl(**FAST), [RoundLayout(24, 2, pause=30)] * 20
     sent, chosen = draw(channel, shapes, 1024), np.arange(3, 1024, 7)
     whole = symbol_walk(sent, "16qam", np.inf, False)
     part = symbol_walk(Transmission(channel, shapes, sent.fades.at(chosen)), "16qam", np.inf, False)

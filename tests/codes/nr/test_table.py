@@ -8,7 +8,7 @@ import pytest
 
 from tests.codes.nr.oracles import nr_of
 from vlnsf_ray import InputError, load_codec
-from vlnsf_ray.evaluation.rows.code_names import code_labels, name_code
+from vlnsf_ray.readers.code_names import code_labels, name_code
 from vlnsf_ray.spec.code import read_code
 
 

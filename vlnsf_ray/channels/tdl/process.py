@@ -24,12 +24,12 @@ from vlnsf_ray.threads import one_numpy_thread
 
 # Shares that tuning cannot take away. ``_NATURAL`` goes to the true distribution, so that no weight
 # exceeds four. ``_PLAIN`` goes to the parts that only weaken whole rounds, which the probabilities
-# of the retransmissions rely on. ``_EVERY_PART`` is split among all, for what a pilot run missed.
+# of the retransmissions rely on. ``_EVERY_PART`` is split among all, for what a tuning run missed.
 _NATURAL, _PLAIN, _EVERY_PART = 0.25, 0.1, 0.1
 # The fraction of a tuned share that is averaged over ``Tilts.peers``, and the steps of the tuning.
 _POOLED, _STEPS = 0.7, 24
 # The parts that are slow to draw are kept only if they cut the packets needed by the factor
-# ``_WORTH_IT``, or if fewer than ``_FEWEST_SEEN`` packets of the pilot run contributed.
+# ``_WORTH_IT``, or if fewer than ``_FEWEST_SEEN`` packets of the tuning run contributed.
 _WORTH_IT, _FEWEST_SEEN = 1.3, 100
 
 
@@ -90,29 +90,29 @@ class GridProcess:
         """Plain sampling, in which every weight is 1."""
         return replace(self, shares=(1.0,))
 
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
-        """The mixture with shares tuned on a ``pilot`` run, to estimate the mean ``importance``.
+    def tuned_for(self, tuning_run: Fades, importance: Floats) -> Self:
+        """The mixture with shares tuned on a ``tuning_run``, to estimate the mean ``importance``.
 
         Parts with frequency-selective fades or misleading estimates take most of the time to draw.
-        They are dropped if the pilot run shows that they add little, as for codes of low rate.
+        They are dropped if the tuning run shows that they add little, as for codes of low rate.
         """
-        if not (chosen := judged(pilot, importance)).size:
+        if not (chosen := judged(tuning_run, importance)).size:
             return self
         tilts, count = tilts_of(self.grid, self.rounds), len(self.shares)
         with one_numpy_thread():
-            densities = tilts.slopes[:count] @ pilot.statistics[:, chosen]
+            densities = tilts.slopes[:count] @ tuning_run.statistics[:, chosen]
         densities += tilts.offsets[:count, None]
-        squares = importance[chosen] ** 2 * pilot.weights[chosen]
+        squares = importance[chosen] ** 2 * tuning_run.weights[chosen]
 
         def best_of(parts: int) -> tuple["GridProcess", float]:
             """The tuned mixture of the first ``parts`` parts, and its estimate's second moment."""
             shares = best_shares(np.array(self.shares[:parts]), densities[:parts], squares, _STEPS)
-            # A pilot run sees a fade at only a few of the positions in time or frequency where it
+            # A tuning run sees a fade at only a few of the positions in time or frequency where it
             # can occur, so parts that differ only in that position pool their shares.
             peers = tilts.peers[:parts]
             pooled = np.bincount(peers, shares)[peers] / np.bincount(peers)[peers]
             best = self._sharing(_POOLED * pooled + (1 - _POOLED) * shares)
-            return best, float(squares @ best.weights_of(pilot.summary().at(chosen)))
+            return best, float(squares @ best.weights_of(tuning_run.summary().at(chosen)))
 
         (whole, moment), (quick, quicks) = best_of(count), best_of(min(tilts.quick_parts, count))
         is_enough = chosen.size >= _FEWEST_SEEN and quicks < _WORTH_IT * moment

@@ -28,7 +28,7 @@ from vlnsf_ray.evaluation.packets.symbol_walk import after_round
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.typical import coarsely_timed, typical_blocks, typical_grid
 from vlnsf_ray.evaluation.performance import gamma_range
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.spec.study import Study
 
 # The number of search packets on block fading, and with per-symbol gains. The latter cost more, and
@@ -46,7 +46,7 @@ class FadesKey(NamedTuple):
     ``rarity``.
     """
 
-    typical: tuple[Shape, ...]
+    typical: tuple[RoundLayout, ...]
     rarity: float
     most_packets: int
 
@@ -62,30 +62,34 @@ class KeptMetrics(SearchPackets):
         self._fades: ByteCache[Fades] = source.new_cache(100e6, lambda it: it.nbytes)
         self._metrics: ByteCache[Singles] = source.new_cache(400e6, lambda it: it.nbytes)
 
-    def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
-        key, fades = self.fades(study, shapes)
+    def tables(
+        self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds
+    ) -> list[PacketTable]:
+        key, fades = self.fades(study, layouts)
         if self._channel.has_symbol_gains:
             done = _done_level(study, at)
-            timed = coarsely_timed(self._channel, shapes)
+            timed = coarsely_timed(self._channel, layouts)
             kept = partial(self._kept_walk, key, fades, timed, done)
         else:
-            sent = Transmission(self._channel, shapes, fades)
+            sent = Transmission(self._channel, layouts, fades)
             kept = partial(walk, sent, partial(self._kept_block, key, sent))
         return self.receiver.tables(study, fades.weights, kept, can_cross(study, at.lowest))
 
-    def fades(self, study: Study, shapes: Sequence[Shape]) -> tuple[FadesKey, Fades]:
-        """The cache key and the fades of the search's packets for ``shapes``."""
+    def fades(self, study: Study, layouts: Sequence[RoundLayout]) -> tuple[FadesKey, Fades]:
+        """The cache key and the fades of the search's packets for ``layouts``."""
         channel, need = self._channel, study.requirement
         if channel.has_symbol_gains:
-            typical, most = typical_grid(channel, shapes, need.max_latency), _SYMBOL_PACKETS
+            typical, most = typical_grid(channel, layouts, need.max_latency), _SYMBOL_PACKETS
         else:
-            typical, blocks = typical_blocks(channel, len(shapes), need.max_latency)
+            typical, blocks = typical_blocks(channel, len(layouts), need.max_latency)
             most = packets_within(_SEARCH_PACKETS, max(blocks, need.max_latency // 32))
         key = FadesKey(typical, need.epsilon, most)
         return key, self._fades.get(key, partial(self._new_fades, key))
 
     def _new_fades(self, key: FadesKey) -> Fades:
-        process = self.receiver.aimed(self._source, key.typical, partial(failing, -1e6, key.rarity))
+        process = self.receiver.tuned_process(
+            self._source, key.typical, partial(failing, -1e6, key.rarity)
+        )
         count = key.most_packets
         if self._channel.has_symbol_gains:
             count = packets_within(count, self._channel.packet_size(key.typical))
@@ -107,7 +111,12 @@ class KeptMetrics(SearchPackets):
         return sums[n_d - first]  # type: ignore[no-any-return]
 
     def _kept_walk(
-        self, key: FadesKey, fades: Fades, shapes: tuple[Shape, ...], done: float, posterior: bool
+        self,
+        key: FadesKey,
+        fades: Fades,
+        layouts: tuple[RoundLayout, ...],
+        done: float,
+        posterior: bool,
     ) -> Singles:
         """[round, packet]: the accumulated metrics under per-symbol gains, cached round by round.
 
@@ -115,24 +124,26 @@ class KeptMetrics(SearchPackets):
         if all their earlier rounds agree too.
         """
         totals, sent = [np.zeros(fades.weights.size, f32)], None
-        for nu, shape in enumerate(shapes):
-            name = key, shapes[: nu + 1], posterior, nu and done
+        for nu, layout in enumerate(layouts):
+            name = key, layouts[: nu + 1], posterior, nu and done
             if name in self._metrics:
                 totals.append(self._metrics[name])
             elif nu and totals[-1].min() >= done:
-                totals += totals[-1:] * (len(shapes) - nu)
+                totals += totals[-1:] * (len(layouts) - nu)
                 break
             else:
-                sent = sent or Transmission(self._channel, shapes, fades)
-                self._source.symbols_drawn += shape.n * int(np.count_nonzero(totals[-1] < done))
+                sent = sent or Transmission(self._channel, layouts, fades)
+                self._source.symbols_drawn += layout.n * int(np.count_nonzero(totals[-1] < done))
                 after = after_round(sent, self._channel.alphabet, nu, totals[-1], posterior, done)
                 totals.append(self._metrics.keep(name, after))
         return np.array(totals[1:])
 
-    def mean_metric(self, study: Study, shape: Shape) -> float:
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
         """The median metric of a round. Under a single fade, the mean is not typical of packets."""
-        process, generator = fading_process(self._channel, [shape]), self._source.generator
-        sent = Transmission.draw(self._channel, [shape], process.natural(), generator(3), 4 * LANES)
+        process, generator = fading_process(self._channel, [layout]), self._source.generator
+        sent = Transmission.draw(
+            self._channel, [layout], process.natural(), generator(3), 4 * LANES
+        )
         return float(np.median(self.receiver.new_walk(sent, generator(4))(False)))
 
 

@@ -18,8 +18,8 @@ from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.packets.fresh import FreshPackets, Unseen
 from vlnsf_ray.evaluation.packets.sampler import (
-    Aim,
     Receiver,
+    SamplingPlan,
     Tallied,
     Transmission,
     fading_process,
@@ -32,20 +32,20 @@ from vlnsf_ray.evaluation.packets.table import (
     PacketTable,
     Thresholds,
 )
-from vlnsf_ray.evaluation.performance import shapes_of
-from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Sampling, Shape, Source
+from vlnsf_ray.evaluation.performance import layouts_of
+from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, RoundLayout, Sampling, Source
 from vlnsf_ray.evaluation.tails import Tail, is_trusted
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
-_PILOT_PACKETS = 2**15
+_TUNING_PACKETS = 2**15
 # The most fading blocks in memory at once, over all the packets that are drawn together.
 _MOST_BLOCKS = 2**21
 _MOST_SYMBOLS, _SYMBOL_SECONDS = 8e9, 1e-9
 # The cost of a symbol that has its own channel gain, relative to one in a fading block.
 _OWN_GAIN_COST = 4
-_REACH = 4.0
+_MAX_SHIFT = 4.0
 # The edges of the histogram of margins, in nats: even at first, and then in a geometric series.
 _FINE_MARGIN, _EDGE_GROWTH = 8.0, 0.02
 _EDGES = _FINE_MARGIN * np.expm1(_EDGE_GROWTH * np.arange(400))
@@ -60,7 +60,7 @@ RunningMetrics = Callable[[bool], Singles]
 
 
 class Crossing(NamedTuple):
-    """The ``Aim.limits`` of a random code.
+    """The ``SamplingPlan.limits`` of a random code.
 
     ``is_possible`` is the result of ``can_cross``. ``done`` is a metric above all tallied
     thresholds, so a packet that reaches it need not be simulated further.
@@ -145,11 +145,11 @@ class MetricReceiver(Receiver):
         own = walk(False)
         if study.requirement.bound != "tight":
             return [PacketTable(own, own[:0], weights)]
-        rivals = f32(study.requirement.log_rivals)
-        tables = [PacketTable(own, union_bounds(own, rivals, f32(0)), weights)]
+        wrong_words = f32(study.requirement.log_wrong_words)
+        tables = [PacketTable(own, union_bounds(own, wrong_words, f32(0)), weights)]
         if crosses:
             other = walk(True)
-            tables.append(PacketTable(other, union_bounds(other, rivals, f32(80)), weights))
+            tables.append(PacketTable(other, union_bounds(other, wrong_words, f32(80)), weights))
         return tables
 
     def receive(
@@ -159,10 +159,15 @@ class MetricReceiver(Receiver):
         return self.tables(study, sent.fades.weights, new, limits.is_possible)
 
     def terms_of(
-        self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
+        self,
+        study: Study,
+        layouts: Sequence[RoundLayout],
+        means: Floats,
+        gammas: Floats,
+        unseen: Floats,
     ) -> ForwardTerms:
         waiting = np.minimum(means[0, WAITING] + unseen, 1.0)
-        log_ville = study.requirement.log_rivals - gammas
+        log_ville = study.requirement.log_wrong_words - gammas
         if study.requirement.bound != "tight":
             terms = forward_terms(waiting, log_ville, None, None)
         else:
@@ -171,16 +176,16 @@ class MetricReceiver(Receiver):
         return ForwardTerms(*map(np.ascontiguousarray, terms))
 
     def samples(self, source: Source, study: Study, drawn: Tallied) -> FreshPackets:
-        first, level = drawn.aim.sampling, drawn.level
+        first, level = drawn.plan.sampling, drawn.level
         sampling = first._replace(level=level, size=first.size << level)
-        terms_of = partial(self.terms_of, study, shapes_of(study, drawn.design))
+        terms_of = partial(self.terms_of, study, layouts_of(study, drawn.design))
         return FreshPackets(sampling, terms_of, self.unseen(study, drawn), drawn.at, drawn.batches)
 
     def margins(self, study: Study, table: PacketTable, at: Thresholds) -> Floats:
         """The weight of the packets whose margin over the lowest set is just under each edge."""
         gammas = at.lowest.astype(f32)
         if study.requirement.bound == "tight":
-            gammas[-1] = min(gammas[-1], study.requirement.log_rivals)
+            gammas[-1] = min(gammas[-1], study.requirement.log_wrong_words)
         margins = (table.confidence - gammas[:, None]).max(axis=0).clip(0, _EDGES[-1])
         bins = np.ceil(np.log1p(margins / _FINE_MARGIN) / _EDGE_GROWTH).astype(np.int64)
         return np.asarray(np.bincount(bins, table.weights, _EDGES.size + 1)[: _EDGES.size], float)
@@ -201,7 +206,7 @@ class MetricReceiver(Receiver):
             [each.sums[0, WAITING_WRONG if is_tight else WAITING].T for each in batches]
         )
         one = np.full(risks.shape[1:], np.median([each.worst[1] for each in batches]) / weight)
-        blind = np.where(is_trusted(risks), 0.0, UNSEEN * drawn.aim.process.heaviest / weight)
+        blind = np.where(is_trusted(risks), 0.0, UNSEEN * drawn.plan.process.heaviest / weight)
         if blind[:, -1].any():
             under = jackknife([each.margins.cumsum() for each in batches])
             tail = Tail.of(lambda m: np.array([np.interp(m, _EDGES, each) for each in under]))
@@ -209,57 +214,59 @@ class MetricReceiver(Receiver):
             blind[:, -1] = np.minimum(blind[:, -1], (limit - risks[:, :, -1].mean(axis=0)).clip(0))
         return Unseen(one, np.maximum(UNSEEN * one, blind))
 
-    def aimed(
+    def tuned_process(
         self,
         source: Source,
-        shapes: Sequence[Shape],
+        layouts: Sequence[RoundLayout],
         importance: Callable[[Singles, Floats], Floats],
     ) -> FadingProcess:
-        """The fading process, tuned by a pilot run to estimate the mean of ``importance``.
+        """The fading process, tuned by a tuning run to estimate the mean of ``importance``.
 
         ``importance(metrics[round, packet], weights[packet])`` gives a value for each packet.
         """
-        process, generator = fading_process(self.channel, shapes), source.generator(2)
-        most = _PILOT_PACKETS // (_OWN_GAIN_COST if self.channel.has_symbol_gains else 1)
-        count = packets_within(most, self.channel.packet_size(shapes))
-        sent = Transmission.draw(self.channel, shapes, process, generator, count)
+        process, generator = fading_process(self.channel, layouts), source.generator(2)
+        most = _TUNING_PACKETS // (_OWN_GAIN_COST if self.channel.has_symbol_gains else 1)
+        count = packets_within(most, self.channel.packet_size(layouts))
+        sent = Transmission.draw(self.channel, layouts, process, generator, count)
         metrics = self.new_walk(sent, generator)(False)
-        return process.aimed_at(sent.fades, importance(metrics, sent.fades.weights))
+        return process.tuned_for(sent.fades, importance(metrics, sent.fades.weights))
 
-    def aim(self, source: Source, study: Study, design: Design) -> Aim:
-        need, shapes = study.requirement, shapes_of(study, design)
+    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
+        need, layouts = study.requirement, layouts_of(study, design)
         gammas = np.array([each.gamma_dec for each in design.schedule])
         crosses = can_cross(study, gammas)
 
         def bounds(metrics: Singles, weights: Floats) -> Floats:
-            return union_bounds(metrics[-1], f32(need.log_rivals), f32(0)).astype(np.float64)
+            return union_bounds(metrics[-1], f32(need.log_wrong_words), f32(0)).astype(np.float64)
 
         importance = partial(failing, gammas[:, None], need.epsilon / 30) if crosses else bounds
         count, precision = BATCHES * self.chunk, study.search.precision
-        affordable = int(_MOST_SYMBOLS / (self._symbols(study, shapes) * count))
+        affordable = int(_MOST_SYMBOLS / (self._symbols(study, layouts) * count))
         highest = max(affordable.bit_length() - 1, 0)
         sampling = Sampling(0, count, highest, precision, TIME_SHARE * precision)
-        limits = Crossing(crosses, float(gammas.max()) + _REACH + 1)
-        return Aim(self.aimed(source, shapes, importance), limits, _REACH * crosses, sampling)
+        limits = Crossing(crosses, float(gammas.max()) + _MAX_SHIFT + 1)
+        return SamplingPlan(
+            self.tuned_process(source, layouts, importance), limits, _MAX_SHIFT * crosses, sampling
+        )
 
-    def at_a_time(self, shapes: Sequence[Shape]) -> int:
-        return 1 << int(math.log2(packets_within(self.chunk, self.channel.packet_size(shapes))))
+    def at_a_time(self, layouts: Sequence[RoundLayout]) -> int:
+        return 1 << int(math.log2(packets_within(self.chunk, self.channel.packet_size(layouts))))
 
-    def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
-        return _SYMBOL_SECONDS * self._symbols(study, shapes)
+    def seconds(self, study: Study, layouts: Sequence[RoundLayout]) -> float:
+        return _SYMBOL_SECONDS * self._symbols(study, layouts)
 
-    def _symbols(self, study: Study, shapes: Sequence[Shape]) -> int:
+    def _symbols(self, study: Study, layouts: Sequence[RoundLayout]) -> int:
         """The cost of simulating one packet, in units of one block-fading symbol."""
         walks = 2 if study.requirement.bound == "tight" else 1
         walks *= _OWN_GAIN_COST if self.channel.has_symbol_gains else 1
-        return walks * sum(each.n for each in shapes) + 10 * self.channel.packet_size(shapes) + 50
+        return walks * sum(each.n for each in layouts) + 10 * self.channel.packet_size(layouts) + 50
 
 
 def failing(gammas: Floats | float, rarity: float, metrics: Singles, weights: Floats) -> Floats:
     """[packet]: 1 for the packets that importance sampling should favour, and otherwise 0.
 
     They are the packets that cross no threshold. The worst packets, up to a total probability of
-    ``rarity``, are always included, so that a pilot run without failures can still be used.
+    ``rarity``, are always included, so that a tuning run without failures can still be used.
     """
     margins = (metrics.astype(np.float64) - gammas).max(axis=0)
     order, fails = np.argsort(margins, kind="stable"), (margins < 0).astype(np.float64)
@@ -269,10 +276,10 @@ def failing(gammas: Floats | float, rarity: float, metrics: Singles, weights: Fl
 
 
 @kernel
-def union_bounds(metrics: Singles, log_rivals: np.float32, log_cap: np.float32) -> Singles:
+def union_bounds(metrics: Singles, log_wrong_words: np.float32, log_cap: np.float32) -> Singles:
     """min(exp(``log_cap``), (M − 1)·exp(−S)) for each metric S."""
     flat = metrics.ravel()
     bounds = np.empty_like(flat)
     for k in range(flat.size):
-        bounds[k] = simd.exp(simd.lesser(log_rivals - flat[k], log_cap))
+        bounds[k] = simd.exp(simd.lesser(log_wrong_words - flat[k], log_cap))
     return bounds.reshape(metrics.shape)

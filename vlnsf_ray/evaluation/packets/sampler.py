@@ -22,7 +22,14 @@ from vlnsf_ray.channels.fading_model import FadingModel
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.source import BATCHES, FreshSamples, Sampling, Shape, Source, blocks_of
+from vlnsf_ray.evaluation.source import (
+    BATCHES,
+    FreshSamples,
+    RoundLayout,
+    Sampling,
+    Source,
+    symbol_groups,
+)
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -48,59 +55,56 @@ class NoFading:
     def natural(self) -> Self:
         return self
 
-    def aimed_at(self, pilot: Fades, importance: Floats) -> Self:
+    def tuned_for(self, tuning_run: Fades, importance: Floats) -> Self:
         return self
 
     def weights_of(self, fades: Fades) -> Floats:
         return fades.weights
 
 
-def fading_process(channel: ChannelModel, shapes: Sequence[Shape]) -> FadingProcess:
-    """The channel's fading process for these rounds, before a pilot run tunes its sampling."""
-    return channel.fading_process(shapes) if isinstance(channel, FadingModel) else NoFading()
+def fading_process(channel: ChannelModel, layouts: Sequence[RoundLayout]) -> FadingProcess:
+    """The channel's fading process for these rounds, before a tuning run tunes its sampling."""
+    return channel.fading_process(layouts) if isinstance(channel, FadingModel) else NoFading()
 
 
 class Transmission:
     """A group of packets on the channel: their rounds, blocks, fades and estimated gains."""
 
-    def __init__(self, channel: ChannelModel, shapes: Sequence[Shape], fades: Fades) -> None:
-        self.shapes, self.fades = shapes, fades
-        by_round = [blocks_of(channel, shape) for shape in shapes]
+    def __init__(self, channel: ChannelModel, layouts: Sequence[RoundLayout], fades: Fades) -> None:
+        self.layouts, self.fades = layouts, fades
+        by_round = [symbol_groups(channel, layout) for layout in layouts]
         self.blocks = [block for blocks in by_round for block in blocks]
         # For each round, the indices of its blocks in ``blocks``.
         self.rounds = list(starmap(range, pairwise(accumulate(map(len, by_round), initial=0))))
         self._estimator = None
         if isinstance(channel, FadingModel):
-            self._estimator = channel.channel_estimator(shapes, fades)
+            self._estimator = channel.channel_estimator(layouts, fades)
 
     @classmethod
     def draw(
         cls,
         channel: ChannelModel,
-        shapes: Sequence[Shape],
+        layouts: Sequence[RoundLayout],
         process: FadingProcess,
         generator: np.random.Generator,
         count: int,
     ) -> Self:
         """Draw the fades of ``count`` new packets from ``process``."""
-        return cls(channel, shapes, process.draw(generator, count))
+        return cls(channel, layouts, process.draw(generator, count))
 
     def gains(self, number: int, packets: Indices | None = None) -> Gains | None:
         """The gains in block ``number`` of ``packets``, by default all. None without fading."""
         return self._estimator(number, packets) if self._estimator else None
 
 
-class Aim(NamedTuple):
-    """The sampling plan for the fresh packets of one design.
-
-    To aim a fading process is to tune its importance sampling to the design's failures.
-    """
+class SamplingPlan(NamedTuple):
+    """How the fresh packets of one design are drawn, and when they are enough."""
 
     process: FadingProcess
     # Passed to ``Receiver.receive``, which uses it to skip work that the thresholds make needless.
     limits: Any
     # The largest shift of the thresholds, up or down, that the packets are tallied for, in nats.
-    reach: float
+    max_threshold_shift: float
     # The stopping rule, and the ``size`` of one chunk for each batch.
     sampling: Sampling
     # The packets have doubled this many more times than the level says, where the level counts
@@ -122,7 +126,7 @@ class Tallied(NamedTuple):
     """The fresh packets of ``design`` at a ``level``: a tally ``at`` thresholds for each batch."""
 
     design: Design
-    aim: Aim
+    plan: SamplingPlan
     level: int
     at: Thresholds
     batches: list[Tally]
@@ -135,10 +139,10 @@ class Receiver(ABC):
     chunk: int
 
     @abstractmethod
-    def aim(self, source: Source, study: Study, design: Design) -> Aim:
+    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
         """The sampling plan for ``design``.
 
-        On fading it may come from a pilot run: a small preliminary simulation, unrelated to pilot
+        On fading it may come from a tuning run: a small preliminary simulation, unrelated to pilot
         symbols.
         """
 
@@ -150,7 +154,12 @@ class Receiver(ABC):
 
     @abstractmethod
     def terms_of(
-        self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
+        self,
+        study: Study,
+        layouts: Sequence[RoundLayout],
+        means: Floats,
+        gammas: Floats,
+        unseen: Floats,
     ) -> ForwardTerms:
         """The terms [set, round] at the threshold sets ``gammas[set, round]``.
 
@@ -159,14 +168,14 @@ class Receiver(ABC):
         """
 
     @abstractmethod
-    def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
+    def seconds(self, study: Study, layouts: Sequence[RoundLayout]) -> float:
         """A rough, unmeasured estimate of the seconds per packet, which sizes the first tasks."""
 
     def margins(self, study: Study, table: PacketTable, at: Thresholds) -> Floats:
         """A histogram of how near the packets came to failing, if ``samples`` needs one."""
         return np.zeros(0)
 
-    def at_a_time(self, shapes: Sequence[Shape]) -> int:
+    def at_a_time(self, layouts: Sequence[RoundLayout]) -> int:
         """How many of a chunk's packets fit in memory at once: a power of two."""
         return self.chunk
 

@@ -15,7 +15,7 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.packets.sampler import Receiver
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.source import SearchCost, Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, SearchCost, Source
 from vlnsf_ray.spec.study import Study
 
 
@@ -27,11 +27,13 @@ class SearchPackets(ABC):
     screen: Source | None = None
 
     @abstractmethod
-    def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
+    def tables(
+        self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds
+    ) -> list[PacketTable]:
         """The packets' tables, as from ``Receiver.receive``, valid for the thresholds ``at``."""
 
     @abstractmethod
-    def mean_metric(self, study: Study, shape: Shape) -> float:
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
         """As ``Source.mean_metric``."""
 
     def cost(self, study: Study) -> SearchCost:
@@ -42,19 +44,19 @@ class SearchPackets(ABC):
         """As ``Source.search_samples``."""
         return None
 
-    def unseen(self, study: Study, shapes: Sequence[Shape], one_packet: float) -> float:
+    def unseen(self, study: Study, layouts: Sequence[RoundLayout], one_packet: float) -> float:
         """The probability to add for failures that were never drawn.
 
         By default it is ``one_packet``, the worst packet's share of the total weight.
         """
         return one_packet
 
-    def terms(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> ForwardTerms:
+    def terms(self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds) -> ForwardTerms:
         """The terms [set, round] at the thresholds ``at``."""
-        total = Tally.of(self.tables(study, shapes, at), at)
+        total = Tally.of(self.tables(study, layouts, at), at)
         means = total.sums.swapaxes(2, 3) / total.weight
-        unseen = np.full((at.sets, 1), self.unseen(study, shapes, total.worst[1] / total.weight))
-        return self.receiver.terms_of(study, shapes, means, at.values(), unseen)
+        unseen = np.full((at.sets, 1), self.unseen(study, layouts, total.worst[1] / total.weight))
+        return self.receiver.terms_of(study, layouts, means, at.values(), unseen)
 
 
 class SearchedForward:
@@ -62,11 +64,13 @@ class SearchedForward:
 
     on_spike, step = False, 1 / 64
 
-    def __init__(self, packets: SearchPackets, study: Study, shapes: Sequence[Shape]) -> None:
-        self._packets, self._study, self._shapes = packets, study, tuple(shapes)
+    def __init__(
+        self, packets: SearchPackets, study: Study, layouts: Sequence[RoundLayout]
+    ) -> None:
+        self._packets, self._study, self._layouts = packets, study, tuple(layouts)
 
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
-        rounds = len(self._shapes)
+        rounds = len(self._layouts)
         at = Thresholds(gamma_dec + np.zeros(rounds), np.ones(rounds, np.bool_))
-        table = self._packets.terms(self._study, self._shapes, at)
+        table = self._packets.terms(self._study, self._layouts, at)
         return ForwardTerms(*(part[0] for part in table))

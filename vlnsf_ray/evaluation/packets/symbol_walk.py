@@ -27,7 +27,7 @@ def after_round(
     for first in range(0, waiting.size, LANES):
         packets = waiting[first : first + LANES]
         state = simd.packet_streams(sent.fades.seeds[:, packets], nu)
-        scorer = SymbolScorer(state, alphabet, sent.shapes[nu].s, posterior)
+        scorer = SymbolScorer(state, alphabet, sent.layouts[nu].s, posterior)
         for number in sent.rounds[nu]:
             gains = sent.gains(number, packets)
             assert isinstance(gains, SymbolGains)
@@ -39,6 +39,6 @@ def after_round(
 def symbol_walk(sent: Transmission, alphabet: Modulation, done: float, posterior: bool) -> Singles:
     """[round, packet]: the accumulated metric after each round, in nats."""
     totals = [np.zeros(sent.fades.weights.size, np.float32)]
-    for nu in range(len(sent.shapes)):
+    for nu in range(len(sent.layouts)):
         totals.append(after_round(sent, alphabet, nu, totals[-1], posterior, done))
     return np.array(totals[1:])

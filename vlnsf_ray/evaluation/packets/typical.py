@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from vlnsf_ray.channels.fading_model import FadingModel
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 
 # In Doppler cycles. The fading is taken as constant over a cell, and the search rounds the start of
 # each round to a tick.
@@ -18,7 +18,9 @@ _CELL, _TICK = 1 / 8, 1 / 200
 _DISTINCT_ROUNDS = 3
 
 
-def typical_blocks(channel: FadingModel, rounds: int, uses: int) -> tuple[tuple[Shape, ...], int]:
+def typical_blocks(
+    channel: FadingModel, rounds: int, uses: int
+) -> tuple[tuple[RoundLayout, ...], int]:
     """Typical rounds on block fading, and their number of fading blocks.
 
     The rounds are equal and fill ``uses`` channel uses. A block count over 16 is rounded up, so
@@ -27,22 +29,26 @@ def typical_blocks(channel: FadingModel, rounds: int, uses: int) -> tuple[tuple[
     blocks = rounds * channel.blocks
     blocks += -blocks % 2 ** max(blocks.bit_length() - 4, 0)
     length = max(uses // blocks, 2)
-    typical = Shape(length * channel.blocks, max(round(0.7 * math.sqrt(length)), 1))
+    typical = RoundLayout(length * channel.blocks, max(round(0.7 * math.sqrt(length)), 1))
     return (typical,) * -(-blocks // channel.blocks), blocks
 
 
-def _starts(shapes: Sequence[Shape]) -> list[int]:
+def _starts(layouts: Sequence[RoundLayout]) -> list[int]:
     """The start of each round, in channel uses after the start of the first."""
-    return [0, *accumulate(a.n + b.pause for a, b in pairwise(shapes))]
+    return [0, *accumulate(a.n + b.pause for a, b in pairwise(layouts))]
 
 
-def _at_starts(shapes: Sequence[Shape], starts: Sequence[int]) -> tuple[Shape, ...]:
-    ends = [starts[0], *(start + each.n for start, each in zip(starts, shapes, strict=True))]
-    rounds = zip(shapes, starts, ends, strict=False)
-    return tuple(Shape(each.n, each.n_p, each.s, pause=start - end) for each, start, end in rounds)
+def _at_starts(layouts: Sequence[RoundLayout], starts: Sequence[int]) -> tuple[RoundLayout, ...]:
+    ends = [starts[0], *(start + each.n for start, each in zip(starts, layouts, strict=True))]
+    rounds = zip(layouts, starts, ends, strict=False)
+    return tuple(
+        RoundLayout(each.n, each.n_p, each.s, pause=start - end) for each, start, end in rounds
+    )
 
 
-def typical_grid(channel: FadingModel, shapes: Sequence[Shape], uses: int) -> tuple[Shape, ...]:
+def typical_grid(
+    channel: FadingModel, layouts: Sequence[RoundLayout], uses: int
+) -> tuple[RoundLayout, ...]:
     """Typical rounds on an OFDM grid: each round widened to whole time cells. They may overlap.
 
     A channel that changes little within the deadline of ``uses`` has a single cell. On a faster
@@ -52,25 +58,27 @@ def typical_grid(channel: FadingModel, shapes: Sequence[Shape], uses: int) -> tu
     unit = channel.round_unit
     cell = unit * max(math.ceil(min(_CELL * channel.coherence_uses, uses) / unit), 1)
     spans: list[range] = []
-    for start, shape in zip(_starts(shapes), shapes, strict=True):
-        span = range(start // cell * cell, -(-(start + shape.n) // cell) * cell)
+    for start, layout in zip(_starts(layouts), layouts, strict=True):
+        span = range(start // cell * cell, -(-(start + layout.n) // cell) * cell)
         if len(spans) < _DISTINCT_ROUNDS or span.stop > spans[-1].stop:
             spans.append(span)
     typical = []
     for span in spans:
         sharing = sum(other.start == span.start for other in spans)
         wanted = max(round(1.5 * math.sqrt(len(span) / sharing)), 1)
-        typical.append(Shape(len(span), channel.searched_pilots([min(wanted, len(span) // 2)])[-1]))
+        typical.append(
+            RoundLayout(len(span), channel.searched_pilots([min(wanted, len(span) // 2)])[-1])
+        )
     return _at_starts(typical, [span.start for span in spans])
 
 
-def coarsely_timed(channel: FadingModel, shapes: Sequence[Shape]) -> tuple[Shape, ...]:
+def coarsely_timed(channel: FadingModel, layouts: Sequence[RoundLayout]) -> tuple[RoundLayout, ...]:
     """The rounds with their start times rounded to a negligible fraction of a Doppler cycle.
 
-    Designs whose feedback slots differ only slightly then share cached metrics.
+    Designs whose feedback differ only slightly then share cached metrics.
     """
     tick = channel.round_unit
     while tick > _TICK * channel.coherence_uses and tick % 2 == 0:
         tick //= 2
     tick = tick if tick <= _TICK * channel.coherence_uses else 1
-    return _at_starts(shapes, [round(start / tick) * tick for start in _starts(shapes)])
+    return _at_starts(layouts, [round(start / tick) * tick for start in _starts(layouts)])

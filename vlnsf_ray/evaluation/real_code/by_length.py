@@ -13,7 +13,7 @@ from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver, decoding_r
 from vlnsf_ray.evaluation.real_code.length_table import LengthTable, candidate_lengths
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Limits
 from vlnsf_ray.evaluation.real_code.searched import DecodedPackets, search_count, search_limits
-from vlnsf_ray.evaluation.source import BATCHES, Shape, Source
+from vlnsf_ray.evaluation.source import BATCHES, RoundLayout, Source
 from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.spec.study import Study
 
@@ -40,17 +40,17 @@ class DecodedByLength(DecodedPackets):
         key = (study.requirement.max_latency, self._count(study), search_limits(study))
         return self._lengths.get(key, lambda: known or self._draw(*key))
 
-    def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
-        table, ends = self.samples(study), np.cumsum([shape.n for shape in shapes]).tolist()
+    def table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
+        table, ends = self.samples(study), np.cumsum([layout.n for layout in layouts]).tolist()
         confidence, wrong = (
             np.array([table.at(part, n) for n in ends]) for part in (table.confidence, table.wrong)
         )
         return PacketTable(confidence, wrong, np.ones(confidence.shape[1]))
 
-    def unseen(self, study: Study, shapes: Sequence[Shape], one_packet: float) -> float:
+    def unseen(self, study: Study, layouts: Sequence[RoundLayout], one_packet: float) -> float:
         if not self.receiver.counts_errors:
             return one_packet
-        return min(self.samples(study).rarity(sum(shape.n for shape in shapes)), one_packet)
+        return min(self.samples(study).rarity(sum(layout.n for layout in layouts)), one_packet)
 
     def decodings(self, study: Study) -> int:
         return _DECODINGS * self._count(study)
@@ -65,19 +65,19 @@ class DecodedByLength(DecodedPackets):
         # Decoding needs at least as many coded bits as message bits, so start just under that.
         shortest = max((receiver.codec.bits - 1) // receiver.carrier.bits_a_symbol, 1)
         lengths = candidate_lengths(shortest, longest, 1.06 if receiver.counts_errors else 1.03)
-        shapes = [Shape(n) for n in np.diff(lengths, prepend=0).tolist()]
-        calls = [(shapes, limits, chunk) for chunk in range(packets // receiver.chunk)]
+        layouts = [RoundLayout(n) for n in np.diff(lengths, prepend=0).tolist()]
+        calls = [(layouts, limits, chunk) for chunk in range(packets // receiver.chunk)]
         drawn = gather(self.source, decode_at_lengths, calls, receiver.chunk)
         confidence, right = map(np.hstack, zip(*drawn, strict=True))
         failed = (confidence < limits.floor) | (~right & receiver.counts_errors)
-        wrong = np.where(failed, f32(1), receiver.claimed_errors(confidence, shapes))
+        wrong = np.where(failed, f32(1), receiver.claimed_errors(confidence, layouts))
         return LengthTable(lengths, confidence, wrong)
 
 
 def decode_at_lengths(
-    source: Source, shapes: Sequence[Shape], limits: Limits, chunk: int
+    source: Source, layouts: Sequence[RoundLayout], limits: Limits, chunk: int
 ) -> Decisions:
     """Decode one chunk of the search's packets. Each round ends at one length of the table."""
     receiver, generator = decoding_receiver(source), source.generator(0, chunk)
-    sent = Transmission.draw(source.channel, shapes, NoFading(), generator, receiver.chunk)
+    sent = Transmission.draw(source.channel, layouts, NoFading(), generator, receiver.chunk)
     return receiver.decide(sent, repeat(limits), generator)

@@ -27,8 +27,8 @@ from vlnsf_ray.evaluation.real_code.reception import (
     decode_rounds,
 )
 from vlnsf_ray.evaluation.real_code.searched import DecodedPackets, search_count, search_limits
-from vlnsf_ray.evaluation.source import SearchCost, Shape, Source
-from vlnsf_ray.evaluation.work import current_helpers, share
+from vlnsf_ray.evaluation.source import RoundLayout, SearchCost, Source
+from vlnsf_ray.evaluation.work import current_helpers, run_tasks
 from vlnsf_ray.spec.study import Study
 
 # Where confirming a design takes very many packets, the search can afford this share of them.
@@ -86,23 +86,25 @@ class DecodedByRounds(DecodedPackets):
     def decodings(self, study: Study) -> int:
         return _DECODINGS[study.search.rounds] * self.count(study)
 
-    def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
-        sample, limits = self.sample(study, shapes), search_limits(study)
-        keys = [(sample.key, *shapes[:end]) for end in range(1, len(shapes) + 1)]
+    def table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
+        sample, limits = self.sample(study, layouts), search_limits(study)
+        keys = [(sample.key, *layouts[:end]) for end in range(1, len(layouts) + 1)]
         rows = [self._rounds[key] for key in takewhile(self._rounds.__contains__, keys)]
         size, known = sample.places.size, len(rows)
         last = rows[-1] if rows else (np.full(size, -CERTAIN, f32), np.zeros(size, np.bool_))
-        rows += [last] * (len(shapes) - known)
+        rows += [last] * (len(layouts) - known)
         confidence, right = map(np.array, zip(*rows, strict=True))
-        if known < len(shapes) and (waiting := np.flatnonzero(last[0] < limits.done)).size:
+        if known < len(layouts) and (waiting := np.flatnonzero(last[0] < limits.done)).size:
             count = self._parts(waiting.size) if current_helpers() else 1
             parts = [waiting[first::count] for first in range(count)]
-            calls = [(study, shapes, known, part) for part in parts]
-            for part, (new, _) in zip(parts, share(self.source, decode_part, calls), strict=True):
+            calls = [(study, layouts, known, part) for part in parts]
+            for part, (new, _) in zip(
+                parts, run_tasks(self.source, decode_part, calls), strict=True
+            ):
                 confidence[known:, part], right[known:, part] = (each[known:] for each in new)
-        for place in range(known, len(shapes)):
+        for place in range(known, len(layouts)):
             self._rounds.keep(keys[place], (confidence[place].copy(), right[place].copy()))
-        claimed = self.receiver.claimed_errors(confidence, shapes)
+        claimed = self.receiver.claimed_errors(confidence, layouts)
         wrong = np.where((confidence < limits.floor) | ~right, f32(1), claimed)
         return PacketTable(confidence, wrong, sample.fades.weights)
 
@@ -120,11 +122,11 @@ class DecodedByRounds(DecodedPackets):
         )
         return search_count(study, most, LANES)
 
-    def sample(self, study: Study, shapes: Sequence[Shape]) -> _Sample:
-        """The packets on which ``shapes``, and designs with the same typical rounds, are tried."""
+    def sample(self, study: Study, layouts: Sequence[RoundLayout]) -> _Sample:
+        """The packets on which ``layouts``, and designs with the same typical rounds, are tried."""
         drawn, fades = None, NoFading().draw(self.source.generator(0), self.count(study))
         if self._random_code is not None:
-            drawn, fades = self._random_code.fades(study, shapes)
+            drawn, fades = self._random_code.fades(study, layouts)
         key = (drawn, count := min(self.count(study), fades.weights.size))
 
         def thin() -> _Sample:
@@ -152,15 +154,17 @@ class DecodedByRounds(DecodedPackets):
 
         return self._noises.get((block, count, size), draw)[places[packets], :draws]
 
-    def decode(self, study: Study, shapes: Sequence[Shape], known: int, part: Indices) -> Decisions:
+    def decode(
+        self, study: Study, layouts: Sequence[RoundLayout], known: int, part: Indices
+    ) -> Decisions:
         """The decisions on the packets ``part`` of the sample.
 
         The first ``known`` rounds are sent but not decoded, and their rows hold placeholders.
         """
-        sample = self.sample(study, shapes)
-        sent = Transmission(self.source.channel, shapes, sample.fades.at(part))
+        sample = self.sample(study, layouts)
+        sent = Transmission(self.source.channel, layouts, sample.fades.at(part))
         noise = partial(self._noise, sample.pool, sample.places[part])
-        limits = [None] * known + [search_limits(study)] * (len(shapes) - known)
+        limits = [None] * known + [search_limits(study)] * (len(layouts) - known)
         messages, carrier = sample.messages[part], self.receiver.carrier
         return decode_rounds(self._codec, carrier, sent, messages, noise, limits)
 

@@ -10,7 +10,7 @@ from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 from vlnsf_ray.evaluation.real_code.screen import Calibration, Failures, Screen, yes_or_no_terms
 from vlnsf_ray.evaluation.real_code.versions import Repeats
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.spec.study import Study
 
 # The strength of the prior: the screen's prediction counts as this many decoded failures.
@@ -36,12 +36,12 @@ class DecodedByVersions(DecodedByRounds):
     def decodings(self, study: Study) -> int:
         return _DECODINGS * self.count(study)
 
-    def terms(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> ForwardTerms:
+    def terms(self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds) -> ForwardTerms:
         """The terms, with the BLER after each round blended from decoding and the screen.
 
         The blend is the posterior mean under a gamma prior whose mean is the screen's prediction.
         """
-        (share, each), guess = self._failures(study, shapes), self.screen.waiting(study, shapes)
+        (share, each), guess = self._failures(study, layouts), self.screen.waiting(study, layouts)
         prior = _GUESSED_FAILURES * each
         waiting = guess * (share + prior) / (guess + prior)
         # A prediction that is far too low must not outweigh observed failures, so stay within two
@@ -49,8 +49,8 @@ class DecodedByVersions(DecodedByRounds):
         waiting = np.maximum(waiting, share - 2 * np.sqrt(share * each))
         return yes_or_no_terms(np.minimum.accumulate(np.minimum(waiting, 1.0))[None])
 
-    def _failures(self, study: Study, shapes: Sequence[Shape]) -> Failures:
-        confidence, _, weights = self.kept_table(study, shapes)
+    def _failures(self, study: Study, layouts: Sequence[RoundLayout]) -> Failures:
+        confidence, _, weights = self.kept_table(study, layouts)
         chances, waits = weights / weights.sum(), confidence < 0
         share, squares = ((waits * chances**power).sum(axis=1) for power in (1, 2))
         each = np.divide(squares, share, out=np.full(share.size, chances.min()), where=share > 0)

@@ -25,7 +25,7 @@ from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_
 from vlnsf_ray.evaluation.real_code.budget import averaged_sampling, counted_sampling
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
-from vlnsf_ray.evaluation.source import Coded, Sampling, Shape, Source
+from vlnsf_ray.evaluation.source import Coded, RoundLayout, Sampling, Source
 from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -34,24 +34,24 @@ from vlnsf_ray.spec.study import Study
 _EXACT_BEYOND = 10.0
 # The largest threshold shift that fresh packets are tallied for, in nats. It is wider where errors
 # are counted, because the search sees few errors and so places the threshold less accurately.
-_AVERAGED_REACH, _COUNTED_REACH = 2.0, 8.0
+_AVERAGED_SHIFT, _COUNTED_SHIFT = 2.0, 8.0
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
 # The tables of a tally: the terms, the same without weights, and the words that a CRC refused.
 _TERMS, UNWEIGHTED, _REFUSED = range(3)
 
 
-def tempered(confidence: Singles, shapes: Sequence[Shape], blocks: int) -> Singles:
+def tempered(confidence: Singles, layouts: Sequence[RoundLayout], blocks: int) -> Singles:
     """[round, packet]: the log-odds, roughly corrected for a decoder that takes ĥ as exact.
 
     The error of a channel estimate from n_p pilots adds 1/n_p to the noise of each data symbol, so
     the LLRs are too large by a factor of 1 + 1/n_p. The log-odds are shrunk towards ``_PIVOT`` by
     that factor, averaged over the data symbols so far. The pivot is fitted to counted errors.
     """
-    pilots = np.array([shape.n_p for shape in shapes])
+    pilots = np.array([layout.n_p for layout in layouts])
     if not pilots.any():
         return confidence
-    data = np.array([shape.n for shape in shapes]) - blocks * pilots
+    data = np.array([layout.n for layout in layouts]) - blocks * pilots
     boldness = 1 + np.cumsum(data / pilots) / np.cumsum(data)
     return np.asarray((confidence - _PIVOT) / boldness[:, None] + _PIVOT, f32)
 
@@ -87,7 +87,7 @@ class DecodingReceiver(Receiver):
         messages = generator.integers(2, size=size, dtype=np.uint8)
         return decode_rounds(self.codec, self.carrier, sent, messages, noise, limits)
 
-    def claimed_errors(self, confidence: Singles, shapes: Sequence[Shape]) -> Singles:
+    def claimed_errors(self, confidence: Singles, layouts: Sequence[RoundLayout]) -> Singles:
         """[round, packet]: the probability of a wrong decision, judged by the decoder's log-odds.
 
         It is approximate, and 0 for a decoder whose confidence is not log-odds.
@@ -95,7 +95,7 @@ class DecodingReceiver(Receiver):
         if not self.code.gives_posterior:
             return np.zeros_like(confidence)
         if not self.channel.has_symbol_gains:
-            confidence = tempered(confidence, shapes, self.channel.blocks)
+            confidence = tempered(confidence, layouts, self.channel.blocks)
         return np.asarray(special.expit(-confidence))
 
     def receive(
@@ -115,7 +115,7 @@ class DecodingReceiver(Receiver):
             tables.append(PacketTable(odds, wrong * (odds == REFUSED), weights))
         return tables
 
-    def seconds(self, study: Study, shapes: Sequence[Shape]) -> float:
+    def seconds(self, study: Study, layouts: Sequence[RoundLayout]) -> float:
         return self.codec.seconds
 
     def sampling(self, study: Study) -> Sampling:
@@ -127,21 +127,24 @@ class DecodingReceiver(Receiver):
         sampling = self.sampling(study)
         return sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
 
-    def reach(self, study: Study, design: Design) -> float:
-        """``Aim.reach``. It is 0 where the thresholds will not move and a reach costs time."""
+    def max_threshold_shift(self, study: Study, design: Design) -> float:
+        """As in ``SamplingPlan``. It is 0 where the thresholds will not move, which saves time."""
         is_alone = len(design.schedule) == 1
         accepts_anything = is_alone and design.schedule[0].gamma_dec <= study.least_log_odds
         if accepts_anything or not study.has_threshold:
             return 0.0
         if self.counts_errors:
-            return _COUNTED_REACH if study.command_name == RUN else 0.0
-        return _AVERAGED_REACH
+            return _COUNTED_SHIFT if study.command_name == RUN else 0.0
+        return _AVERAGED_SHIFT
 
     def limits(self, study: Study, design: Design) -> list[Limits]:
-        """The decoder's ``Limits`` in each round, for thresholds within the ``reach``."""
-        limits, reach = [], self.reach(study, design)
+        """The decoder's ``Limits`` in each round, for every shift of the thresholds."""
+        limits, max_threshold_shift = [], self.max_threshold_shift(study, design)
         for each, shifting in zip(design.schedule, design.shifting, strict=True):
-            highest, lowest = each.gamma_dec + reach * shifting, each.gamma_dec - reach * shifting
+            highest, lowest = (
+                each.gamma_dec + max_threshold_shift * shifting,
+                each.gamma_dec - max_threshold_shift * shifting,
+            )
             enough = max(highest, 1.0)
             if not self.counts_errors:
                 enough = max(each.gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
@@ -152,7 +155,12 @@ class DecodingReceiver(Receiver):
         return limits
 
     def terms_of(
-        self, study: Study, shapes: Sequence[Shape], means: Floats, gammas: Floats, unseen: Floats
+        self,
+        study: Study,
+        layouts: Sequence[RoundLayout],
+        means: Floats,
+        gammas: Floats,
+        unseen: Floats,
     ) -> ForwardTerms:
         """The terms, in which an unseen failure waits until the last round and is lost there.
 
@@ -174,7 +182,7 @@ class DecodingReceiver(Receiver):
             seen = undetected[:, -1] + (unresolved if is_tight else waiting)[:, -1]
             thresholds = np.where(always_accepts, np.nan, gammas[:, -1])
             lost = np.minimum(
-                lost, np.maximum(self._last_round(study, shapes, thresholds) - seen, 0)
+                lost, np.maximum(self._last_round(study, layouts, thresholds) - seen, 0)
             )
         timeouts = np.where(always_accepts, 0.0, lost)
         if self.counts_errors:
@@ -206,12 +214,12 @@ class DecodingReceiver(Receiver):
             return None
         return self._union_bound(self.carrier.bits_a_symbol * uses, None, 0.0)
 
-    def _last_round(self, study: Study, shapes: Sequence[Shape], gammas: Floats) -> Floats:
+    def _last_round(self, study: Study, layouts: Sequence[RoundLayout], gammas: Floats) -> Floats:
         """The union bound on failure in the last round, at each of its thresholds ``gammas``.
 
         NaN stands for a threshold that accepts any decision.
         """
-        length = self.carrier.bits_a_symbol * sum(shape.n for shape in shapes)
+        length = self.carrier.bits_a_symbol * sum(layout.n for layout in layouts)
         negligible = 1e-4 * study.requirement.epsilon
         if study.requirement.bound == "tight":
             return np.full(gammas.size, self._union_bound(length, None, negligible))

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from vlnsf_ray.evaluation.journal import rough_time
-from vlnsf_ray.evaluation.rows.code_names import name_code
+from vlnsf_ray.readers.code_names import name_code
 from vlnsf_ray.spec.studies import by_code
 
 if TYPE_CHECKING:

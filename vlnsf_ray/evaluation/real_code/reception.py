@@ -63,8 +63,8 @@ def decode_rounds(
     soft = np.zeros(codewords.shape, f32)
     confidence = np.full((len(counts), alive.size), -CERTAIN, f32)
     right, before = np.zeros(confidence.shape, np.bool_), 0
-    for nu, (shape, limit) in enumerate(zip(sent.shapes, limits, strict=False)):
-        places = codec.places(counts[nu], before, shape.rv, width)
+    for nu, (layout, limit) in enumerate(zip(sent.layouts, limits, strict=False)):
+        places = codec.places(counts[nu], before, layout.rv, width)
         before += counts[nu]
         for number in sent.rounds[nu]:
             own, places = np.split(places, [width * sent.blocks[number].n_d])

@@ -18,7 +18,14 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.real_code.length_table import candidate_lengths
 from vlnsf_ray.evaluation.real_code.versions import Repeats, coded_bits
-from vlnsf_ray.evaluation.source import Forward, FreshSamples, KnownTerms, Shape, Source, TermsTable
+from vlnsf_ray.evaluation.source import (
+    Forward,
+    FreshSamples,
+    KnownTerms,
+    RoundLayout,
+    Source,
+    TermsTable,
+)
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -74,7 +81,7 @@ class Screen(Source):
         decoded: Source,
         random: Source,
         repeats: Repeats,
-        failures: Callable[[Study, Sequence[Shape]], Failures],
+        failures: Callable[[Study, Sequence[RoundLayout]], Failures],
     ) -> None:
         super().__init__(decoded.channel, decoded.seed)
         assert decoded.coded is not None
@@ -87,32 +94,34 @@ class Screen(Source):
         key = (study.requirement, study.search.max_packets, study.search.precision)
         return self._calibrations.get(key, lambda: known or self._calibrate(study))
 
-    def equal_rounds(self, study: Study, shape: Shape, rounds: int, depth: int) -> TermsTable:
-        shapes = [shape._replace(rv=study.usual_version(nu)) for nu in range(rounds)]
-        return TermsTable(np.zeros(1), yes_or_no_terms(self.waiting(study, shapes)[None]))
+    def equal_rounds(
+        self, study: Study, layout: RoundLayout, rounds: int, depth: int
+    ) -> TermsTable:
+        layouts = [layout._replace(rv=study.usual_version(nu)) for nu in range(rounds)]
+        return TermsTable(np.zeros(1), yes_or_no_terms(self.waiting(study, layouts)[None]))
 
-    def forward(self, study: Study, shapes: Sequence[Shape]) -> Forward:
-        return KnownTerms(yes_or_no_terms(self.waiting(study, shapes)))
+    def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
+        return KnownTerms(yes_or_no_terms(self.waiting(study, layouts)))
 
     def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
         return self._decoded.fresh(study, design, level)
 
-    def mean_metric(self, study: Study, shape: Shape) -> float:
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
         """The random code's value, times the ratio of the information it needs to this code's."""
         need = study.requirement
         needed = LOG2 * self._needed(study, 2 * need.bits)
-        share = (need.log_rivals - math.log(need.epsilon)) / needed
-        return share * self._random.mean_metric(_of_random_code(study), shape._replace(rv=0))
+        share = (need.log_wrong_words - math.log(need.epsilon)) / needed
+        return share * self._random.mean_metric(_of_random_code(study), layout._replace(rv=0))
 
-    def waiting(self, study: Study, shapes: Sequence[Shape]) -> Floats:
+    def waiting(self, study: Study, layouts: Sequence[RoundLayout]) -> Floats:
         """[round]: the predicted probability that the decoder has not yet succeeded."""
-        rounds = [(coded_bits(self.channel, shape), shape.rv) for shape in shapes]
+        rounds = [(coded_bits(self.channel, layout), layout.rv) for layout in layouts]
         gammas = []
         for nu, sent in enumerate(accumulate(count for count, _ in rounds)):
             bits = self._repeats.without_repeats(rounds[: nu + 1], self._needed(study, sent))
             # The metric of N coded bits is at most N·log 2.
             gammas.append(LOG2 * min(bits, sent + 1))
-        waiting = np.maximum(self._metric(study, shapes).terms(np.array(gammas)).waiting, SMALLEST)
+        waiting = np.maximum(self._metric(study, layouts).terms(np.array(gammas)).waiting, SMALLEST)
         rarest = self.search_samples(study).rarest
         return np.where(waiting < rarest, rarest * (waiting / rarest) ** _TRUSTED_DECAY, waiting)
 
@@ -120,29 +129,29 @@ class Screen(Source):
         intercept, slope, _ = self.search_samples(study)
         return max(intercept + slope * math.log(sent), study.requirement.bits)
 
-    def _metric(self, study: Study, shapes: Sequence[Shape]) -> Forward:
-        return self._random.forward(_of_random_code(study), [s._replace(rv=0) for s in shapes])
+    def _metric(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
+        return self._random.forward(_of_random_code(study), [s._replace(rv=0) for s in layouts])
 
     def _calibrate(self, study: Study) -> Calibration:
         """Fit the information needed as a line in log N, weighting each length by its failures."""
-        points: list[tuple[Shape, float, float]] = []
-        for shape in self._ladder(study):
-            (share,), (each,) = self._failures(study, [shape])
+        points: list[tuple[RoundLayout, float, float]] = []
+        for layout in self._ladder(study):
+            (share,), (each,) = self._failures(study, [layout])
             is_last = share < _FEWEST_FAILURES * each
             # If the BLER drops from near 1 to near 0 in one step, keep that point even though it
             # has too few failures: there is no other.
             if share <= _MOST_FAILING and not (is_last and points):
-                points.append((shape, max(share, each), min(max(share / each, 1), 100)))
+                points.append((layout, max(share, each), min(max(share / each, 1), 100)))
             if is_last:
                 break
-        shapes, shares, counts = zip(*points or [(shape, _MOST_FAILING, 1)], strict=True)
-        needed = [self._information(study, *point) for point in zip(shapes, shares, strict=True)]
-        logs = np.log([coded_bits(self.channel, each) for each in shapes])
+        layouts, shares, counts = zip(*points or [(layout, _MOST_FAILING, 1)], strict=True)
+        needed = [self._information(study, *point) for point in zip(layouts, shares, strict=True)]
+        logs = np.log([coded_bits(self.channel, each) for each in layouts])
         slope = max(np.polyfit(logs, needed, 1, w=np.sqrt(counts))[0], 0) if len(logs) > 2 else 0
         intercept = np.average(needed - slope * logs, weights=counts)
         return Calibration(float(intercept), float(slope), float(min(shares)))
 
-    def _ladder(self, study: Study) -> Iterator[Shape]:
+    def _ladder(self, study: Study) -> Iterator[RoundLayout]:
         """The single rounds to calibrate on, in ascending length up to the deadline.
 
         Lengths at which even a random code mostly fails are skipped, except for the longest.
@@ -155,25 +164,26 @@ class Screen(Source):
         for units in candidate_lengths(shortest, longest, ratio):
             length = units * unit // channel.blocks
             usual = min(max(round(math.sqrt(length)), 1), max(length // 2, 1))
-            shape = Shape(units * unit, channel.searched_pilots([usual])[-1])
+            layout = RoundLayout(units * unit, channel.searched_pilots([usual])[-1])
             if units == longest or (
-                coded_bits(channel, shape) > need.bits
-                and self._metric(study, [shape]).terms(need.log_rivals).waiting[0] < _MOST_FAILING
+                coded_bits(channel, layout) > need.bits
+                and self._metric(study, [layout]).terms(need.log_wrong_words).waiting[0]
+                < _MOST_FAILING
             ):
-                yield shape
+                yield layout
 
-    def _information(self, study: Study, shape: Shape, waiting: float) -> float:
-        """The information, in bits, that the code needs if its BLER after ``shape`` is ``waiting``.
+    def _information(self, study: Study, layout: RoundLayout, waiting: float) -> float:
+        """The bits of information that the code needs if its BLER after ``layout`` is ``waiting``.
 
         It is the ``waiting``-quantile of the random code's metric, reduced for repeated bits.
         """
-        metric, count = self._metric(study, [shape]), coded_bits(self.channel, shape)
+        metric, count = self._metric(study, [layout]), coded_bits(self.channel, layout)
         low, high = 0.0, float(count)
         while high - low > 0.01:
             middle = (low + high) / 2
             is_under = metric.terms(LOG2 * middle).waiting[0] < waiting
             low, high = (middle, high) if is_under else (low, middle)
-        return self._repeats.information([(count, shape.rv)], low)
+        return self._repeats.information([(count, layout.rv)], low)
 
 
 def _of_random_code(study: Study) -> Study:

@@ -14,7 +14,7 @@ from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.performance import gamma_range
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 from vlnsf_ray.evaluation.real_code.reception import Limits
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.spec.study import Study
 
 _MOST_PACKETS = 2**15
@@ -47,20 +47,22 @@ class DecodedPackets(SearchPackets):
         self._tables: ByteCache[PacketTable] = source.new_cache(20e6, lambda t: 4 * t.wrong.nbytes)
 
     @abstractmethod
-    def table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
-        """The packets' confidences and error probabilities after each round of ``shapes``."""
+    def table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
+        """The packets' confidences and error probabilities after each round of ``layouts``."""
 
     @abstractmethod
     def decodings(self, study: Study) -> int:
-        """Roughly how often a search of every frame runs the decoder."""
+        """Roughly how often a search of all sizes runs the decoder."""
 
-    def tables(self, study: Study, shapes: Sequence[Shape], at: Thresholds) -> list[PacketTable]:
-        return [self.kept_table(study, shapes)]
+    def tables(
+        self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds
+    ) -> list[PacketTable]:
+        return [self.kept_table(study, layouts)]
 
-    def kept_table(self, study: Study, shapes: Sequence[Shape]) -> PacketTable:
+    def kept_table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
         """As ``table``, from a cache."""
-        key = (study.requirement, study.search.max_packets, study.search.precision, *shapes)
-        return self._tables.get(key, lambda: self.table(study, shapes))
+        key = (study.requirement, study.search.max_packets, study.search.precision, *layouts)
+        return self._tables.get(key, lambda: self.table(study, layouts))
 
-    def mean_metric(self, study: Study, shape: Shape) -> float:
-        return self.random.mean_metric(study, shape)
+    def mean_metric(self, study: Study, layout: RoundLayout) -> float:
+        return self.random.mean_metric(study, layout)

@@ -11,17 +11,17 @@ from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import bit_channel
 from vlnsf_ray.codes.codec import Codec, build_codec
 from vlnsf_ray.evaluation.performance import model_of
-from vlnsf_ray.evaluation.source import Shape, blocks_of
+from vlnsf_ray.evaluation.source import RoundLayout, symbol_groups
 from vlnsf_ray.spec.study import Study
 
 _Rounds = tuple[tuple[int, int], ...]
 
 
-def coded_bits(channel: ChannelModel, shape: Shape) -> int:
+def coded_bits(channel: ChannelModel, layout: RoundLayout) -> int:
     """The number of coded bits that a round carries."""
     carrier = bit_channel(channel)
     assert carrier is not None
-    return carrier.bits_a_symbol * sum(block.n_d for block in blocks_of(channel, shape))
+    return carrier.bits_a_symbol * sum(block.n_d for block in symbol_groups(channel, layout))
 
 
 class Repeats:
@@ -82,7 +82,7 @@ class Repeats:
 
 def version_chooser(
     study: Study,
-) -> Callable[[Sequence[Shape], Sequence[int | None]], tuple[Shape, ...]]:
+) -> Callable[[Sequence[RoundLayout], Sequence[int | None]], tuple[RoundLayout, ...]]:
     """A function that assigns redundancy versions to rounds.
 
     A round takes the version given for it, else the one that the study's code states, else the one
@@ -92,9 +92,11 @@ def version_chooser(
     assert code is not None
     repeats = Repeats(build_codec(code, study.requirement.bits))
 
-    def choose(shapes: Sequence[Shape], given: Sequence[int | None]) -> tuple[Shape, ...]:
+    def choose(
+        layouts: Sequence[RoundLayout], given: Sequence[int | None]
+    ) -> tuple[RoundLayout, ...]:
         stated = [code.version_of(nu) if rv is None else rv for nu, rv in enumerate(given)]
-        versions = repeats.freshest([coded_bits(channel, shape) for shape in shapes], stated)
-        return tuple(shape._replace(rv=rv) for shape, rv in zip(shapes, versions, strict=True))
+        versions = repeats.freshest([coded_bits(channel, layout) for layout in layouts], stated)
+        return tuple(layout._replace(rv=rv) for layout, rv in zip(layouts, versions, strict=True))
 
     return choose

@@ -6,8 +6,8 @@ from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.bounds.theorem import Performance
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import model_of, with_dropping
-from vlnsf_ray.evaluation.rows.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.evaluation.rows.question import Row, in_milliseconds
+from vlnsf_ray.readers.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.schema import TIMES
 

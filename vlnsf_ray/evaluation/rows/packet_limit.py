@@ -2,7 +2,7 @@
 
 from vlnsf_ray.evaluation.error_bars import Estimate
 from vlnsf_ray.evaluation.performance import with_dropping
-from vlnsf_ray.evaluation.rows.verdicts import TOO_CLOSE, told_apart
+from vlnsf_ray.readers.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.spec.study import Study
 
 

@@ -6,8 +6,8 @@ Rows are plain dictionaries. A column that a row leaves out is null.
 import json
 from typing import Any
 
-from vlnsf_ray.evaluation.performance import model_of, shapes_of
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.performance import layouts_of, model_of
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -39,7 +39,7 @@ def question_columns(study: Study) -> Row:
     }
 
 
-def code_columns(study: Study, first: Shape | None = None) -> Row:
+def code_columns(study: Study, first: RoundLayout | None = None) -> Row:
     """The ``code`` column, in enough detail to implement the code.
 
     The 5G code's base graph depends on the length of the ``first`` round.
@@ -64,7 +64,7 @@ def in_milliseconds(study: Study, times: Row) -> Row:
 def design_columns(study: Study, design: Design) -> Row:
     """The columns that state a design.
 
-    Every design has a ``schedule``. Only equal rounds also fill the columns of the frame (n_tot,
+    Every design has a ``schedule``. Only equal rounds also fill the columns of their sizes (n_tot,
     n_f, n_p) and of its thresholds.
     """
     schedule = [each.model_dump() for each in design.schedule]
@@ -82,4 +82,4 @@ def design_columns(study: Study, design: Design) -> Row:
         first = schedule[0]
         row |= {key: first[key] for key in ("n_f", "n_p", "gamma_dec", "gamma_f")}
         row["n_tot"] = first["n"] + first["n_f"]
-    return row | code_columns(study, shapes_of(study, design)[0])
+    return row | code_columns(study, layouts_of(study, design)[0])

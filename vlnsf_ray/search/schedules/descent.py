@@ -1,11 +1,11 @@
 """Local search among schedules of a given number of rounds.
 
 A schedule has five parameters per round, coupled by the one constraint ε ≤ target. An augmented
-Lagrangian (the merit) replaces that constraint by a penalty, whose Lagrange multiplier is called
-the price. The parameters then hardly interact, and can be improved one at a time. To settle a plan
-is to descend in this way to a local minimum.
+Lagrangian (the merit) replaces that constraint by a penalty, scaled by a Lagrange multiplier. The
+parameters then hardly interact, and can be improved one at a time. To settle a plan is to descend
+in this way to a local minimum.
 
-Where timeouts make up most of ε, the price is high and unstable. Short schedules are therefore
+Where timeouts make up most of ε, the multiplier is high and unstable. Short schedules are therefore
 compared by their true cost instead, with the thresholds retuned for each.
 """
 
@@ -19,7 +19,7 @@ import numpy as np
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.bounds.theorem import ForwardTerms, Performance, performance
 from vlnsf_ray.evaluation.performance import feedback_errors, model_of
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.search.schedules.plans import Move, Plan, PlanRules
 from vlnsf_ray.search.schedules.reshapes import removals
 from vlnsf_ray.search.threshold_shift import Tuner
@@ -38,19 +38,19 @@ _LEAST_USES = 1e-3
 _IDLE_GAIN = 5e-5
 # A round is swept again if it or a neighbour has just gained this fraction of the idle gain.
 _SWEEP_SHARE = 0.2
-_MOST_SWEEPS, _MOST_PRICE_CHANGES = 8, 6
+_MOST_SWEEPS, _MOST_MULTIPLIER_CHANGES = 8, 6
 # ``Tuner`` shifts the thresholds of all rounds together. With up to two rounds that is a full
 # optimisation, since at most one round is followed by feedback.
 _MOST_ROUNDS_TUNED_WHOLLY = 2
-_LOWEST_PRICE, USUAL_PRICE, _HIGHEST_PRICE = 1e-4, 0.03, 100.0
+_LOWEST_MULTIPLIER, USUAL_MULTIPLIER, _HIGHEST_MULTIPLIER = 1e-4, 0.03, 100.0
 
 
 class Settled(NamedTuple):
-    """A local minimum, and the Lagrange multiplier there: ``price`` = −d log(time) / d log ε."""
+    """A local minimum, and its Lagrange ``multiplier``, −d log(time) / d log ε."""
 
     trial: ScheduleTrial
     plan: Plan
-    price: float
+    multiplier: float
 
 
 def follow(
@@ -89,31 +89,33 @@ class Descent:
         self._performance = lru_cache(256)(self._new_performance)
 
     def _new_terms(
-        self, shapes: tuple[Shape, ...], gammas: tuple[float, ...]
+        self, layouts: tuple[RoundLayout, ...], gammas: tuple[float, ...]
     ) -> tuple[ForwardTerms, bool]:
-        forward = self._forward(shapes)
+        forward = self._forward(layouts)
         return forward.terms(np.array(gammas)), forward.on_spike
 
-    def _new_errors(self, n_f: int, odds: float) -> list[float]:
-        return self._link.errors_by_fade(n_f, gamma_f_of(self._link, n_f, odds))
+    def _new_errors(self, n_f: int, logit: float) -> list[float]:
+        return self._link.errors_by_fade(n_f, gamma_f_of(self._link, n_f, logit))
 
     def _new_performance(self, plan: Plan) -> tuple[Performance, bool]:
         stages = plan.stages
         terms, on_spike = self._terms(
-            self.rules.shapes(plan), tuple(stage.gamma_dec for stage in stages)
+            self.rules.layouts(plan), tuple(stage.gamma_dec for stage in stages)
         )
-        errors = feedback_errors(self._link, [self._errors(each.n_f, each.odds) for each in stages])
+        errors = feedback_errors(
+            self._link, [self._errors(each.n_f, each.logit) for each in stages]
+        )
         return performance(self.rules.durations(plan), terms, errors), on_spike
 
     def _excess(self, result: Performance) -> float:
         return math.log(max(result.epsilon, SMALLEST) / self._study.requirement.epsilon)
 
-    def merit(self, plan: Plan, price: float) -> float:
-        """The augmented Lagrangian of log time. ``price`` is the multiplier of log(ε/target)."""
+    def merit(self, plan: Plan, multiplier: float) -> float:
+        """The augmented Lagrangian of log time. ``multiplier`` is that of log(ε/target)."""
         result, on_spike = self._performance(plan)
-        # With x = log(ε/target) this is price·(x + x²), held constant below x = −½. Coordinate
-        # descent converges fastest when the weight of x² is near the price itself.
-        penalty = price * (max(1 + 2 * self._excess(result), 0) ** 2 - 1) / 4
+        # With x = log(ε/target) this is multiplier·(x + x²), held constant below x = −½. Coordinate
+        # descent converges fastest when the weight of x² is near the multiplier itself.
+        penalty = multiplier * (max(1 + 2 * self._excess(result), 0) ** 2 - 1) / 4
         # Dividing by 1 − ε credits the packets that a lower ε allows to be dropped.
         time = getattr(result, self._study.requirement.objective) / (1 - min(result.epsilon, 0.999))
         return math.log(time) + penalty + on_spike
@@ -121,7 +123,7 @@ class Descent:
     def settle(
         self,
         plan: Plan,
-        price: float,
+        multiplier: float,
         scales: Iterable[float],
         places: Collection[int] | None = None,
     ) -> Settled:
@@ -132,28 +134,28 @@ class Descent:
         are tuned to meet the target.
         """
         if len(plan.stages) <= _MOST_ROUNDS_TUNED_WHOLLY:
-            return self.settle_lengths(plan, price)
+            return self.settle_lengths(plan, multiplier)
         everywhere = set(range(len(plan.stages)))
         disturbed = everywhere & set(everywhere if places is None else places)
         if places is None:
-            plan, price = self._balance(plan, price)
+            plan, multiplier = self._balance(plan, multiplier)
         for scale in scales:
             active = set(disturbed)
             for _ in range(_MOST_SWEEPS):
-                plan, active = self._sweep(plan, price, scale, active)
+                plan, active = self._sweep(plan, multiplier, scale, active)
                 disturbed |= active
-                before = price
-                plan, price = self._balance(plan, price)
-                if abs(math.log(price / before)) > 0.2:
+                before = multiplier
+                plan, multiplier = self._balance(plan, multiplier)
+                if abs(math.log(multiplier / before)) > 0.2:
                     active = set(disturbed)
                 if not active:
                     break
-        plan = self._prune(plan, price)
+        plan = self._prune(plan, multiplier)
         if len(plan.stages) <= _MOST_ROUNDS_TUNED_WHOLLY:
-            return self.settle_lengths(plan, price)
-        return Settled(self.tuned(plan), plan, price)
+            return self.settle_lengths(plan, multiplier)
+        return Settled(self.tuned(plan), plan, multiplier)
 
-    def settle_lengths(self, plan: Plan, price: float) -> Settled:
+    def settle_lengths(self, plan: Plan, multiplier: float) -> Settled:
         """Optimise the lengths and pilots of ``plan`` by true cost, retuning it after each move."""
         tuned, count = cache(self.tuned), len(plan.stages)
         moves = [m for at in range(count) for m in self.rules.moves(at, count, thresholds=False)]
@@ -165,7 +167,7 @@ class Descent:
                 if plan is start:
                     break
         trial = tuned(plan)
-        return Settled(trial, *self._balance(self.rules.plan_of(trial.design), price))
+        return Settled(trial, *self._balance(self.rules.plan_of(trial.design), multiplier))
 
     def tuned(self, plan: Plan) -> ScheduleTrial:
         """The trial of ``plan``, tuned so that ε just meets the target.
@@ -181,16 +183,20 @@ class Descent:
     def with_best_thresholds(self, plan: Plan) -> ScheduleTrial:
         """The trial of ``plan``, with its thresholds shifted together to just meet the target."""
         tuner = Tuner(
-            self._study, self.rules.design_of(plan), self._forward(self.rules.shapes(plan))
+            self._study, self.rules.design_of(plan), self._forward(self.rules.layouts(plan))
         )
         design, choice = tuner.tune(self._study.requirement.epsilon)
         return ScheduleTrial(choice.cost, design, *choice[4:])
 
     def _sweep(
-        self, plan: Plan, price: float, scale: float, active: set[int]
+        self, plan: Plan, multiplier: float, scale: float, active: set[int]
     ) -> tuple[Plan, set[int]]:
         """Try every move on the ``active`` rounds. Returns the plan and the rounds to revisit."""
-        count, again, merit = len(plan.stages), set[int](), partial(self.merit, price=price)
+        count, again, merit = (
+            len(plan.stages),
+            set[int](),
+            partial(self.merit, multiplier=multiplier),
+        )
         for place in sorted(active):
             before = merit(plan)
             for move in self.rules.moves(place, count):
@@ -199,29 +205,29 @@ class Descent:
                 again.update(range(max(place - 1, 0), min(place + 2, count)))
         return plan, again
 
-    def _balance(self, plan: Plan, price: float) -> tuple[Plan, float]:
-        """Adjust the price until the common threshold shifts of lowest merit give ε ≈ target.
+    def _balance(self, plan: Plan, multiplier: float) -> tuple[Plan, float]:
+        """Adjust the multiplier until the common threshold shifts of lowest merit give ε ≈ target.
 
-        Returns the shifted plan and that price.
+        Returns the shifted plan and that multiplier.
         """
-        for _ in range(_MOST_PRICE_CHANGES):
+        for _ in range(_MOST_MULTIPLIER_CHANGES):
             for move in self.rules.shifts(len(plan.stages)):
-                plan = follow(plan, move, SCALES[-1], partial(self.merit, price=price))
+                plan = follow(plan, move, SCALES[-1], partial(self.merit, multiplier=multiplier))
             result = self._performance(plan)[0]
             excess = min(max(self._excess(result), -0.4), 1.0)
-            # The errors that thresholds control scale as 1/price, and timeouts do not. So the more
-            # of ε is timeouts, the further the price must move.
+            # The errors that thresholds control scale as 1/multiplier, and timeouts do not. So the
+            # more of ε is timeouts, the further the multiplier must move.
             controlled = max(1 - result.timeout / max(result.epsilon, SMALLEST), 0.1)
             if abs(excess) < 0.05 * controlled:
                 break
             factor = min(max((1 + 2 * excess) * math.exp(excess / controlled), 0.4), 2.5)
-            price = min(max(price * factor, _LOWEST_PRICE), _HIGHEST_PRICE)
-        return plan, price
+            multiplier = min(max(multiplier * factor, _LOWEST_MULTIPLIER), _HIGHEST_MULTIPLIER)
+        return plan, multiplier
 
-    def _prune(self, plan: Plan, price: float) -> Plan:
+    def _prune(self, plan: Plan, multiplier: float) -> Plan:
         while plans := list(removals(self.rules, plan)):
-            shorter = min(plans, key=lambda each: self.merit(each, price))
-            if self.merit(shorter, price) > self.merit(plan, price) + self.idle_gain:
+            shorter = min(plans, key=lambda each: self.merit(each, multiplier))
+            if self.merit(shorter, multiplier) > self.merit(plan, multiplier) + self.idle_gain:
                 break
             plan = shorter
         return plan

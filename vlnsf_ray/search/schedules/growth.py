@@ -6,7 +6,7 @@ from functools import partial
 
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.search.schedules.descent import SCALES, USUAL_PRICE, Descent, Settled, follow
+from vlnsf_ray.search.schedules.descent import SCALES, USUAL_MULTIPLIER, Descent, Settled, follow
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 from vlnsf_ray.search.schedules.reshapes import insertions, removals
 from vlnsf_ray.search.schedules.starts import (
@@ -65,7 +65,7 @@ def _is_near_miss(study: Study, cost: float) -> bool:
 
 
 def _settle_start(source: Source, study: Study, plan: Plan) -> Settled:
-    return Descent(study, source).settle(plan, USUAL_PRICE, SCALES[:2])
+    return Descent(study, source).settle(plan, USUAL_MULTIPLIER, SCALES[:2])
 
 
 def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:
@@ -74,24 +74,24 @@ def _grow(source: Source, study: Study, best: Settled) -> list[Settled]:
     tried, finer = list[Settled](), descent.scales[1:]
     for _ in range(2 * descent.rules.most_rounds):
         for plan in _reshapes(descent, best):
-            tried.append(descent.settle(plan, best.price, finer, _changed(plan, best.plan)))
+            tried.append(descent.settle(plan, best.multiplier, finer, _changed(plan, best.plan)))
             if _is_better(tried[-1], best, descent.idle_gain):
                 best = tried[-1]
                 break
         else:
             break
-    merit = partial(descent.merit, price=best.price)
+    merit = partial(descent.merit, multiplier=best.multiplier)
     plan = follow(best.plan, descent.rules.scale, SCALES[0], merit)
-    tried.append(descent.settle(plan, best.price, finer))
+    tried.append(descent.settle(plan, best.multiplier, finer))
     best = min(best, tried[-1], key=_cost)
     if 2 < len(best.plan.stages) <= _SHORT:
-        tried.append(descent.settle_lengths(best.plan, best.price))
+        tried.append(descent.settle_lengths(best.plan, best.multiplier))
     return tried
 
 
 def _reshapes(descent: Descent, settled: Settled) -> Iterator[Plan]:
     """The most promising plans with one round more, with one fewer, and with one moved."""
-    rules, merit = descent.rules, partial(descent.merit, price=settled.price)
+    rules, merit = descent.rules, partial(descent.merit, multiplier=settled.multiplier)
     longer = (min(plans, key=merit) for plans in insertions(rules, settled.plan))
     yield from sorted(longer, key=merit)[:_INSERTIONS_TRIED]
     if shorter := min(removals(rules, settled.plan), key=merit, default=None):
@@ -107,8 +107,8 @@ def _changed(plan: Plan, before: Plan) -> set[int]:
     return {place + side for place in new or [len(plan.stages) - 1] for side in (-1, 0, 1)}
 
 
-def _is_better(rival: Settled, best: Settled, idle_gain: float) -> bool:
+def _is_better(challenger: Settled, best: Settled, idle_gain: float) -> bool:
     if not is_feasible(_cost(best)):
-        return _cost(rival) < _cost(best) - 0.01
-    simpler = len(rival.plan.stages) < len(best.plan.stages)
-    return _cost(rival) < _cost(best) * (1 + (idle_gain if simpler else -2 * idle_gain))
+        return _cost(challenger) < _cost(best) - 0.01
+    simpler = len(challenger.plan.stages) < len(best.plan.stages)
+    return _cost(challenger) < _cost(best) * (1 + (idle_gain if simpler else -2 * idle_gain))

@@ -15,9 +15,9 @@ from scipy import special
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ELAPSED
 from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of, pauses_of
-from vlnsf_ray.evaluation.source import Shape
-from vlnsf_ray.search.frames import FrameSpace, moved, nearest
-from vlnsf_ray.search.thresholds import HIGHEST_ODDS, LOWEST_ODDS, gamma_f_of
+from vlnsf_ray.evaluation.source import RoundLayout
+from vlnsf_ray.search.equal.sizes import EqualRoundSpace, moved, nearest
+from vlnsf_ray.search.thresholds import HIGHEST_LOGIT, LOWEST_LOGIT, gamma_f_of
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 
@@ -32,7 +32,7 @@ _PILOTS = tuple(sorted({round(2 ** (k / 4)) for k in range(58)}))
 class Stage(NamedTuple):
     """One round of a plan.
 
-    ``odds`` is the log-odds of the false-ACK probability p_cs. It replaces γ_f so that p_cs stays
+    ``logit`` is the log-odds of the false-ACK probability p_cs. It replaces γ_f so that p_cs stays
     the same when a move changes n_f.
     """
 
@@ -40,14 +40,14 @@ class Stage(NamedTuple):
     n_f: int
     n_p: int
     gamma_dec: float
-    odds: float
+    logit: float
     # The redundancy version. None takes the study's own, or else the one that repeats the fewest
     # coded bits, which can change with the round lengths.
     rv: int | None = None
 
 
 class Plan(NamedTuple):
-    """The rounds in order, the last without a feedback slot, and the decoding metric's scale s."""
+    """The rounds in order, the last without a feedback, and the decoding metric's scale s."""
 
     stages: tuple[Stage, ...]
     s: float
@@ -69,7 +69,7 @@ class PlanRules:
     """Builds and changes plans within the study's limits on latency, n_f, n_p and max_rounds."""
 
     def __init__(self, study: Study) -> None:
-        self.space, self._channel = FrameSpace(study), model_of(study)
+        self.space, self._channel = EqualRoundSpace(study), model_of(study)
         self._study, self._link, self._versions = study, self._channel.link(), None
         if study.has_versions:
             # Imported here so that studies without a code do not load the decoder.
@@ -87,21 +87,23 @@ class PlanRules:
         known = best_last_gamma_dec(study)
         self._last_is_known = known is not None
         self.last_gamma_dec = (
-            need.log_rivals + (2 - math.log(need.epsilon)) if known is None else known
+            need.log_wrong_words + (2 - math.log(need.epsilon)) if known is None else known
         )
 
-    def shapes(self, plan: Plan) -> tuple[Shape, ...]:
+    def layouts(self, plan: Plan) -> tuple[RoundLayout, ...]:
         """The forward part of each round."""
         header, stages = self._channel.header_length, plan.stages
         rounds = zip(stages, pauses_of(self._channel, stages), strict=True)
-        shapes = tuple(Shape(each.n - header, each.n_p, plan.s, pause=gap) for each, gap in rounds)
-        return self._versions(shapes, [each.rv for each in stages]) if self._versions else shapes
+        layouts = tuple(
+            RoundLayout(each.n - header, each.n_p, plan.s, pause=gap) for each, gap in rounds
+        )
+        return self._versions(layouts, [each.rv for each in stages]) if self._versions else layouts
 
     def other_versions(self, plan: Plan, place: int) -> Iterator[Plan]:
         """``plan`` with each other redundancy version at ``place``, unless the study fixes it."""
         stages = list(plan.stages)
         if self._study.stated_version(place) is None:
-            for rv in sorted(set(range(4)) - {self.shapes(plan)[place].rv}):
+            for rv in sorted(set(range(4)) - {self.layouts(plan)[place].rv}):
                 stages[place] = stages[place]._replace(rv=rv)
                 yield plan._replace(stages=tuple(stages))
 
@@ -130,7 +132,7 @@ class PlanRules:
     def plan(self, stages: Sequence[Stage], s: float, spare: int = -1) -> Plan | None:
         """A valid plan from ``stages``, or None if a round would be too short to carry data.
 
-        The last round loses its feedback slot, and gets the best γ_dec if that is known. Lengths
+        The last round loses its feedback, and gets the best γ_dec if that is known. Lengths
         are rounded to the study's unit. Any excess over the deadline is cut from the longest round
         after index ``spare``, or from the longest earlier round if ``spare`` is the last.
         """
@@ -154,24 +156,24 @@ class PlanRules:
         stages = []
         for each in design.schedule:
             p_cs = self._link.errors(each.n_f, each.gamma_f)[1]
-            odds = min(max(float(special.logit(p_cs)), LOWEST_ODDS), HIGHEST_ODDS)
-            stages.append(Stage(each.n, each.n_f, each.n_p, each.gamma_dec, odds))
+            logit = min(max(float(special.logit(p_cs)), LOWEST_LOGIT), HIGHEST_LOGIT)
+            stages.append(Stage(each.n, each.n_f, each.n_p, each.gamma_dec, logit))
         for place, each in enumerate(design.schedule):
-            if each.rv is not None and each.rv != self.shapes(Plan(tuple(stages), 1.0))[place].rv:
+            if each.rv is not None and each.rv != self.layouts(Plan(tuple(stages), 1.0))[place].rv:
                 stages[place] = stages[place]._replace(rv=each.rv)
         return Plan(tuple(stages), design.s)
 
     def design_of(self, plan: Plan) -> Design:
         """``plan`` as a design, with each round's log-odds converted to γ_f."""
         rounds = []
-        for (n, n_f, n_p, gamma, odds, _), shape in zip(
-            plan.stages, self.shapes(plan), strict=True
+        for (n, n_f, n_p, gamma, logit, _), layout in zip(
+            plan.stages, self.layouts(plan), strict=True
         ):
-            gamma_f, rv = gamma_f_of(self._link, n_f, odds), shape.rv if self._versions else None
+            gamma_f, rv = gamma_f_of(self._link, n_f, logit), layout.rv if self._versions else None
             rounds.append(Round(n=n, n_f=n_f, n_p=n_p, gamma_dec=gamma, gamma_f=gamma_f, rv=rv))
         return Design(schedule=tuple(rounds), s=plan.s)
 
-    def pilots_for(self, n: float, like: Shape) -> int:
+    def pilots_for(self, n: float, like: RoundLayout) -> int:
         """The pilot count for a round of ``n`` uses: that of ``like``, scaled by √(n / like.n)."""
         return nearest(self._pilot_counts, like.n_p * math.sqrt(n / like.n))
 
@@ -190,7 +192,7 @@ class PlanRules:
 
     def _thresholds(self) -> list[_Change]:
         changes: list[_Change] = [self._gamma_dec] * self._study.has_threshold
-        return changes + [self._odds] * self._channel.needs_gamma_f
+        return changes + [self._logit] * self._channel.needs_gamma_f
 
     def shifts(self, rounds: int) -> Iterator[Move]:
         """The moves that shift γ_dec, or the log-odds of p_cs, in all rounds but the last at once.
@@ -260,9 +262,9 @@ class PlanRules:
         gamma_dec = min(max(stages[place].gamma_dec + 4 * size, self._gammas[0]), self._gammas[1])
         stages[place] = stages[place]._replace(gamma_dec=gamma_dec)
 
-    def _odds(self, stages: list[Stage], place: int, size: float) -> None:
-        odds = min(max(stages[place].odds + 4 * size, LOWEST_ODDS), HIGHEST_ODDS)
-        stages[place] = stages[place]._replace(odds=odds)
+    def _logit(self, stages: list[Stage], place: int, size: float) -> None:
+        logit = min(max(stages[place].logit + 4 * size, LOWEST_LOGIT), HIGHEST_LOGIT)
+        stages[place] = stages[place]._replace(logit=logit)
 
     def scale(self, plan: Plan, size: float) -> Plan | None:
         """The move that changes the metric scale s, which all rounds share."""

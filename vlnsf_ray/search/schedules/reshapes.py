@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from vlnsf_ray.search.frames import nearest
+from vlnsf_ray.search.equal.sizes import nearest
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules
 
 
@@ -19,13 +19,13 @@ def insertions(rules: PlanRules, plan: Plan) -> Iterator[list[Plan]]:
         # those of the round before.
         model = stages[place - 1] if is_last and place > 0 else stage
         n_f = nearest(rules.space.n_f, model.n_f or len(stages) + 4)
-        splits, shape = [], rules.shapes(plan)[place]
+        splits, layout = [], rules.layouts(plan)[place]
         for share in (0.15, 0.5, 0.85, *[0.3, 1.0] * is_last):
             n = max(round(share * stage.n), 1)
-            n_p = rules.pilots_for(n, shape)
+            n_p = rules.pilots_for(n, layout)
             early = model._replace(n=n, n_f=n_f, n_p=n_p)
             rest = stage.n - n or stage.n
-            late = stage._replace(n=rest, n_p=rules.pilots_for(rest, shape))
+            late = stage._replace(n=rest, n_p=rules.pilots_for(rest, layout))
             splits.append([*stages[:place], early, late, *stages[place + 1 :]])
         if plans := [each for split in splits if (each := rules.plan(split, plan.s, place))]:
             yield plans

@@ -1,7 +1,7 @@
 """Starting points for the local search over unequal rounds.
 
-The cost has many local minima: the best schedule may have two rounds or sixteen, and a feedback
-slot of two channel uses or two hundred. So Optuna's TPE explores families of schedules, with a
+The cost has many local minima: the best schedule may have two rounds or sixteen, and feedback
+of two channel uses or two hundred. So Optuna's TPE explores families of schedules, with a
 first transmission followed by shorter retransmissions of growing length, and scores each schedule
 with its thresholds roughly tuned.
 """
@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import optuna
 
-from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.performance import layouts_of
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.optuna_logs import quiet_optuna
-from vlnsf_ray.search.frames import nearest, up_to
+from vlnsf_ray.search.equal.sizes import nearest, up_to
 from vlnsf_ray.search.schedules.plans import Plan, PlanRules, Stage
 from vlnsf_ray.search.threshold_shift import Tuner
 from vlnsf_ray.search.thresholds import INFEASIBLE
@@ -65,11 +65,11 @@ def split_starts(study: Study, rules: PlanRules, uniform: Design) -> list[Plan]:
     if len(uniform.schedule) > 1 or rules.most_rounds < 2:
         return []
     (once,), surprise = rules.plan_of(uniform).stages, -math.log(study.requirement.epsilon)
-    shape, n_f = shapes_of(study, uniform)[0], nearest(rules.space.n_f, math.sqrt(once.n))
+    layout, n_f = layouts_of(study, uniform)[0], nearest(rules.space.n_f, math.sqrt(once.n))
     gamma_dec, plans = (study.even_odds + surprise) * study.has_threshold, []
     for share in (0.55, 0.7):
         n = max(round(share * once.n), 1)
-        first = Stage(n, n_f, rules.pilots_for(n, shape), gamma_dec, -surprise)
+        first = Stage(n, n_f, rules.pilots_for(n, layout), gamma_dec, -surprise)
         plans.append(rules.plan([first, first], uniform.s, spare=0))
     return [plan for plan in plans if plan is not None]
 
@@ -77,9 +77,9 @@ def split_starts(study: Study, rules: PlanRules, uniform: Design) -> list[Plan]:
 def rough_cost(study: Study, source: Source, plan: Plan) -> tuple[float, Plan]:
     """Tune the thresholds of ``plan`` roughly, and return its cost and the tuned plan."""
     rules = PlanRules(study)
-    tuner = Tuner(study, rules.design_of(plan), source.forward(study, rules.shapes(plan)))
+    tuner = Tuner(study, rules.design_of(plan), source.forward(study, rules.layouts(plan)))
     design, choice = tuner.tune(study.requirement.epsilon, roughly=True)
-    if len(plan.stages) > 1 and choice.odds > _ALWAYS_STOPS:
+    if len(plan.stages) > 1 and choice.logit > _ALWAYS_STOPS:
         # The transmitter always stops after one round, which says nothing about what more rounds
         # can gain. Rank the plan as infeasible.
         return max(choice.cost, INFEASIBLE + math.log(study.requirement.epsilon)) + 1, plan
@@ -89,25 +89,27 @@ def rough_cost(study: Study, source: Source, plan: Plan) -> tuple[float, Plan]:
 def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[float, Plan]]:
     """The schedules that TPE tried, with their rough costs, best first."""
     rules = PlanRules(study)
-    shape, need = shapes_of(study, family.uniform)[0], study.requirement
+    layout, need = layouts_of(study, family.uniform)[0], study.requirement
     gamma_dec, nats = (
-        start - math.log(need.epsilon) for start in (study.even_odds, need.log_rivals)
+        start - math.log(need.epsilon) for start in (study.even_odds, need.log_wrong_words)
     )
     gamma_dec *= study.has_threshold
     # By Wald's identity, about this many forward uses reach the threshold.
-    per_use = max(source.mean_metric(study, shape) / shape.n, nats / need.max_latency)
+    per_use = max(source.mean_metric(study, layout) / layout.n, nats / need.max_latency)
     typical = nats / per_use
-    slots = up_to(rules.space.n_f, need.max_latency / 3) or rules.space.n_f[:1]
+    lengths = up_to(rules.space.n_f, need.max_latency / 3) or rules.space.n_f[:1]
     costs: dict[Plan, float] = {}
 
     def stage(uses: float, n_f: int) -> Stage:
-        n_p = rules.pilots_for(uses, shape)
+        n_p = rules.pilots_for(uses, layout)
         n = max(round(uses) + study.channel.header_length, study.channel.shortest_round(n_p))
         return Stage(n, n_f, n_p, gamma_dec, math.log(need.epsilon))
 
     def objective(trial: optuna.Trial) -> float:
         rounds = trial.suggest_int("rounds", family.fewest, family.most, log=True)
-        n_f = nearest(slots, trial.suggest_int("n_f", slots[0], slots[-1], log=slots[0] > 0))
+        n_f = nearest(
+            lengths, trial.suggest_int("n_f", lengths[0], lengths[-1], log=lengths[0] > 0)
+        )
         stages = [stage(typical * trial.suggest_float("first", 0.4, 1.5), n_f)]
         if family.most > 2:
             second = typical * trial.suggest_float("second", 0.03, 0.6, log=True)
@@ -120,7 +122,7 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
         while stages and (left := room - rules.span(stages)) < study.round_unit:
             stages.pop()
         last = stage(left if stages else typical, 0)._replace(gamma_dec=rules.last_gamma_dec)
-        if (plan := rules.plan([*stages, last], shape.s)) is None:
+        if (plan := rules.plan([*stages, last], layout.s)) is None:
             return 2 * INFEASIBLE
         cost, tuned = rough_cost(study, source, plan)
         costs[tuned] = cost
@@ -132,6 +134,6 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
         search = optuna.create_study(sampler=sampler)
         usual = {"first": 1.0, "second": 0.15, "growth": 1.2, "end": 2 * need.max_latency}
         for n_f in (family.uniform.schedule[0].n_f, math.sqrt(typical), typical / 4, 2):
-            search.enqueue_trial(usual | {"n_f": nearest(slots, n_f)})
+            search.enqueue_trial(usual | {"n_f": nearest(lengths, n_f)})
         search.optimize(objective, _TRIALS)
     return sorted((cost, plan) for plan, cost in costs.items())

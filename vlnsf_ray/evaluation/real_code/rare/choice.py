@@ -33,7 +33,7 @@ _FAR_UNDER, _LIMIT_ONLY = 0.25, 0.4
 
 
 class Option(NamedTuple):
-    """A method, with the decodings that it is predicted to need and its ``Aim.head_start``."""
+    """A method, the decodings that it should need, and its ``SamplingPlan.head_start``."""
 
     cost: float
     sampling: Sampling
@@ -84,7 +84,7 @@ class Outlook:
                 float(own_stakes[-1] @ self.risks) ** 2 * _VARIANCE_OF_A_RUNG * rungs / ladder.size
             )
             longest += _LONGER * max(packets)
-            decodings += float(np.mean(packets)) * min(ladder.loss.first + 1, len(ladder.shapes))
+            decodings += float(np.mean(packets)) * min(ladder.loss.first + 1, len(ladder.layouts))
 
         def shortfall(level: int) -> float:
             unseen = (each.unseen(BATCHES << level) for each in self.scouts)

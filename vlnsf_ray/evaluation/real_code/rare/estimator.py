@@ -11,10 +11,10 @@ from vlnsf_ray.channels.base import ChannelModel, GaussianChannel
 from vlnsf_ray.channels.fades import FadingProcess
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.packets.fresh import FreshPackets, Unseen
-from vlnsf_ray.evaluation.packets.sampler import Aim, Tallied, fading_process
+from vlnsf_ray.evaluation.packets.sampler import SamplingPlan, Tallied, fading_process
 from vlnsf_ray.evaluation.packets.table import tally
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.performance import layouts_of
 from vlnsf_ray.evaluation.real_code.budget import counted_sampling, most_counted
 from vlnsf_ray.evaluation.real_code.decoding import UNWEIGHTED, DecodingReceiver
 from vlnsf_ray.evaluation.real_code.rare import allowances
@@ -27,7 +27,7 @@ from vlnsf_ray.evaluation.real_code.rare.scouting import NEGLIGIBLE, QUICKLY_COU
 from vlnsf_ray.evaluation.real_code.rare.splitting import Ladders
 from vlnsf_ray.evaluation.real_code.rare.weighting import TuningRun
 from vlnsf_ray.evaluation.real_code.reception import Decisions
-from vlnsf_ray.evaluation.source import BATCHES, Coded, Method, Shape, Source
+from vlnsf_ray.evaluation.source import BATCHES, Coded, Method, RoundLayout, Source
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -51,15 +51,21 @@ class RareErrorReceiver(DecodingReceiver):
         super().__init__(channel, coded)
         self._ladders = Ladders()
 
-    def aim(self, source: Source, study: Study, design: Design) -> Aim:
-        shapes, reach = shapes_of(study, design), self.reach(study, design)
-        natural, limits = fading_process(self.channel, shapes).natural(), self.limits(study, design)
-        plain = Aim(natural, limits, reach, self.sampling(study))
+    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
+        layouts, max_threshold_shift = (
+            layouts_of(study, design),
+            self.max_threshold_shift(study, design),
+        )
+        natural, limits = (
+            fading_process(self.channel, layouts).natural(),
+            self.limits(study, design),
+        )
+        plain = SamplingPlan(natural, limits, max_threshold_shift, self.sampling(study))
         stakes, sampling = stakes_of(study, design), counted_sampling(study, self.chunk)
-        unseen = self._left_unseen(study, shapes)
-        packets, size = self._tuning_packets(study), self._ladder_size(study, shapes, plain)
+        unseen = self._left_unseen(study, layouts)
+        packets, size = self._tuning_packets(study), self._ladder_size(study, layouts, plain)
         if not self.counts_errors:
-            scale = max(sampling.least_of_interest, min(self._bound(shapes), _LOOSE_BOUND))
+            scale = max(sampling.least_of_interest, min(self._bound(layouts), _LOOSE_BOUND))
             packets *= bool(size and (stakes * unseen > NEGLIGIBLE * scale).any())
         if not packets:
             return plain
@@ -69,19 +75,24 @@ class RareErrorReceiver(DecodingReceiver):
 
         def send(first: int, floor: float, count: int) -> Climbed:
             gammas, is_tight = tuple(run.at.lowest.tolist()), study.requirement.bound == "tight"
-            loss = Loss(first, gammas, tuple(design.shifting), reach, is_tight)
+            loss = Loss(first, gammas, tuple(design.shifting), max_threshold_shift, is_tight)
             most = int(_SHARE_OF_A_LADDER * most_counted(study))
-            ladder = Ladder(shapes, limits, loss, size, floor, most, process)
-            family = Family(ladder, range(first, max(len(shapes), first + 1)))
+            ladder = Ladder(layouts, limits, loss, size, floor, most, process)
+            family = Family(ladder, range(first, max(len(layouts), first + 1)))
             return Climbed(family, self._ladders.tops(source, ladder, count), run.at)
 
         scouts, risks = scout(run, stakes, unseen * bool(size), sampling, send)
         outlook = Outlook(sampling, stakes, risks, scouts)
-        return self._best_aim(study, plain, process, run, outlook)
+        return self._best_plan(study, plain, process, run, outlook)
 
-    def _best_aim(
-        self, study: Study, plain: Aim, process: FadingProcess, run: TuningRun, outlook: Outlook
-    ) -> Aim:
+    def _best_plan(
+        self,
+        study: Study,
+        plain: SamplingPlan,
+        process: FadingProcess,
+        run: TuningRun,
+        outlook: Outlook,
+    ) -> SamplingPlan:
         effort = run.effort(plain.process)
         options = [outlook.counting(effort)]
         if process.heaviest > 1:
@@ -93,19 +104,21 @@ class RareErrorReceiver(DecodingReceiver):
             return plain._replace(sampling=sampling) if self.counts_errors else plain
         scouted = [(each.family, len(each.tops)) for each in outlook.scouts]
         process = process if sampling.method == Method.WEIGHTED else plain.process
-        return Aim(process, plain.limits, plain.reach, sampling, head_start, scouted)
+        return SamplingPlan(
+            process, plain.limits, plain.max_threshold_shift, sampling, head_start, scouted
+        )
 
-    def _bound(self, shapes: Sequence[Shape]) -> float:
-        return self.union_bound(sum(shape.n for shape in shapes)) or 0.0
+    def _bound(self, layouts: Sequence[RoundLayout]) -> float:
+        return self.union_bound(sum(shape.n for shape in layouts)) or 0.0
 
-    def _left_unseen(self, study: Study, shapes: Sequence[Shape]) -> Floats:
+    def _left_unseen(self, study: Study, layouts: Sequence[RoundLayout]) -> Floats:
         """[risk]: the allowance that would stand for each risk without ladders."""
         if self.counts_errors:
-            return np.full(len(shapes) + 1, UNSEEN / QUICKLY_COUNTED)
+            return np.full(len(layouts) + 1, UNSEEN / QUICKLY_COUNTED)
         sampling = self.sampling(study)
-        unseen = np.full(len(shapes) + 1, 1 / (sampling.size << sampling.highest_level))
+        unseen = np.full(len(layouts) + 1, 1 / (sampling.size << sampling.highest_level))
         # True odds bound the last round's risk and the wrong acceptances without any packets.
-        unseen[-2:] = min(unseen[-2], self._bound(shapes)), 0.0
+        unseen[-2:] = min(unseen[-2], self._bound(layouts)), 0.0
         return unseen
 
     def _tuning_packets(self, study: Study) -> int:
@@ -119,9 +132,11 @@ class RareErrorReceiver(DecodingReceiver):
         has_choice = isinstance(self.channel, GaussianChannel) and packets >= _SHORTEST_TUNING
         return int(packets) * has_choice
 
-    def _ladder_size(self, study: Study, shapes: Sequence[Shape], plain: Aim) -> int:
+    def _ladder_size(
+        self, study: Study, layouts: Sequence[RoundLayout], plain: SamplingPlan
+    ) -> int:
         """The packets of a ladder, or 0 if ladders would not fit in memory or in the budget."""
-        dimensions = Link(self.codec, self.channel, shapes, plain.limits).dimensions
+        dimensions = Link(self.codec, self.channel, layouts, plain.limits).dimensions
         size = _LADDER_SIZE >> (counted_sampling(study, self.chunk).precision > _ROUGH)
         if dimensions > _LARGE_PACKET or not self.codec.is_batched:
             size = _SMALLEST_LADDER
@@ -130,27 +145,30 @@ class RareErrorReceiver(DecodingReceiver):
         return size if size >= _SMALLEST_LADDER and dimensions <= _LARGEST_PACKET else 0
 
     def samples(self, source: Source, study: Study, drawn: Tallied) -> FreshPackets:
-        aim, batches, ladders = drawn.aim, drawn.batches, BATCHES << drawn.level
-        is_split, is_tight = aim.sampling.method == Method.SPLIT, study.requirement.bound == "tight"
+        plan, batches, ladders = drawn.plan, drawn.batches, BATCHES << drawn.level
+        is_split, is_tight = (
+            plan.sampling.method == Method.SPLIT,
+            study.requirement.bound == "tight",
+        )
         families = [
             Climbed(family, self._ladders.tops(source, family.ladder, count), drawn.at)
-            for family, scouts in aim.ladders
+            for family, scouts in plan.ladders
             for count in [ladders if is_split else scouts]
         ]
-        packets, shapes = aim.packets(drawn.level), shapes_of(study, drawn.design)
-        shape, size = (drawn.at.sets, len(shapes) + 1), packets
+        packets, layouts = plan.packets(drawn.level), layouts_of(study, drawn.design)
+        shape, size = (drawn.at.sets, len(layouts) + 1), packets
         if is_split:
             unseen = allowances.splitting_allowance(shape, packets, ladders, families)
             batches = [self._with_ladders(drawn, batch, families) for batch in range(BATCHES)]
             size += sum(top.packets for each in families for top in each.tops)
         else:
-            unseen = allowances.weighting_allowance(shape, packets, aim.process.heaviest, families)
-        unseen = self._for_undetected(unseen, None if is_split else aim.process.heaviest / packets)
+            unseen = allowances.weighting_allowance(shape, packets, plan.process.heaviest, families)
+        unseen = self._for_undetected(unseen, None if is_split else plan.process.heaviest / packets)
         counts = None
         if self.counts_errors or is_split:
             counts = risks_of(sum(batches[1:], batches[0]).sums[UNWEIGHTED], is_tight)[-2:].sum(0)
-        sampling = aim.sampling._replace(level=drawn.level, size=size)
-        terms_of = partial(self.terms_of, study, shapes)
+        sampling = plan.sampling._replace(level=drawn.level, size=size)
+        terms_of = partial(self.terms_of, study, layouts)
         return FreshPackets(sampling, terms_of, unseen, drawn.at, batches, counts)
 
     def _for_undetected(self, unseen: Unseen, one_packet: float | None) -> Unseen:

@@ -33,7 +33,7 @@ from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.real_code.rare.losses import Loss
 from vlnsf_ray.evaluation.real_code.rare.normals import Link, Normals, at_snr
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Flags, Limits
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 
 # A copy's first state and its state after every few moves make up the rung's pool.
 _STATES, _MOVES_APART = 5, 5
@@ -55,7 +55,7 @@ class Ladder(NamedTuple):
     The climb ends early once the loss is rarer than ``floor``, or after ``most`` packets.
     """
 
-    shapes: Sequence[Shape]
+    layouts: Sequence[RoundLayout]
     limits: Sequence[Limits]
     loss: Loss
     size: int
@@ -256,7 +256,10 @@ class _Climber:
         while True:
             decisions, probability = self._decide(link, pool), probabilities[-1]
             scores = self._loss.scores(decisions)
-            level = min(float(np.sort(scores)[int((1 - _KEPT) * scores.size)]), self._loss.reach)
+            level = min(
+                float(np.sort(scores)[int((1 - _KEPT) * scores.size)]),
+                self._loss.max_threshold_shift,
+            )
             kept = scores > level
             goes_on = levels[-1] < level and 0 < kept.mean() < 2 * _KEPT
             goes_on &= scores.size >= _FEWEST_TO_CLIMB
@@ -286,7 +289,7 @@ class _Climber:
 
     def _unreached(self, last: Rung, resolved: float = 0.0) -> Top:
         """A top without packets. ``resolved`` is the probability of the pool that showed none."""
-        empty = np.empty((len(self._ladder.shapes), 0), f32)
+        empty = np.empty((len(self._ladder.layouts), 0), f32)
         packets = empty, empty > 0, np.empty(0), np.empty(0)
         rungs = np.array([self._loss.widest]), np.array([resolved])
         return Top(*packets, *rungs, last.probability, last.packets)

@@ -4,8 +4,8 @@ With R rounds, ε is a weighted sum of R + 1 probabilities, here called *risks*.
 packet would be lost if transmission ended after round ν. The last risk is that a wrong message is
 accepted before the last round.
 
-Thresholds may shift by any t within ±``reach`` nats. So each event gives a packet a *score*, and
-the packet is in the event at the shift t if its score is above ``level_at(t)``.
+Thresholds may shift by any t within ±``max_threshold_shift`` nats. So each event gives a packet a
+*score*, and the packet is in the event at the shift t if its score is above ``level_at(t)``.
 """
 
 from dataclasses import dataclass
@@ -67,7 +67,7 @@ class Loss:
     first: int
     gammas: tuple[float, ...]
     shifting: tuple[bool, ...]
-    reach: float
+    max_threshold_shift: float
     is_tight: bool
 
     @property
@@ -81,7 +81,7 @@ class Loss:
         For an early acceptance it is any wrong decision, since confident ones are rare at every
         SNR.
         """
-        return -2 * CERTAIN if self.is_early_acceptance else -self.reach
+        return -2 * CERTAIN if self.is_early_acceptance else -self.max_threshold_shift
 
     def level_at(self, shifts: Floats) -> Floats:
         return shifts if self.is_early_acceptance else -shifts
@@ -94,7 +94,7 @@ class Loss:
         passed = np.vstack([np.full_like(margins[:1], -np.inf), margins[:-1]])
         passed = np.maximum.accumulate(passed)
         if self.is_early_acceptance:
-            is_wrong = ~decisions.right & (passed < self.reach)
+            is_wrong = ~decisions.right & (passed < self.max_threshold_shift)
             return np.asarray(np.where(is_wrong, margins, -np.inf)[:-1].max(axis=0))
         fails = np.where(decisions.right, np.inf if self.is_tight else margins, -np.inf)
         return np.asarray(-np.maximum(passed, fails)[self.first :].min(axis=0))

@@ -22,7 +22,7 @@ from vlnsf_ray.evaluation.real_code.reception import (
     Limits,
     decode_rounds,
 )
-from vlnsf_ray.evaluation.source import Shape, blocks_of
+from vlnsf_ray.evaluation.source import RoundLayout, symbol_groups
 
 
 class Normals(NamedTuple):
@@ -78,18 +78,24 @@ class Link:
     """A code and its rounds on a channel, as a function from ``Normals`` to decisions."""
 
     def __init__(
-        self, codec: Codec, channel: ChannelModel, shapes: Sequence[Shape], limits: Sequence[Limits]
+        self,
+        codec: Codec,
+        channel: ChannelModel,
+        layouts: Sequence[RoundLayout],
+        limits: Sequence[Limits],
     ) -> None:
         carrier = bit_channel(channel)
         assert carrier is not None
         self._codec, self._channel, self._carrier = codec, channel, carrier
-        self._shapes, self._limits = shapes, limits
+        self._layouts, self._limits = layouts, limits
         rails = min(carrier.bits_a_symbol, 2)
-        draws = (rails * block.n_d for shape in shapes for block in blocks_of(channel, shape))
+        draws = (
+            rails * block.n_d for layout in layouts for block in symbol_groups(channel, layout)
+        )
         self._first_draws = list(accumulate(draws, initial=0))
         self._sizes: list[tuple[int, ...]] = [(self._first_draws[-1],)]
         if isinstance(channel, FadingModel):
-            self._sizes += channel.normal_shapes(shapes)
+            self._sizes += channel.normal_shapes(layouts)
 
     @property
     def dimensions(self) -> int:
@@ -117,14 +123,14 @@ class Link:
             return NoFading.fades(len(packets.messages))
         arrays = zip(packets.arrays[1:], self._sizes[1:], strict=True)
         used = [each[:, *map(slice, size)] for each, size in arrays]
-        return self._channel.fades_of(self._shapes, used)
+        return self._channel.fades_of(self._layouts, used)
 
     def decide(self, packets: Normals) -> Decisions:
         def noise(block: int, alive: Indices, draws: int) -> Singles:
             first = self._first_draws[block]
             return packets.arrays[0][alive, first : first + draws]
 
-        sent = Transmission(self._channel, self._shapes, self.fades(packets))
+        sent = Transmission(self._channel, self._layouts, self.fades(packets))
         # Arrays from another worker are read-only, and numba would compile again for that type.
         messages = packets.messages.copy()
         return decode_rounds(self._codec, self._carrier, sent, messages, noise, self._limits)

@@ -6,11 +6,11 @@ from typing import Any
 
 from vlnsf_ray.channels.base import GaussianChannel
 from vlnsf_ray.evaluation.cache import ByteCache
-from vlnsf_ray.evaluation.journal import Stint, checkpoint_name, current_journal
+from vlnsf_ray.evaluation.journal import TaskProgress, checkpoint_name, current_journal
 from vlnsf_ray.evaluation.real_code.rare.ladder import RUNG_COST, Ladder, Top, Trunk, climb
 from vlnsf_ray.evaluation.real_code.rare.normals import at_snr
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.evaluation.work import share, state_name
+from vlnsf_ray.evaluation.work import run_tasks, state_name
 
 # Progress is reported as if every ladder had this many rungs.
 _USUAL_RUNGS = 12
@@ -55,11 +55,11 @@ class Ladders:
                 yield ladder, number, trunk if is_under else None
 
         packets = _USUAL_RUNGS * RUNG_COST * ladder.size
-        stint = Stint(name, len(tops) * packets, count * packets)
-        for (top, trunk), seconds in share(source, climb, calls()):
+        progress = TaskProgress(name, len(tops) * packets, count * packets)
+        for (top, trunk), seconds in run_tasks(source, climb, calls()):
             if trunk is not None:
                 with _trunks_lock:
                     _trunks.keep((kind, len(tops)), trunk)
             tops = [*tops, top]
-            stint.advance(packets, seconds, tops)
+            progress.advance(packets, seconds, tops)
         return self._tops.keep(name, tops)

@@ -14,11 +14,11 @@ from vlnsf_ray.channels.fades import Fades, FadingProcess
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds, tally
-from vlnsf_ray.evaluation.performance import shapes_of
+from vlnsf_ray.evaluation.performance import layouts_of
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.real_code.rare.losses import risks_of, stakes_of
 from vlnsf_ray.evaluation.real_code.reception import Flags, Limits
-from vlnsf_ray.evaluation.source import Shape, Source
+from vlnsf_ray.evaluation.source import RoundLayout, Source
 from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -51,13 +51,13 @@ class TuningRun:
         self, source: Source, study: Study, design: Design, limits: list[Limits], packets: int
     ) -> None:
         self._study, self._design, self._receiver = study, design, decoding_receiver(source)
-        self._shapes, chunk = shapes_of(study, design), self._receiver.chunk
-        calls = [(self._shapes, limits, number) for number in range(packets // chunk)]
+        self._layouts, chunk = layouts_of(study, design), self._receiver.chunk
+        calls = [(self._layouts, limits, number) for number in range(packets // chunk)]
         fades, confidence, right = zip(*gather(source, _draw_chunk, calls, chunk), strict=True)
         self._fades, self._confidence = Fades.joined(fades), np.hstack(confidence)
         self._wrong, self.packets = ~np.hstack(right), self._fades.weights.size
         self._chances = self._fades.weights / self._fades.weights.sum()
-        self._broad = fading_process(source.channel, self._shapes)
+        self._broad = fading_process(source.channel, self._layouts)
         self._is_tight = study.requirement.bound == "tight"
         gammas = np.array([each.gamma_dec for each in design.schedule])
         self.at = Thresholds(gammas, np.array(design.shifting))
@@ -78,12 +78,12 @@ class TuningRun:
         loss = stakes @ at_risk + (stops & self._wrong).sum(axis=0)
         # The run is too short to show undetected errors before the last round, so estimate them
         # from the decoder's odds.
-        claimed = self._receiver.claimed_errors(self._confidence, self._shapes)
+        claimed = self._receiver.claimed_errors(self._confidence, self._layouts)
         suspected = (claimed * stops)[: max(len(stakes) - 1, 1)].sum(axis=0)
         squares, epsilon = loss**2 + suspected, chances @ (loss + suspected)
         if len(stakes) > 1 and suspected.any():
             squares += _LEAST_UNDETECTED * epsilon * suspected / (chances @ suspected)
-        return self._broad.aimed_at(self._fades, np.sqrt(squares))
+        return self._broad.tuned_for(self._fades, np.sqrt(squares))
 
     def effort(self, process: FadingProcess) -> Effort:
         chances, rounds = self._chances, self._reached.sum(axis=0)
@@ -99,9 +99,9 @@ class TuningRun:
 
 
 def _draw_chunk(
-    source: Source, shapes: Sequence[Shape], limits: list[Limits], chunk: int
+    source: Source, layouts: Sequence[RoundLayout], limits: list[Limits], chunk: int
 ) -> _Chunk:
     receiver, generator = decoding_receiver(source), source.generator(2, chunk)
-    process = fading_process(source.channel, shapes)
-    sent = Transmission.draw(source.channel, shapes, process, generator, receiver.chunk)
+    process = fading_process(source.channel, layouts)
+    sent = Transmission.draw(source.channel, layouts, process, generator, receiver.chunk)
     return _Chunk(sent.fades.summary(), *receiver.decide(sent, limits, generator))

@@ -1,4 +1,4 @@
-"""The best number of rounds and thresholds for each frame, on the search's samples."""
+"""The best number of rounds and thresholds for given sizes, on the search's samples."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -11,8 +11,8 @@ from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.performance import (
     model_of,
 )
-from vlnsf_ray.evaluation.source import Shape, Source, TermsTable
-from vlnsf_ray.search.frames import Frame, FrameSpace
+from vlnsf_ray.evaluation.source import RoundLayout, Source, TermsTable
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes, EqualRoundSpace
 from vlnsf_ray.search.thresholds import gamma_f_of, is_feasible, solve_thresholds
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
@@ -24,10 +24,10 @@ _LEAST_GAIN = 1e-4
 _STRIDE = 8
 
 
-class FrameSolver:
-    """Optimises the thresholds of frames for one study, and caches each result as a trial.
+class EqualRoundSolver:
+    """Optimises the thresholds of equal rounds for one study, and caches each result as a trial.
 
-    Each unit of ``depth`` doubles the number of search samples. A frame gets at least
+    Each unit of ``depth`` doubles the number of search samples. A design gets at least
     ``fewest_rounds`` rounds, if that many fit.
     """
 
@@ -36,28 +36,28 @@ class FrameSolver:
     ) -> None:
         self.study, self.source, self._depth = study, source, depth
         self._fewest_rounds = fewest_rounds
-        self.space = FrameSpace(study)
-        self.trials: dict[Frame, Trial] = {}
+        self.space = EqualRoundSpace(study)
+        self.trials: dict[EqualRoundSizes, Trial] = {}
         self.best: Trial | None = None
         self._link = model_of(study).link()
         self._tables = ByteCache[TermsTable](_TABLE_BYTES, lambda it: 3 * it.terms.waiting.nbytes)
 
-    def solve(self, frame: Frame) -> Trial:
-        """The trial of ``frame``, with the number of rounds, γ_dec, γ_f and q at their best."""
-        if frame not in self.trials:
-            rounds = self.space.most_rounds(frame)
-            table = self._table(self.space.shape(frame), rounds)
-            best = self._solve_rounds(frame, table, rounds)
+    def solve(self, sizes: EqualRoundSizes) -> Trial:
+        """The trial of ``sizes``, with the number of rounds, γ_dec, γ_f and q at their best."""
+        if sizes not in self.trials:
+            rounds = self.space.most_rounds(sizes)
+            table = self._table(self.space.layout(sizes), rounds)
+            best = self._solve_rounds(sizes, table, rounds)
             if self.study.search.n_tot != "divisors":
                 best = self._with_fewer_rounds(best, table)
             elif rounds > 1 and isinstance(self._link, FixedLink):
                 # As in the paper, these rounds fill the deadline. There γ_f can be set so that an
                 # ACK is always heard, which in effect sends one round. A link without a threshold
                 # cannot do that, so a single round is tried explicitly.
-                single = self._solve_rounds(frame, table, 1)
+                single = self._solve_rounds(sizes, table, 1)
                 best = single if single.cost < best.cost - 1e-3 else best
             self.record([best])
-        return self.trials[frame]
+        return self.trials[sizes]
 
     def _with_fewer_rounds(self, filling: Trial, table: TermsTable) -> Trial:
         """The trial with the best number of rounds. ``filling`` has the most that are allowed.
@@ -66,14 +66,14 @@ class FrameSolver:
         is one more chance of accepting a wrong codeword. So the cost first falls and then rises
         with the number of rounds, and the scan stops once it no longer falls.
         """
-        terms, frame = table.terms, filling.frame
+        terms, sizes = table.terms, filling.sizes
         least_epsilon = (terms.undetected.cumsum(axis=1) + terms.unresolved).min(axis=0)
         enough = np.flatnonzero(least_epsilon[:-1] <= self.study.requirement.epsilon)
         if not enough.size or self._fewest_rounds >= filling.rounds:
             return filling
-        best = self._solve_rounds(frame, table, max(int(enough[0]) + 1, self._fewest_rounds))
+        best = self._solve_rounds(sizes, table, max(int(enough[0]) + 1, self._fewest_rounds))
         while (count := best.rounds + 1 + best.rounds // _STRIDE) < filling.rounds:
-            trial = self._solve_rounds(frame, table, count)
+            trial = self._solve_rounds(sizes, table, count)
             if trial.cost >= best.cost * (1 - _LEAST_GAIN * is_feasible(best.cost)):
                 break
             best = trial
@@ -81,49 +81,49 @@ class FrameSolver:
         margin = _LEAST_GAIN * is_feasible(filling.cost) * (-1 if best.rounds == 1 else 1)
         return best if best.cost < filling.cost * (1 - margin) else filling
 
-    def _solve_rounds(self, frame: Frame, table: TermsTable, rounds: int) -> Trial:
+    def _solve_rounds(self, sizes: EqualRoundSizes, table: TermsTable, rounds: int) -> Trial:
         requirement, gammas = self.study.requirement, table.gamma_dec
         alone = rounds == 1 and self.space.lone_round_skips_feedback
-        n, n_f = frame.n_tot - frame.n_f, 0 if alone else frame.n_f
+        n, n_f = sizes.n_tot - sizes.n_f, 0 if alone else sizes.n_f
         idle = self.study.channel.idle_uses if n_f or rounds > 1 else 0
-        slot = max(frame.n_f, self.space.n_f[0])
+        feedback_length = max(sizes.n_f, self.space.n_f[0])
         choice = solve_thresholds(
             ForwardTerms(*(np.ascontiguousarray(part[:, :rounds]) for part in table.terms)),
             np.repeat(np.array([[n + n_f + idle], [n + n_f], [n]], float), rounds, axis=1),
             self._link,
-            [slot],
+            [feedback_length],
             requirement,
             target=requirement.epsilon,
             interpolate=not self.source.has_atoms,
         )
         gamma_dec = float(np.interp(choice.row, np.arange(gammas.size), gammas))
-        gamma_f = gamma_f_of(self._link, slot, choice.odds)
-        return Trial(choice.cost, frame, rounds, gamma_dec, gamma_f, *choice[3:], alone)
+        gamma_f = gamma_f_of(self._link, feedback_length, choice.logit)
+        return Trial(choice.cost, sizes, rounds, gamma_dec, gamma_f, *choice[3:], alone)
 
     def record(self, trials: Iterable[Trial]) -> None:
         """Store ``trials``, which may come from another worker, and update ``best``."""
         for trial in trials:
-            self.trials.setdefault(trial.frame, trial)
+            self.trials.setdefault(trial.sizes, trial)
             if self.best is None or rank(trial) < rank(self.best):
                 self.best = trial
 
     def longest_useful(self) -> float:
-        """An upper limit on the n_tot of any frame that could beat the best trial so far.
+        """An upper limit on the n_tot of any design that could beat the best trial so far.
 
-        A longer frame's first round alone takes more time than that trial, even if the largest
+        A longer first round alone takes more time than that trial, even if the largest
         allowed fraction of packets is dropped.
         """
         if self.best is None or not is_feasible(self.best.cost):
             return max(self.study.requirement.max_latency, self.space.n_tot[-1])
-        need, slot = self.study.requirement, self.space.n_f[0]
+        need, feedback_length = self.study.requirement, self.space.n_f[0]
         longest = self.best.cost / (1 - need.epsilon)
         if self.space.lone_round_skips_feedback:
-            return longest + slot
+            return longest + feedback_length
         return longest - (
-            self.study.channel.idle_uses if slot and need.objective != "airtime" else 0
+            self.study.channel.idle_uses if feedback_length and need.objective != "airtime" else 0
         )
 
-    def _table(self, shape: Shape, rounds: int) -> TermsTable:
-        """The forward terms at each γ_dec, cached for all frames with this forward ``shape``."""
-        compute = partial(self.source.equal_rounds, self.study, shape, rounds, self._depth)
-        return self._tables.get((shape, rounds), compute)
+    def _table(self, layout: RoundLayout, rounds: int) -> TermsTable:
+        """The forward terms at each γ_dec, cached for all sizes with this forward ``layout``."""
+        compute = partial(self.source.equal_rounds, self.study, layout, rounds, self._depth)
+        return self._tables.get((layout, rounds), compute)

@@ -1,4 +1,4 @@
-"""Frames (the layout of a round when all rounds are equal), and the set that a study allows."""
+"""The sizes that equal rounds share, and the set of them that a study allows."""
 
 import bisect
 import math
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from vlnsf_ray.evaluation.performance import model_of, needs_posterior_walk
-from vlnsf_ray.evaluation.source import Shape
+from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.search_space import (
     feedback_lengths,
     lone_round_skips_feedback,
@@ -21,8 +21,8 @@ _Value = TypeVar("_Value", int, float)
 _SCALES = tuple(round(2 ** (k / 8), 3) for k in range(-32, 9))
 
 
-class Frame(NamedTuple):
-    """The layout of each of a design's equal rounds.
+class EqualRoundSizes(NamedTuple):
+    """The sizes of each of a design's equal rounds.
 
     A round has ``n_tot`` channel uses, of which ``n_f`` are feedback, and ``n_p`` pilots in each
     fading block. ``s`` is the scale of a mismatched decoding metric.
@@ -50,8 +50,8 @@ def up_to(axis: Sequence[int], limit: float) -> Sequence[int]:
     return axis[: bisect.bisect_right(axis, limit)]
 
 
-class FrameSpace:
-    """The allowed values of each frame parameter (its sorted axis), and the valid combinations."""
+class EqualRoundSpace:
+    """The allowed values of each size (its sorted axis), and the valid combinations."""
 
     def __init__(self, study: Study) -> None:
         search, latency = study.search, study.requirement.max_latency
@@ -68,24 +68,24 @@ class FrameSpace:
         if not needs_posterior_walk(study):
             self.s = (1.0,)
 
-    def shape(self, frame: Frame) -> Shape:
-        """The forward part of ``frame``."""
-        n = frame.n_tot - frame.n_f - self._channel.header_length
-        return Shape(n, frame.n_p, frame.s, pause=self._channel.pause(frame.n_f))
+    def layout(self, sizes: EqualRoundSizes) -> RoundLayout:
+        """The forward part of ``sizes``."""
+        n = sizes.n_tot - sizes.n_f - self._channel.header_length
+        return RoundLayout(n, sizes.n_p, sizes.s, pause=self._channel.pause(sizes.n_f))
 
-    def most_rounds(self, frame: Frame) -> int:
-        """The most rounds of ``frame`` that the deadline and ``max_rounds`` allow, and at least 1.
+    def most_rounds(self, sizes: EqualRoundSizes) -> int:
+        """The most rounds of ``sizes`` that the deadline and ``max_rounds`` allow, and at least 1.
 
-        A frame is sent only once if its feedback slot or delay does not fit the deadline, or if its
-        slot is shorter than the study allows.
+        A round is sent only once if its feedback or delay does not fit the deadline, or if its
+        feedback is shorter than the study allows.
         """
-        can_repeat = frame.n_f >= self.n_f[0]
-        return max(self._rounds_of(frame.n_tot), 1) if can_repeat else 1
+        can_repeat = sizes.n_f >= self.n_f[0]
+        return max(self._rounds_of(sizes.n_tot), 1) if can_repeat else 1
 
-    def holds(self, frame: Frame) -> bool:
-        """Whether ``frame`` is valid: within the deadline, n in whole units, data in each block."""
-        n, fits = frame.n_tot - frame.n_f, frame.n_tot <= self.n_tot[-1]
-        return fits and n >= self._channel.shortest_round(frame.n_p) and n % self._unit == 0
+    def holds(self, sizes: EqualRoundSizes) -> bool:
+        """Whether ``sizes`` is valid: within the deadline, n in whole units, data in each block."""
+        n, fits = sizes.n_tot - sizes.n_f, sizes.n_tot <= self.n_tot[-1]
+        return fits and n >= self._channel.shortest_round(sizes.n_p) and n % self._unit == 0
 
     def feedback_lengths(self, n_tot: int) -> Sequence[int]:
         """The n_f that fit in ``n_tot``."""
@@ -99,8 +99,8 @@ class FrameSpace:
         length = (n - self._channel.header_length) // self._channel.blocks
         return up_to(self.n_p, self._channel.most_pilots(length))
 
-    def fit(self, n_tot: int, like: Frame | None = None) -> Frame:
-        """A starting frame of about ``n_tot`` uses, scaled from ``like`` or by rule of thumb."""
+    def fit(self, n_tot: int, like: EqualRoundSizes | None = None) -> EqualRoundSizes:
+        """Starting sizes of about ``n_tot`` uses, scaled from ``like`` or by rule of thumb."""
         root = math.sqrt(n_tot)
         n_f, n_p, s = root, root / (2 * self._channel.blocks), 1.0
         if like is not None:
@@ -111,22 +111,22 @@ class FrameSpace:
             n, chosen = n_tot - chosen, nearest(up_to(self.n_f, chosen), n_f)
             n_tot = n + chosen
         pilots = nearest(self.pilot_counts(n_tot - chosen), n_p)
-        return Frame(n_tot, chosen, pilots, nearest(self.s, s))
+        return EqualRoundSizes(n_tot, chosen, pilots, nearest(self.s, s))
 
-    def frames(self, n_tot: int, s: float) -> Iterator[Frame]:
-        """Every frame of ``n_tot`` channel uses."""
+    def all_sizes(self, n_tot: int, s: float) -> Iterator[EqualRoundSizes]:
+        """All sizes with ``n_tot`` channel uses."""
         for n_f in self.feedback_lengths(n_tot):
             for n_p in self.pilot_counts(n_tot - n_f):
-                yield Frame(n_tot, n_f, n_p, s)
+                yield EqualRoundSizes(n_tot, n_f, n_p, s)
 
-    def step(self, frame: Frame, move: Sequence[int], size: int) -> Frame:
-        """``frame`` moved by ``size``·``move`` steps along the axes (n_tot, n_f, n_p, s)."""
-        n_tot = moved(self.n_tot, frame.n_tot, move[0] * size)
-        n_f = moved(self.n_f, frame.n_f, move[1] * size)
+    def step(self, sizes: EqualRoundSizes, move: Sequence[int], size: int) -> EqualRoundSizes:
+        """``sizes`` moved by ``size``·``move`` steps along the axes (n_tot, n_f, n_p, s)."""
+        n_tot = moved(self.n_tot, sizes.n_tot, move[0] * size)
+        n_f = moved(self.n_f, sizes.n_f, move[1] * size)
         if self._moves_by_symbol:
-            n_tot = frame.n_tot - frame.n_f + move[0] * size * self._unit + n_f
+            n_tot = sizes.n_tot - sizes.n_f + move[0] * size * self._unit + n_f
         elif self._unit > 1:
             fitting = self.feedback_lengths(n_tot)
-            n_f = moved(fitting, nearest(fitting, frame.n_f), move[1] * size)
-        n_p = moved(self.n_p, frame.n_p, move[2] * size)
-        return Frame(n_tot, n_f, n_p, moved(self.s, frame.s, move[3] * size))
+            n_f = moved(fitting, nearest(fitting, sizes.n_f), move[1] * size)
+        n_p = moved(self.n_p, sizes.n_p, move[2] * size)
+        return EqualRoundSizes(n_tot, n_f, n_p, moved(self.s, sizes.s, move[3] * size))

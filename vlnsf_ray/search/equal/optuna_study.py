@@ -6,15 +6,15 @@ import optuna
 from optuna.samplers import BaseSampler, TPESampler
 
 from vlnsf_ray.optuna_logs import quiet_optuna
-from vlnsf_ray.search.descent import polish_valleys
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.grid import search_grid
-from vlnsf_ray.search.parameters import Parameters
-from vlnsf_ray.search.structured import StructuredSampler
+from vlnsf_ray.search.equal.descent import polish_valleys
+from vlnsf_ray.search.equal.grid import search_grid
+from vlnsf_ray.search.equal.parameters import Parameters
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
+from vlnsf_ray.search.equal.structured import StructuredSampler
 from vlnsf_ray.search.trials import Trial
 
 
-def search_frames(solver: FrameSolver) -> list[Trial]:
+def search_equal_rounds(solver: EqualRoundSolver) -> list[Trial]:
     """Run the study's strategy, and return its trials in the order they ran."""
     study, search = solver.study, solver.study.search
     if search.strategy == "grid":
@@ -39,7 +39,7 @@ def search_frames(solver: FrameSolver) -> list[Trial]:
 class _Run:
     """An Optuna study, and its trials as this package's ``Trial`` records."""
 
-    def __init__(self, solver: FrameSolver) -> None:
+    def __init__(self, solver: EqualRoundSolver) -> None:
         self._solver, self._study = solver, optuna.create_study()
         self.parameters = Parameters(solver)
         self.trials: list[Trial] = []
@@ -47,7 +47,7 @@ class _Run:
     def draw(self, sampler: BaseSampler, draws: int | None) -> None:
         """Let ``sampler`` draw until it stops, or ``draws`` times."""
         self._study.sampler = sampler
-        self._study.optimize(self._objective, draws, callbacks=[self._solve_new_frame])
+        self._study.optimize(self._objective, draws, callbacks=[self._solve_new_sizes])
 
     def polish(self) -> None:
         """Refine the best local minima, since TPE often stops a few channel uses short of them."""
@@ -60,13 +60,13 @@ class _Run:
         self.trials.append(self.parameters.draw(asked))
         return self.parameters.value(self.trials[-1])
 
-    def _solve_new_frame(self, *_: object) -> None:
-        """After the sampler draws a new frame, add a trial with that frame's best thresholds.
+    def _solve_new_sizes(self, *_: object) -> None:
+        """After the sampler draws new sizes, add a trial with their best thresholds.
 
         Few pairs of thresholds meet the target, so a sampler would rarely draw a good one itself.
         """
-        if self.trials and self.trials[-1].frame not in self._solver.trials:
-            self._add(self._solver.solve(self.trials[-1].frame))
+        if self.trials and self.trials[-1].sizes not in self._solver.trials:
+            self._add(self._solver.solve(self.trials[-1].sizes))
 
     def _add(self, solved: Trial) -> None:
         self.trials.append(solved)

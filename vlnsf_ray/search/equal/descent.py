@@ -1,12 +1,12 @@
-"""Local search among frames. A valley is a local minimum of the cost as a function of n_tot."""
+"""Local search among equal rounds. A valley is a local minimum of the cost over n_tot."""
 
 import itertools
 from collections.abc import Iterable, Sequence
 
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.search.thresholds import INFEASIBLE, is_feasible
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
@@ -21,33 +21,33 @@ _ANY: Sequence[_Step] = [(1, 0, 0, 0), (1, 1, 0, 0), (1, 0, 1, 0), *_WITHIN_LENG
 _CONTENDER, _MOST_CONTENDERS = 1.02, 5
 
 
-def _descend(solver: FrameSolver, start: Frame, moves: Sequence[_Step]) -> Trial:
+def _descend(solver: EqualRoundSolver, start: EqualRoundSizes, moves: Sequence[_Step]) -> Trial:
     """Descend to a local minimum: try each move both ways, doubling it while the cost falls."""
     best, settled = solver.solve(start), False
     while not settled:
         settled = True
         for move, size in itertools.product(moves, (1, -1)):
             while True:
-                frame = solver.space.step(best.frame, move, size)
-                if not solver.space.holds(frame) or solver.solve(frame).cost >= best.cost:
+                sizes = solver.space.step(best.sizes, move, size)
+                if not solver.space.holds(sizes) or solver.solve(sizes).cost >= best.cost:
                     break
-                best, settled, size = solver.solve(frame), False, 2 * size
+                best, settled, size = solver.solve(sizes), False, 2 * size
     return best
 
 
-def best_of_length(solver: FrameSolver, start: Frame) -> Trial:
-    """The best frame near ``start`` that has the same n_tot."""
+def best_of_length(solver: EqualRoundSolver, start: EqualRoundSizes) -> Trial:
+    """The best sizes near ``start`` that have the same n_tot."""
     best = _descend(solver, start, _WITHIN_LENGTH)
-    # There can be a second local minimum at the shortest feedback slot, where the transmitter stops
+    # There can be a second local minimum at the shortest feedback, where the transmitter stops
     # after one round whatever the feedback says.
-    silent = solver.space.step(best.frame, (0, -1, 0, 0), len(solver.space.n_f))
+    silent = solver.space.step(best.sizes, (0, -1, 0, 0), len(solver.space.n_f))
     if solver.solve(silent).cost < 1.02 * best.cost:
         return min(best, _descend(solver, silent, _WITHIN_LENGTH), key=rank)
     return best
 
 
-def polish(solver: FrameSolver, start: Frame) -> Trial:
-    """Descend from ``start``, then try all nearby frames, and repeat while one of them is better.
+def polish(solver: EqualRoundSolver, start: EqualRoundSizes) -> Trial:
+    """Descend from ``start``, then try all nearby sizes, and repeat while one of them is better.
 
     Integer lengths make the cost uneven, so a descent alone can stop in a shallow local minimum.
     """
@@ -58,20 +58,22 @@ def polish(solver: FrameSolver, start: Frame) -> Trial:
     best = _descend(solver, start, _ANY)
     while True:
         moves = itertools.product(near, near, (-1, 0, 1), (0,))
-        frames = dict.fromkeys(space.step(best.frame, move, 1) for move in moves)
-        rival = min((solver.solve(frame) for frame in frames if space.holds(frame)), key=rank)
-        if rival.cost >= best.cost:
+        all_sizes = dict.fromkeys(space.step(best.sizes, move, 1) for move in moves)
+        challenger = min(
+            (solver.solve(sizes) for sizes in all_sizes if space.holds(sizes)), key=rank
+        )
+        if challenger.cost >= best.cost:
             return best
-        best = _descend(solver, rival.frame, _ANY)
+        best = _descend(solver, challenger.sizes, _ANY)
 
 
 def profile_of(trials: Iterable[Trial]) -> list[Trial]:
     """The best trial of each n_tot, shortest first."""
-    best = {trial.frame.n_tot: trial for trial in sorted(trials, key=rank, reverse=True)}
+    best = {trial.sizes.n_tot: trial for trial in sorted(trials, key=rank, reverse=True)}
     return [best[n_tot] for n_tot in sorted(best)]
 
 
-def polish_valleys(solver: FrameSolver) -> None:
+def polish_valleys(solver: EqualRoundSolver) -> None:
     """Polish each valley of the cost over n_tot that could hold the optimum."""
     profile = profile_of(solver.trials.values())
     valleys = [
@@ -81,13 +83,13 @@ def polish_valleys(solver: FrameSolver) -> None:
     ]
     valleys.sort(key=rank)
     limit = _CONTENDER * valleys[0].cost if is_feasible(valleys[0].cost) else INFEASIBLE
-    starts = [trial.frame for trial in valleys if trial.cost <= limit] or [valleys[0].frame]
-    calls = [(solver.study, frame) for frame in starts[:_MOST_CONTENDERS]]
+    starts = [trial.sizes for trial in valleys if trial.cost <= limit] or [valleys[0].sizes]
+    calls = [(solver.study, sizes) for sizes in starts[:_MOST_CONTENDERS]]
     for trials in gather(solver.source, _polish, calls):
         solver.record(trials)
 
 
-def _polish(source: Source, study: Study, start: Frame) -> list[Trial]:
-    solver = FrameSolver(study, source)
+def _polish(source: Source, study: Study, start: EqualRoundSizes) -> list[Trial]:
+    solver = EqualRoundSolver(study, source)
     polish(solver, start)
     return list(solver.trials.values())

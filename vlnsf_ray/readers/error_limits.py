@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vlnsf_ray.evaluation.rows.times import LEAST_UNDELIVERED
+from vlnsf_ray.readers.times import LEAST_UNDELIVERED
 
 _Row = Mapping[str, Any]
 

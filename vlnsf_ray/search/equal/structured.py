@@ -15,10 +15,10 @@ from optuna.trial import FrozenTrial
 
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.search.descent import best_of_length, polish_valleys, profile_of
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame, nearest, up_to
-from vlnsf_ray.search.parameters import Parameters
+from vlnsf_ray.search.equal.descent import best_of_length, polish_valleys, profile_of
+from vlnsf_ray.search.equal.parameters import Parameters
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes, nearest, up_to
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
@@ -27,17 +27,17 @@ from vlnsf_ray.spec.study import Study
 # independent runs, which workers can take in parallel.
 _LADDER_RATIO = 1.025
 _RUNS = 4
-# The sweep towards shorter frames ends once a whole octave costs over this many times the best.
+# The sweep towards shorter rounds ends once a whole octave costs over this many times the best.
 _GIVE_UP = 1.05
 
 
 class StructuredSampler(optuna.samplers.BaseSampler):
-    """An Optuna sampler that proposes the sweep's frames, each with its best thresholds.
+    """An Optuna sampler that proposes the sweep's sizes, each with its best thresholds.
 
     It stops the Optuna study when the sweep is done.
     """
 
-    def __init__(self, solver: FrameSolver, parameters: Parameters) -> None:
+    def __init__(self, solver: EqualRoundSolver, parameters: Parameters) -> None:
         self._parameters = parameters
         self._proposals = _proposals(solver)
         self._next = next(self._proposals)
@@ -64,14 +64,14 @@ class StructuredSampler(optuna.samplers.BaseSampler):
             self._next = following
 
 
-def _proposals(solver: FrameSolver) -> Iterator[Trial]:
+def _proposals(solver: EqualRoundSolver) -> Iterator[Trial]:
     proposed = 0
     for _ in _waves(solver):
         yield from list(islice(solver.trials.values(), proposed, None))
         proposed = len(solver.trials)
 
 
-def _waves(solver: FrameSolver) -> Iterator[None]:
+def _waves(solver: EqualRoundSolver) -> Iterator[None]:
     """Sweep n_tot downwards by octaves, then polish the best local minima. Yields after each wave.
 
     The cost against n_tot is a sawtooth, with one tooth for each typical number of rounds per
@@ -85,12 +85,12 @@ def _waves(solver: FrameSolver) -> Iterator[None]:
         lengths = _ladder(solver, top / 2, top)
         size = math.ceil(len(lengths) / _RUNS) or 1
         runs = [lengths[start : start + size] for start in range(0, len(lengths), size)]
-        calls = [(solver.study, run, _closest_frame(solver, run[0])) for run in runs]
+        calls = [(solver.study, run, _closest_sizes(solver, run[0])) for run in runs]
         swept = [trial for trials in gather(solver.source, _sweep, calls) for trial in trials]
         solver.record(swept)
         yield
         assert solver.best is not None
-        past_best = top / 2 < solver.best.frame.n_tot
+        past_best = top / 2 < solver.best.sizes.n_tot
         if swept and past_best and _is_hopeless(min(swept, key=rank), solver.best):
             break
         top /= 2
@@ -98,14 +98,14 @@ def _waves(solver: FrameSolver) -> Iterator[None]:
     yield
 
 
-def _scout(solver: FrameSolver) -> None:
-    """Try one n_tot per octave, upwards, to find the longest frame that is worth sweeping."""
+def _scout(solver: EqualRoundSolver) -> None:
+    """Try one n_tot per octave, upwards, to find the longest round that is worth sweeping."""
     space, like = solver.space, None
     wanted = max(solver.study.requirement.bits / 4, 8)
     while True:
         n_tot = nearest(space.n_tot, wanted)
         trial = best_of_length(solver, space.fit(n_tot, like))
-        like = trial.frame if trial.epsilon < 0.9 else None
+        like = trial.sizes if trial.epsilon < 0.9 else None
         if n_tot == space.n_tot[-1] or 2 * wanted > 1.5 * solver.longest_useful():
             break
         wanted *= 2
@@ -113,7 +113,7 @@ def _scout(solver: FrameSolver) -> None:
         best_of_length(solver, space.fit(space.n_tot[-1], like))
 
 
-def _ladder(solver: FrameSolver, low: float, high: float) -> list[int]:
+def _ladder(solver: EqualRoundSolver, low: float, high: float) -> list[int]:
     """The lengths to try in (low, high], longest first."""
     lengths = up_to(solver.space.n_tot, high)[len(up_to(solver.space.n_tot, low)) :]
     rungs = math.ceil(math.log(2) / math.log(_LADDER_RATIO))
@@ -127,16 +127,18 @@ def _ladder(solver: FrameSolver, low: float, high: float) -> list[int]:
     return sorted(wanted | {tip[-1] for tip in tips if tip}, reverse=True)
 
 
-def _closest_frame(solver: FrameSolver, n_tot: int) -> Frame | None:
+def _closest_sizes(solver: EqualRoundSolver, n_tot: int) -> EqualRoundSizes | None:
     useful = [trial for trial in profile_of(solver.trials.values()) if trial.epsilon < 0.9]
-    frames = (trial.frame for trial in useful)
-    return min(frames, key=lambda frame: abs(math.log(frame.n_tot / n_tot)), default=None)
+    all_sizes = (trial.sizes for trial in useful)
+    return min(all_sizes, key=lambda sizes: abs(math.log(sizes.n_tot / n_tot)), default=None)
 
 
-def _sweep(source: Source, study: Study, lengths: Sequence[int], like: Frame | None) -> list[Trial]:
-    solver = FrameSolver(study, source)
+def _sweep(
+    source: Source, study: Study, lengths: Sequence[int], like: EqualRoundSizes | None
+) -> list[Trial]:
+    solver = EqualRoundSolver(study, source)
     for n_tot in lengths:
-        like = best_of_length(solver, solver.space.fit(n_tot, like)).frame
+        like = best_of_length(solver, solver.space.fit(n_tot, like)).sizes
     return list(solver.trials.values())
 
 

@@ -8,9 +8,9 @@ import optuna
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from vlnsf_ray.evaluation.performance import gamma_range, model_of, performance_of, with_dropping
-from vlnsf_ray.search.frame_solver import FrameSolver
-from vlnsf_ray.search.frames import Frame, nearest, up_to
-from vlnsf_ray.search.thresholds import HIGHEST_ODDS, INFEASIBLE, gamma_f_of, is_feasible
+from vlnsf_ray.search.equal.sizes import EqualRoundSizes, nearest, up_to
+from vlnsf_ray.search.equal.solver import EqualRoundSolver
+from vlnsf_ray.search.thresholds import HIGHEST_LOGIT, INFEASIBLE, gamma_f_of, is_feasible
 from vlnsf_ray.search.trials import Trial
 
 _Range = IntDistribution | FloatDistribution
@@ -24,11 +24,11 @@ class Parameters:
     """The Optuna parameters: n_tot, n_f, n_p, γ_dec, γ_f and q, and s where it is searched.
 
     Each is in its natural unit. The ranges are the same in every trial, as many samplers require. A
-    sampler can therefore draw a frame that the study does not allow, which is then replaced by the
-    nearest allowed one.
+    sampler can therefore draw sizes that the study does not allow, which are then replaced by the
+    nearest allowed ones.
     """
 
-    def __init__(self, solver: FrameSolver) -> None:
+    def __init__(self, solver: EqualRoundSolver) -> None:
         self._solver = solver
         study, space = solver.study, solver.space
         target, link = study.requirement.epsilon, model_of(study).link()
@@ -43,8 +43,8 @@ class Parameters:
         corners = [
             gamma_f
             for n_f in (self.ranges["n_f"].low, self.ranges["n_f"].high)
-            for odds in (math.log(target) - 12, HIGHEST_ODDS)
-            if (gamma_f := gamma_f_of(link, int(n_f), odds)) is not None
+            for logit in (math.log(target) - 12, HIGHEST_LOGIT)
+            if (gamma_f := gamma_f_of(link, int(n_f), logit)) is not None
         ]
         if corners:
             low, high = min(corners), max(corners)
@@ -54,7 +54,7 @@ class Parameters:
 
     def of(self, trial: Trial) -> dict[str, Any]:
         """The Optuna parameters of ``trial``, clipped to their ranges."""
-        values = trial._asdict() | trial.frame._asdict()
+        values = trial._asdict() | trial.sizes._asdict()
         return {name: min(max(values[name], r.low), r.high) for name, r in self.ranges.items()}
 
     def draw(self, asked: optuna.Trial) -> Trial:
@@ -69,19 +69,19 @@ class Parameters:
         n_tot = nearest(space.n_tot, drawn["n_tot"])
         n_f = nearest(space.feedback_lengths(n_tot), drawn["n_f"])
         n_p = nearest(space.pilot_counts(n_tot - n_f), drawn["n_p"])
-        frame = Frame(n_tot, n_f, n_p, nearest(space.s, drawn.get("s", 1.0)))
-        solved = self._solver.trials.get(frame)
+        sizes = EqualRoundSizes(n_tot, n_f, n_p, nearest(space.s, drawn.get("s", 1.0)))
+        solved = self._solver.trials.get(sizes)
         if solved is not None and self.of(solved) == drawn:
             return solved
-        return self._evaluate(frame, drawn)
+        return self._evaluate(sizes, drawn)
 
-    def _evaluate(self, frame: Frame, drawn: Mapping[str, Any]) -> Trial:
+    def _evaluate(self, sizes: EqualRoundSizes, drawn: Mapping[str, Any]) -> Trial:
         study, q = self._solver.study, drawn["q"]
-        rounds = self._solver.space.most_rounds(frame)
+        rounds = self._solver.space.most_rounds(sizes)
         alone = rounds == 1 and self._solver.space.lone_round_skips_feedback
         thresholds = drawn["gamma_dec"], drawn.get("gamma_f")
-        trial = Trial(math.inf, frame, rounds, *thresholds, q, 0.0, 0.0, 0.0, 1.0, alone)
-        forward = self._solver.source.forward(study, [self._solver.space.shape(frame)] * rounds)
+        trial = Trial(math.inf, sizes, rounds, *thresholds, q, 0.0, 0.0, 0.0, 1.0, alone)
+        forward = self._solver.source.forward(study, [self._solver.space.layout(sizes)] * rounds)
         result = performance_of(study, trial.design(), forward)
         meets = with_dropping(result.epsilon, q) <= study.requirement.epsilon
         time = q * getattr(result, study.requirement.objective)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from vlnsf_ray.evaluation.rows.times import round_ends, undelivered
+from vlnsf_ray.readers.times import round_ends, undelivered
 
 
 class GridRound(NamedTuple):
