@@ -33,6 +33,12 @@ def _each_kernel_is_compiled_once(tmp_path_factory):
         Compiling(str(tmp_path_factory.getbasetemp().parent))
 
 
+@pytest.fixture
+def always_weighted(monkeypatch):
+    """Weighted fades are chosen even where counting would be as quick."""
+    monkeypatch.setattr("vlnsf_ray.evaluation.real_code.rare.choice._WEIGHTING_GAIN", 0)
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         # These two fixtures start processes.

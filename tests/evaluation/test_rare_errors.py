@@ -63,7 +63,7 @@ def test_three_rounds_with_thresholds_agree_with_counting(bound, monkeypatch):
     """Counting is made to look slow, so that ladders measure risks that can also be counted."""
     feedback = {"feedback_n_f": 1, "feedback_p_sc": 0.01, "feedback_p_cs": 1e-3}
     rounds = [{"n": 7, "gamma_dec": 5}, {"n": 3, "gamma_dec": 6}, {"n": 4, "gamma_dec": 3}]
-    link = _QAM | feedback | {"snr_db": 12, "bound": bound}, rounds
+    link = _QAM | feedback | {"snr_db": 9, "bound": bound}, rounds
     counted = estimate_of(link, 0.06, epsilon=1e-4, search={"max_packets": 2**18})
     assert counted.sampling.method == "counted errors"
     if bound == "theorem1":

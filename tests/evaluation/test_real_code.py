@@ -107,7 +107,8 @@ def test_seeing_no_error_is_not_a_missed_target():
 def test_counting_ends_for_a_design_that_never_errs():
     row = evaluate_on_qam(20, 1e-2)
     assert row["feasible"]
-    assert row["samples"] <= 400 / 1e-2
+    # A curve is measured down to a thousandth of the target, which takes 4.6/1e-5 packets.
+    assert 2e-6 < row["epsilon_upper"] <= 1e-5
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.oracles import weighted_links as links
-from tests.oracles.studies import Elsewhere
+from tests.oracles.studies import Elsewhere, make_study, schedule
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.work import helped_by
@@ -28,7 +28,7 @@ def test_a_users_code_against_a_closed_form():
 
 
 @pytest.mark.parametrize("name", ["new fades", "16-QAM, tight"])
-def test_weighted_packets_agree_with_the_simulators_counts(name):
+def test_weighted_packets_agree_with_the_simulators_counts(name, always_weighted):
     found, gaps = links.gaps_to_the_simulator(name, precision=0.05, packets=100_000)
     assert found.sampling.method == "weighted fades"
     assert abs(gaps).max() < 3.5
@@ -56,7 +56,9 @@ def test_weights_cost_no_more_than_counting_where_they_cannot_help(snr_db, epsil
 
 
 def test_a_row_says_when_a_few_heavy_packets_carry_it():
-    study, design = links.study_and_design(links.ONE_BIT, search={"max_packets": 256})
+    link = {"kind": "rician", "k_factor": 100, "diversity_branches": 1, "snr_db": 4, "bits": 10}
+    study = make_study(**link, search={"precision": 0.1})
+    design = schedule(n=[40], n_f=[0], n_p=[10], gamma_dec=[20.0])
     assert "A few heavily weighted packets" in Worker().evaluate(study, design)["warning"]
 
 
@@ -64,6 +66,7 @@ def test_a_weighted_row_does_not_depend_on_who_drew_the_packets():
     study, design = links.study_and_design(links.THREE_ROUNDS, search={"precision": 0.015})
     with helped_by(helpers := Elsewhere()):
         helped = Worker().evaluate(study, design)
-    assert len({task.function for task in helpers.tasks}) == 2
+    kinds = {task.function.__name__ for task in helpers.tasks}
+    assert kinds == {"_draw_chunk", "climb", "tally_chunks"}
     assert helped["samples"] * helped["epsilon"] < 5
     assert helped == Worker().evaluate(study, design)

@@ -78,7 +78,7 @@ def test_the_terminal_gives_the_limit_of_fixed_lengths(capsys):
 def test_the_page_and_the_csv_of_a_curve_give_the_limit():
     rows = GivenRows(LAYOUTS["fixed-length"].table(FLOOR))
     context = rows.context()
-    names = [heading.text for heading in context["headings"]]
+    names = [heading.symbol for heading in context["headings"]]
     cells = dict(zip(names, zip(*context["lines"], strict=True), strict=True))
     assert [cell.text for cell in cells["epsilon"]] == ["0.1", "0.003", "< 9.2e-6", "< 9.2e-6"]
     assert [cell.text for cell in cells["errors"]] == ["50", "50", "0", "0"]

@@ -35,7 +35,7 @@ def test_the_5g_code_has_the_error_rates_of_a_separate_prototype(link):
     assert [row["epsilon"]] == pytest.approx(waiting, rel=0.15)
 
 
-def test_and_its_airtime_over_three_rounds():
+def test_and_its_airtime_over_three_rounds(always_weighted):
     """The last round's rare failures need more packets, which `make validate` draws."""
     *given, waiting, (airtime, _) = tdl_links.NR_LINKS[6]
     row = tdl_links.nr_row(*given, max_packets=2**14)

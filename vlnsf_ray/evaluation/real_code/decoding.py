@@ -164,13 +164,18 @@ class DecodingReceiver(Receiver):
     ) -> ForwardTerms:
         """The terms, in which an unseen failure waits until the last round and is lost there.
 
-        ``unseen`` is [set, risk], as in ``rare.losses``. Where odds are averaged, the code's union
-        bound caps the last round's loss.
+        ``unseen`` is [set, risk], as in ``rare.losses``, or has one column for all risks. Where
+        odds are averaged, the code's union bound caps the last round's loss.
         """
         waiting, undetected, unresolved = (
             means[_TERMS, part].copy() for part in (WAITING, ACCEPTED_WRONG, WAITING_WRONG)
         )
-        is_tight, unseen, early = study.requirement.bound == "tight", unseen[:, :-1], unseen[:, -1:]
+        is_tight = study.requirement.bound == "tight"
+        if unseen.shape[1] == 1:
+            # One packet stands for every risk, and a counted one is lost only once.
+            early = np.zeros_like(unseen) if self.counts_errors else unseen
+        else:
+            unseen, early = unseen[:, :-1], unseen[:, -1:]
         lost = unseen[:, -1] + early[:, 0] * self.counts_errors
         always_accepts = gammas[:, -1] <= study.least_log_odds
         if self.code.crc_bits:
@@ -191,7 +196,7 @@ class DecodingReceiver(Receiver):
             timeouts -= np.minimum(timeouts / 2, passing)
         undetected[:, -1] += lost - timeouts
         for table in (waiting, unresolved):
-            table[:, :-1] += unseen[:, :-1]
+            table[:, :-1] += np.broadcast_to(unseen, table.shape)[:, :-1]
             table[:, -1] += timeouts
         # Rounds that were measured by different samples must still be in order.
         waiting = np.maximum(waiting, unresolved)[:, ::-1]

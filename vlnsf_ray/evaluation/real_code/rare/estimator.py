@@ -52,14 +52,9 @@ class RareErrorReceiver(DecodingReceiver):
         self._ladders = Ladders()
 
     def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
-        layouts, max_threshold_shift = (
-            layouts_of(study, design),
-            self.max_threshold_shift(study, design),
-        )
-        natural, limits = (
-            fading_process(self.channel, layouts).natural(),
-            self.limits(study, design),
-        )
+        layouts, limits = layouts_of(study, design), self.limits(study, design)
+        max_threshold_shift = self.max_threshold_shift(study, design)
+        natural = fading_process(self.channel, layouts).natural()
         plain = SamplingPlan(natural, limits, max_threshold_shift, self.sampling(study))
         stakes, sampling = stakes_of(study, design), counted_sampling(study, self.chunk)
         unseen = self._left_unseen(study, layouts)
@@ -163,6 +158,11 @@ class RareErrorReceiver(DecodingReceiver):
             size += sum(top.packets for each in families for top in each.tops)
         else:
             unseen = allowances.weighting_allowance(shape, packets, plan.process.heaviest, families)
+        if not (is_split or families):
+            # Without scouts the limit allows for the heaviest possible failure. The estimate must
+            # not, since that would swamp the many light failures that were drawn.
+            worst = float(np.median([each.worst[1] for each in batches])) / packets
+            unseen = unseen._replace(typical=np.minimum(unseen.typical, worst))
         unseen = self._for_undetected(unseen, None if is_split else plan.process.heaviest / packets)
         counts = None
         if self.counts_errors or is_split:
