@@ -13,6 +13,7 @@ from vlnsf_ray.channels import symbols
 from vlnsf_ray.channels._modulation import LEVELS
 from vlnsf_ray.channels.base import Draw
 from vlnsf_ray.channels.biawgn import BiAwgn
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.rayleigh import Rayleigh
 from vlnsf_ray.channels.simd import LANES, Singles, Words, aligned, f32, seed_lanes
 from vlnsf_ray.evaluation.packets.metric import Crossing
@@ -20,7 +21,7 @@ from vlnsf_ray.evaluation.packets.sampler import SamplingPlan
 from vlnsf_ray.evaluation.packets.source import tally_chunks
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import RoundLayout, Sampling
+from vlnsf_ray.evaluation.source import Sampling
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.search.equal.optuna_study import search_equal_rounds

@@ -12,13 +12,13 @@ from tests.oracles.tdl_links import URLLC
 from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.coded_bits import bit_channel
 from vlnsf_ray.channels.fades import FadingProcess
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES
 from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.codes.codec import build_codec
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.reception import Limits, decode_rounds
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.threads import one_thread

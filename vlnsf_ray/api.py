@@ -9,7 +9,7 @@ from vlnsf_ray.engine.commands import for_command
 from vlnsf_ray.running import OnProgress, Options, Run
 from vlnsf_ray.spec.campaign import StudyInput, load_campaign
 from vlnsf_ray.spec.command import RUN
-from vlnsf_ray.spec.design_input import Schedule
+from vlnsf_ray.spec.schedule_input import Schedule
 from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.store import Store
 from vlnsf_ray.store.folder import Location

@@ -1,5 +1,6 @@
 """The steps of one study: choose the code, find and confirm the best design, add the baselines."""
 
+import math
 from typing import Any
 
 from vlnsf_ray.baseline.converse import converse_blocklength
@@ -12,10 +13,10 @@ from vlnsf_ray.evaluation.rows.question import Solved, code_columns, question_co
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf
 from vlnsf_ray.evaluation.work import Task, offer
-from vlnsf_ray.search.best_design import find_best
+from vlnsf_ray.search.best_design import Found, find_best
 from vlnsf_ray.search.equal.grid import MOST_GRID_TRIALS
 from vlnsf_ray.search.outcome import outcome_columns
-from vlnsf_ray.search.thresholds import is_feasible, sent_fraction
+from vlnsf_ray.search.thresholds import sent_fraction
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
@@ -32,7 +33,7 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
         return question_columns(study) | outcome | {"samples": 0, "trials": 0}, {}
     if study.code is not None:
         return _solve_with_code(study, source_of)
-    row, trials = _best_design(study, study, source_of(study))
+    row, trials = _solved(study, study, find_best(study, source_of(study)))
     rival = fixed_length_rival(study, source_of(study), sent_fraction)
     return row | winner_columns(row, rival), trials
 
@@ -46,11 +47,11 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     from vlnsf_ray.baseline.coded import coded_rival
 
     random = yardstick_of(study)
-    offered = offer(Task(model_of(study), study.seed, None, random_coding_cost, (random,)))
+    offered = offer(Task(model_of(study), study.seed, None, random_coding_time, (random,)))
     whole = _with_whole_code(study, source_of)
-    row, trials = _best_design(study, whole, source_of(whole))
-    cost = offered() or random_coding_cost(source_of(random), random)
-    row["random_coding_time"] = cost if is_feasible(cost) else None
+    row, trials = _solved(study, whole, find_best(whole, source_of(whole)))
+    time = offered() or random_coding_time(source_of(random), random)
+    row["random_coding_time"] = time if time < math.inf else None
     yardstick = fixed_length_rival(random, source_of(random), sent_fraction)
     rival = coded_rival(whole, source_of(random), yardstick.shortest, sent_fraction)
     row |= winner_columns(row, yardstick, rival)
@@ -58,15 +59,15 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     return row, trials
 
 
-def _best_design(asked: Study, study: Study, source: Source) -> Solved:
-    """Search ``study``, and return the row, still without baselines, and the trials table.
+def _solved(asked: Study, study: Study, found: Found) -> Solved:
+    """The row of a search, still without baselines, and the trials table.
 
     ``asked`` is the study as the user gave it, and identifies the row. ``study`` differs from it
     only by having the generator polynomials filled in, if the user left them to a search.
     """
-    best, trials, schedules = find_best(study, source)
+    best, trials = found.best, found.log.equal
     row = question_columns(asked) | code_columns(study) | outcome_columns(study, best)
-    row["trials"] = len(trials) + len(schedules)
+    row["trials"] = len(trials) + len(found.log.schedules)
     if len(trials) >= MOST_GRID_TRIALS:
         cut_short = (
             f"The grid stopped after {len(trials):,} sizes, at n_tot = "
@@ -74,7 +75,7 @@ def _best_design(asked: Study, study: Study, source: Source) -> Solved:
             "Narrow search.n_f or search.n_p to cover the rest."
         )
         row["warning"] = " ".join(filter(None, [row["warning"], cut_short]))
-    return row, trial_columns(asked, trials, schedules)
+    return row, trial_columns(asked, found.log)
 
 
 def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
@@ -94,6 +95,6 @@ def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
     return whole
 
 
-def random_coding_cost(source: Source, random: Study) -> float:
-    """The cost (the time, if feasible) of the best design for a random code. Runs as a ``Task``."""
-    return find_best(random, source).best.cost
+def random_coding_time(source: Source, random: Study) -> float:
+    """The time of the best design for a random code, or inf without one. Runs as a ``Task``."""
+    return find_best(random, source).best.time

@@ -9,8 +9,8 @@ from tests.oracles import paper
 from vlnsf_ray.bounds.all_thresholds import tabulate
 from vlnsf_ray.bounds.law import Law, dyadic_step
 from vlnsf_ray.bounds.stopping import Walk, walk_step
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.channel import find_channel
 
 PATHS = 100_000

@@ -8,9 +8,9 @@ import pytest
 from tests.channels.custom import example_channel
 from tests.oracles.studies import design_of, make_study
 from vlnsf_ray.channels.feedback import ThresholdLink
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec import channel as channel_spec
 
 CHANNELS = {

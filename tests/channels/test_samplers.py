@@ -5,8 +5,8 @@ from scipy import integrate, stats
 from tests.oracles import paper
 from tests.oracles.quadrature import fading_laplace
 from vlnsf_ray.channels.base import Draw
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.channel import find_channel
 
 

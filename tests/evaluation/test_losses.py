@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from tests.oracles.studies import make_study
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.packets.sampler import fading_process
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds, tally
 from vlnsf_ray.evaluation.real_code.rare.losses import Loss, risks_of
 from vlnsf_ray.evaluation.real_code.reception import Decisions
-from vlnsf_ray.evaluation.source import RoundLayout
 
 
 @pytest.mark.parametrize("seed", range(6))

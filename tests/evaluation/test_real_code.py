@@ -11,11 +11,11 @@ from tests.oracles import coded_exact
 from tests.oracles.coded_exact import EXACT_DESIGNS, TINY, TINY_BITS
 from tests.oracles.studies import make_study
 from vlnsf_ray.channels.coded_bits import bit_channel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.decoding import tempered
 from vlnsf_ray.evaluation.real_code.reception import Limits
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.channel import find_channel
 from vlnsf_ray.spec.code import read_code

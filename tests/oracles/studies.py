@@ -23,7 +23,7 @@ def make_study(kind, *, seed=0, search=None, code=None, **settings):
 
 def uniform(study, n_tot, n_f, gamma_dec, gamma_f=None, n_p=0, q=1.0, s=1.0):
     each = Round(n=n_tot - n_f, n_f=n_f, n_p=n_p, gamma_dec=gamma_dec, gamma_f=gamma_f)
-    return Design.uniform(each, study.rounds_of(n_tot), q=q, s=s)
+    return Design.uniform(each, study.equal_rounds_of(n_tot), q=q, s=s)
 
 
 def schedule(*, q=1.0, s=1.0, **columns):

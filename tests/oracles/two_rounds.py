@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy import interpolate, special
 
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.recursion import Recursion
-from vlnsf_ray.evaluation.source import RoundLayout
 
 
 def best_two_rounds(study, longest):

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from tests.oracles.studies import make_study
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.real_code.reception import Limits
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 
 _FEEDBACK = {"feedback_n_f": 4, "feedback_p_sc": 0.01, "feedback_p_cs": 0.002}

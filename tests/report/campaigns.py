@@ -64,7 +64,7 @@ def _design(study, time, n_f):
     gamma_f = -1.5 if study.channel.needs_gamma_f else None
     each = Round(n=int(time / 3) + 8, n_f=n_f, n_p=n_p, gamma_dec=30.0, gamma_f=gamma_f)
     if study.search.rounds == "uniform":
-        return Design.uniform(each, study.rounds_of(each.n + n_f))
+        return Design.uniform(each, study.equal_rounds_of(each.n + n_f))
     first = each.model_copy(update={"n": int(0.8 * time) + 8, "gamma_dec": 31.0})
     return Design(schedule=(first, each, Round(n=60, n_f=0, n_p=n_p, gamma_dec=27.0)))
 

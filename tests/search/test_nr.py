@@ -8,10 +8,10 @@ import pytest
 import vlnsf_ray
 from tests.oracles.studies import Elsewhere, make_study
 from tests.oracles.two_versions import exhaustive, small_study
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.real_code.versions import Repeats
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.code import read_code

@@ -16,6 +16,7 @@ from vlnsf_ray.baseline.scaled_metric import scalable_source
 from vlnsf_ray.bounds.law import SMALLEST, Floats, Law
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.fading import FadingChannel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.error_bars import UNSEEN, Estimate, Fresh, confirm
 from vlnsf_ray.evaluation.packets.metric import NEVER_CROSSED
 from vlnsf_ray.evaluation.performance import model_of
@@ -26,7 +27,6 @@ from vlnsf_ray.evaluation.source import (
     Forward,
     FreshSamples,
     KnownTerms,
-    RoundLayout,
     Sampling,
     Source,
 )
@@ -104,11 +104,13 @@ class BlockBounds:
             return BlockCodes(law, self._log_wrong_words, COARSE, negligible)
         return _LastingFamily(self.study, self.source, block)
 
-    def confirm(self, layout: BlockLayout, shortfall: Callable[[Estimate], float]) -> Estimate:
+    def confirm(
+        self, layout: BlockLayout, shortfall: Callable[[Estimate[Design]], float]
+    ) -> Estimate[Design]:
         """The bound of one code, on fresh samples until there is no ``shortfall``."""
         study, design = layout.as_one_round(self.study, NEVER_CROSSED)
         if isinstance(self.source, Recursion):
-            fresh: Fresh = partial(self._fresh_blocks, self.source, layout)
+            fresh: Fresh[Design] = partial(self._fresh_blocks, self.source, layout)
         else:
             fresh = random_code_source(model_of(study), study.seed).fresh
         # Other workers hold the user's channel, and would drop its samples for the scaled one.

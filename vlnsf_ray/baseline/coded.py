@@ -25,6 +25,7 @@ from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.readers.error_limits import UNION_BOUND
+from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
 # Packets that should show fewer errors than this at the target cannot beat the union bound.
@@ -123,7 +124,7 @@ class _CodedBaseline:
             search = search.model_copy(update={"max_packets": MOST_AVERAGED_A_LENGTH})
         source = self._sources.of(study := study.changed(seed=seed, search=search))
 
-        def shortfall(found: Estimate) -> float:
+        def shortfall(found: Estimate[Design]) -> float:
             """Packets double one level at a time, as the side of the target may show at any."""
             packets, epsilon = found.sampling.size, found.performance.epsilon
             most = packets << found.sampling.highest_level - found.sampling.level

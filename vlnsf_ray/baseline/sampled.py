@@ -15,9 +15,9 @@ from vlnsf_ray.bounds.law import NEGLIGIBLE, SMALLEST
 from vlnsf_ray.channels.fading import FadingChannel
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.error_bars import Estimate
-from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.readers.rivals import RCUS, UNSCALED_RCUS
+from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.search_space import pilot_counts
 from vlnsf_ray.spec.study import Study
 
@@ -49,7 +49,7 @@ class Measured(NamedTuple):
     method: Method | None
 
     @classmethod
-    def of(cls, layout: BlockLayout, found: Estimate, at_most: float = 1.0) -> "Measured":
+    def of(cls, layout: BlockLayout, found: Estimate[Design], at_most: float = 1.0) -> "Measured":
         """``at_most`` is a bound on ε that owes nothing to sampling."""
         values = found.performance.epsilon, found.epsilon_lower, found.epsilon_upper
         epsilon, lower, upper = (max(min(each, at_most), SMALLEST) for each in values)
@@ -62,7 +62,7 @@ def choices_of(study: Study, fixed: FixedParameters, uses: int) -> Choices:
     channel, search, latency = study.channel, study.search, study.requirement.max_latency
     if not channel.has_pilots:
         return Choices((1,), (0,), _SCALES)
-    if model_of(study).has_symbol_gains:
+    if study.channel.has_grid:
         return _round_choices(study, fixed, uses)
     rounds: Sequence[int]
     if fixed.n_tot is not None:
@@ -154,7 +154,7 @@ class SampledBaseline:
         return self._new_search(choices, 1e-8 * self._target)
 
     def _new_search(self, choices: Choices, negligible: float) -> BlockSearch | RoundSearch:
-        if model_of(self._study).has_symbol_gains:
+        if self._study.channel.has_grid:
             return RoundSearch(self._bounds, choices, self._log_wrong_words)
         return BlockSearch(self._bounds, choices, self._log_wrong_words, negligible)
 
@@ -211,7 +211,7 @@ class SampledBaseline:
         return self._new_search(choices, NEGLIGIBLE).best_within(uses)
 
     def _confirm(self, code: BlockLayout, *, precise: bool) -> Measured:
-        def shortfall(found: Estimate) -> float:
+        def shortfall(found: Estimate[Design]) -> float:
             epsilon = found.performance.epsilon
             margin = (found.epsilon_upper / epsilon) ** 2
             is_open = precise or self._target / margin < epsilon < self._target * margin

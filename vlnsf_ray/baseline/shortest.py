@@ -8,6 +8,7 @@ from vlnsf_ray.baseline.formulas import Bound, Formulas, formulas_of
 from vlnsf_ray.baseline.integer_search import first_true
 from vlnsf_ray.baseline.sampled import FixedParameters, Measured, SampledBaseline
 from vlnsf_ray.baseline.tilted_sums import probability
+from vlnsf_ray.bounds.theorem import Times
 from vlnsf_ray.evaluation.performance import outage_advice
 from vlnsf_ray.evaluation.rows.question import Row, question_columns
 from vlnsf_ray.evaluation.source import Source
@@ -29,6 +30,16 @@ class Rival(NamedTuple):
     time_range: tuple[float, float] = (math.inf, math.inf)
     # The bound of a random code.
     method: str | None = None
+    # Its times, where they are not simply its length.
+    own_times: Times | None = None
+
+    @property
+    def times(self) -> Times | None:
+        """Those of the quickest code. Sent once, every packet takes the code's whole length."""
+        if self.own_times or self.quickest is None:
+            return self.own_times
+        time = self.quickest.time
+        return Times(time, time, time, delivery_time=self.quickest.blocklength)
 
 
 def _shortest_by_formula(study: Study, bound: Bound, quick: Bound) -> int | None:

@@ -4,7 +4,7 @@ import math
 
 from vlnsf_ray.baseline.shortest import Rival
 from vlnsf_ray.evaluation.rows.question import Row
-from vlnsf_ray.readers.rivals import CLOSE_CALL, uses_no_feedback
+from vlnsf_ray.readers.rivals import CLOSE_CALL, compared_time, uses_no_feedback
 from vlnsf_ray.readers.verdicts import TOO_CLOSE
 
 
@@ -13,25 +13,27 @@ def winner_columns(row: Row, rival: Rival, code_rival: Rival | None = None) -> R
 
     A real code competes with itself sent once, ``code_rival``, and the random code is a yardstick.
     """
-    objective, code = row["objective"], rival.quickest
-    time = row[objective] if row["feasible"] else math.inf
+    measure, code = compared_time(row["objective"]), rival.quickest
+    time = row[measure] if row["feasible"] else math.inf
     columns: Row = {"fixed_blocklength": rival.shortest, "fixed_method": rival.method}
     if code is not None:
         columns |= {"fixed_time": code.time, "fixed_q": code.q}
-    if code_rival is not None:
-        rival, code = code_rival, code_rival.quickest
-        columns |= {"code_blocklength": rival.shortest, "code_time": code and code.time}
+    rival = code_rival or rival
+    theirs = getattr(rival.times, measure) if rival.times else math.inf
+    if code_rival is not None and rival.times is not None:
+        columns |= {"code_blocklength": rival.shortest, "code_time": float(theirs)}
+        columns["code_delivery_time"] = float(rival.times.delivery_time)
     if row.get("reason", "").startswith(TOO_CLOSE):
         # More packets might yet show the design to meet the target.
         return columns
     if uses_no_feedback(row):
         # Whichever of the two is quicker, it has a fixed length.
         return columns | {"winner": "fixed-length"}
-    if code is not None and code.time < time:
+    if theirs < time:
         columns["winner"] = "fixed-length"
     else:
         columns["winner"] = "variable-length" if row["feasible"] else None
-    error = 2 * row.get(f"{objective}_stderr", 0.0)
+    error = 2 * row.get(f"{measure}_stderr", 0.0)
     least, most = rival.time_range
     if least < time + error and most >= time - error:
         doubt = _doubt(least, most, time, is_measured=code_rival is not None)

@@ -8,7 +8,6 @@ from vlnsf_ray.baseline.formulas import formulas_of
 from vlnsf_ray.baseline.sampled import FixedParameters
 from vlnsf_ray.baseline.shortest import baseline_row
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.spec.channel import CHANNELS, find_channel
 from vlnsf_ray.spec.study import Requirement, Search, Study
@@ -35,7 +34,7 @@ def sent_once(row: Mapping[str, Any], snr_db: float, *, may_sample: bool) -> flo
     if not (may_sample or formulas_of(study)):
         return None
     fixed, pilots = FixedParameters(), sum(each["n_p"] for each in rounds)
-    if model_of(study).has_symbol_gains:
+    if study.channel.has_grid:
         # On a grid a codeword is one round, which may have no pattern for that many pilots.
         fixed = FixedParameters(n_p=None if channel.pilot_fault(pilots) else pilots)
     elif channel.has_pilots:

@@ -12,6 +12,13 @@ is the paper's n_tot·Σ (G_{ν+1} − G_ν)·u_ν.
 
 Airtime and the forward channel uses are the same sum over parts of T_ν. Where one fade of the
 feedback link lasts the whole packet, p_sc is a function of it, and the sum is averaged over it.
+
+A packet is delivered in round ν with the probability
+
+    ξ_ν·(u_{ν−1} − u_ν − undetected_ν + α_ν·(u_ν − unresolved_ν)),
+
+whose last term is a right guess under the tight bound. The delivery time averages the times of
+decoding with these weights. Where the terms are bounds, it is good to about ε, and is no bound.
 """
 
 from typing import NamedTuple
@@ -20,7 +27,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.stopping import LOG_HUGE
-from vlnsf_ray.jit import kernel
+from vlnsf_ray.jit import inline, kernel
 
 
 class ForwardTerms(NamedTuple):
@@ -49,9 +56,19 @@ class FeedbackErrors(NamedTuple):
     shares: Floats
 
 
-# The rows of ``durations``, in channel uses per round: the whole round, the round without its idle
-# feedback delay, and the forward transmission alone.
-ELAPSED, OCCUPIED, FORWARD = range(3)
+# The rows of ``durations``, in channel uses per round: the time that it adds until the sender knows
+# its outcome, the uses that it occupies, the forward ones among them, and the time from the
+# receiver's decision until the sender knows.
+ELAPSED, OCCUPIED, FORWARD, AFTER_DECODING = range(4)
+
+
+class Times(NamedTuple):
+    """The mean times that a search can minimise, in channel uses. Objectives are named as these."""
+
+    service_time: float
+    receiver_latency: float
+    airtime: float
+    delivery_time: float
 
 
 class Performance(NamedTuple):
@@ -64,6 +81,17 @@ class Performance(NamedTuple):
     undetected: float
     false_ack: float
     timeout: float
+    # The mean time until a delivered packet is decoded, and the probability of delivery.
+    delivery_time: float
+    delivered: float
+    # The mean number of rounds sent.
+    transmissions: float
+
+    def times(self, q: float = 1.0) -> Times:
+        """The times if only the fraction ``q`` of the packets is sent. The others take none."""
+        return Times(
+            q * self.service_time, q * self.receiver_latency, q * self.airtime, self.delivery_time
+        )
 
     @property
     def epsilon(self) -> float:
@@ -103,7 +131,7 @@ def sum_rounds(
     p_sc: Floats,
     p_cs: Floats,
     shares: Floats,
-) -> tuple[float, float, float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float, float, float, float, float]:
     """The sums of Theorem 1, as a tuple in the order of the fields of ``Performance``."""
     last = waiting.size - 1
     wrong = false_ack = 0.0
@@ -116,7 +144,7 @@ def sum_rounds(
         xi *= 1 - p_cs[link]
     wrong, timeout = wrong + xi * undetected[last], xi * unresolved[last]
 
-    service = airtime = forward = 0.0
+    service = airtime = forward = rounds = 0.0
     for fade in range(shares.size):
         xi, before, repeating = shares[fade], 1.0, 0.0
         for nu in range(last + 1):
@@ -125,10 +153,34 @@ def sum_rounds(
             service += durations[ELAPSED, nu] * sent
             airtime += durations[OCCUPIED, nu] * sent
             forward += durations[FORWARD, nu] * sent
+            rounds += sent
             repeating = p_sc[link, fade] * (repeating + xi * (before - waiting[nu]))
             before = waiting[nu]
             xi *= 1 - p_cs[link]
-    return service, latency, airtime, forward, wrong, false_ack, timeout
+    time, delivered = _delivery(durations, waiting, undetected, unresolved, p_cs)
+    return service, latency, airtime, forward, wrong, false_ack, timeout, time, delivered, rounds
+
+
+@inline
+def _delivery(
+    durations: Floats, waiting: Floats, undetected: Floats, unresolved: Floats, p_cs: Floats
+) -> tuple[float, float]:
+    """The mean time of decoding over the delivered packets, and their probability.
+
+    If none is delivered, the time is that of the last round's decision.
+    """
+    total = delivered = known = decoded = 0.0
+    xi, before = 1.0, 1.0
+    for nu in range(waiting.size):
+        ends = p_cs[min(nu, p_cs.size - 1)] if nu < waiting.size - 1 else 1.0
+        accepted = max(before - waiting[nu] - undetected[nu], 0.0)
+        chance = xi * (accepted + ends * max(waiting[nu] - unresolved[nu], 0.0))
+        known += durations[ELAPSED, nu]
+        decoded = known - durations[AFTER_DECODING, nu]
+        total += chance * decoded
+        delivered += chance
+        xi, before = xi * (1 - ends), waiting[nu]
+    return total / delivered if delivered > 0 else decoded, delivered
 
 
 def performance(durations: Floats, terms: ForwardTerms, errors: FeedbackErrors) -> Performance:
@@ -140,9 +192,11 @@ def performance(durations: Floats, terms: ForwardTerms, errors: FeedbackErrors) 
     >>> waiting = np.array([0.2, 1e-4])
     >>> terms = ForwardTerms(waiting, undetected=np.zeros(2), unresolved=waiting)
     >>> errors = FeedbackErrors(np.full((1, 1), 0.1), p_cs=np.full(1, 1e-3), shares=np.ones(1))
-    >>> result = performance(np.full((3, 2), 50.0), terms, errors)
+    >>> result = performance(np.repeat([[50.0], [50], [45], [5]], 2, axis=1), terms, errors)
     >>> f"{result.service_time:.2f} {result.false_ack:.1e} {result.timeout:.1e}"
     '63.99 2.0e-04 1.0e-04'
+    >>> f"{result.delivery_time:.2f} {result.transmissions:.2f}"
+    '54.99 1.28'
     """
     return Performance(*sum_rounds(durations, *terms, *errors))
 

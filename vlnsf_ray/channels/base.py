@@ -6,12 +6,15 @@ under one fade and one channel estimate, or a single symbol on a memoryless chan
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from vlnsf_ray.bounds.law import Law
 from vlnsf_ray.channels.feedback import FixedLink, Link, ThresholdLink
+from vlnsf_ray.channels.free_rounds import FreeRounds
+from vlnsf_ray.channels.layouts import RoundLayout, SymbolGroup
+from vlnsf_ray.channels.rounds import Rounds
 from vlnsf_ray.spec.channel import ChannelSpec, FeedbackSnrDb
 from vlnsf_ray.spec.fields import SnrDb
 
@@ -60,18 +63,28 @@ class ChannelModel(ChannelSpec):
         """Whether fades outlast a round, so that the rounds of a packet are not independent."""
         return False
 
-    def pause(self, n_f: int) -> int:
-        """The channel uses between two rounds' forward symbols, for a feedback of ``n_f``.
+    @property
+    def coherence_uses(self) -> float:
+        """The channel uses in one Doppler period, 1/f_D; inf without a Doppler shift."""
+        return math.inf
 
-        This is ``RoundLayout.pause``. It is 0 on channels where a round's start time does not
-        matter.
-        """
-        return 0
+    def harq_rounds(self) -> Rounds[Any]:
+        """What a round is on this channel, and when it happens."""
+        return self.free_rounds()
 
-    def data_blocks(self, n: int, n_p: int) -> list[int]:
+    def free_rounds(self) -> FreeRounds:
+        """``harq_rounds``, for a caller that deals only in rounds of free lengths."""
+        return FreeRounds(self.free_timing, self.link(), self.coherence_uses < math.inf)
+
+    def data_blocks(self, layout: RoundLayout) -> list[int]:
         """The data symbols in each block of a round. Leftover uses go to the first blocks."""
-        length, longer = divmod(n, self.blocks)
-        return [length + (k < longer) - n_p for k in range(self.blocks)]
+        length, longer = divmod(layout.n, self.blocks)
+        return [length + (k < longer) - layout.n_p for k in range(self.blocks)]
+
+    def symbol_groups(self, layout: RoundLayout) -> list[SymbolGroup]:
+        """The groups in which a round is sent, in order."""
+        lengths = self.data_blocks(layout)
+        return [SymbolGroup(n_d, layout.n_p, layout.s, layout.posterior) for n_d in lengths]
 
     def sample(self, generator: np.random.Generator, draw: Draw) -> list[Law]:
         """The empirical law of a block's metric, one for each of ``draw.lengths``."""

@@ -35,22 +35,6 @@ RAREST = 30.0
 _PACKETS_JUDGED = 2000
 
 
-class RoundLayout(Protocol):
-    """The size and timing of a HARQ round, as a channel needs them."""
-
-    @property
-    def n(self) -> int:
-        """The round's forward channel uses, including pilots but not the header."""
-
-    @property
-    def n_p(self) -> int:
-        """The number of pilots: in each fading block, or in the whole round on an OFDM grid."""
-
-    @property
-    def pause(self) -> int:
-        """The channel uses between the end of the previous round's ``n`` and this round's."""
-
-
 @dataclass(frozen=True, eq=False)
 class Fades:
     """A batch of weighted packets. The last axis of every array is the packet.

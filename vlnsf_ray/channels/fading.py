@@ -13,8 +13,9 @@ from vlnsf_ray.channels._modulation import LEVELS, Modulation
 from vlnsf_ray.channels._qpsk_blocks import bin_qpsk_blocks
 from vlnsf_ray.channels.base import Draw, Effort
 from vlnsf_ray.channels.block_fades import BlockFades, Proposal
-from vlnsf_ray.channels.fades import ChannelEstimator, Fades, Indices, RoundLayout
+from vlnsf_ray.channels.fades import ChannelEstimator, Fades, Indices
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.jit import kernel

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from vlnsf_ray.channels._modulation import Modulation, capacity_bound
 from vlnsf_ray.channels.base import GaussianChannel
-from vlnsf_ray.channels.fades import ChannelEstimator, Fades, FadingProcess, RoundLayout
+from vlnsf_ray.channels.fades import ChannelEstimator, Fades, FadingProcess
 from vlnsf_ray.channels.feedback import FixedLink, Link, OnOffLink
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles
 
 
@@ -38,11 +39,6 @@ class FadingModel(GaussianChannel):
     def line_of_sight(self) -> float:
         """The Rician K factor: the line-of-sight power over the scattered power."""
         return 0.0
-
-    @property
-    def coherence_uses(self) -> float:
-        """The channel uses in one Doppler period, 1/f_D; inf without a Doppler shift."""
-        return math.inf
 
     def fading_process(self, rounds: Sequence[RoundLayout]) -> FadingProcess:
         """The process that draws the fades of these rounds, before a tuning run has tuned it."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
+from vlnsf_ray.bounds.theorem import FeedbackErrors
 
 # A feedback fade that lasts the whole packet is averaged over by quadrature: on this many values
 # of its power, leaving out a tail of this probability at each end.
@@ -84,6 +86,12 @@ class ThresholdLink(ABC):
 
 
 Link = FixedLink | ThresholdLink
+
+
+def feedback_errors(link: Link, rounds: Sequence[Sequence[float]]) -> FeedbackErrors:
+    """The ACK/NACK error probabilities, from ``link.errors_by_fade`` of each round."""
+    table = np.array(rounds)
+    return FeedbackErrors(table[:, 1:].copy(), table[:, 0].copy(), link.shares)
 
 
 @dataclass(frozen=True)

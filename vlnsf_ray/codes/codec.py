@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
 from vlnsf_ray.codes._arrays import question_llrs, read_array, read_lengths, warn
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
+from vlnsf_ray.codes.soft_buffer import SoftBuffer
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -56,10 +57,6 @@ class Codec(ABC):
     seconds = 4e-3
     # Whether decoding a batch of packets is faster than decoding them one at a time.
     is_batched = True
-    # Whether each HARQ round starts at the offset of its redundancy version. Otherwise a round
-    # continues where the previous one ended, and the sequence of bits sent does not depend on the
-    # round boundaries.
-    has_versions = False
 
     def __init__(self, bits: int, order: Indices, size: int, *, rotates: bool = False) -> None:
         """The i-th bit sent is bit ``order[i]`` of a whole codeword of ``size`` bits.
@@ -102,6 +99,10 @@ class Codec(ABC):
         This matters to a code whose structure depends on the initial rate, as 5G's base graph does.
         """
         return self
+
+    def soft_buffer(self, messages: Bits) -> SoftBuffer:
+        """An empty soft buffer for each of ``messages``."""
+        return SoftBuffer(self, messages)
 
     def places(self, count: int, sent: int = 0, rv: int = 0, bits_per_symbol: int = 1) -> Indices:
         """Rate matching: the place in the whole codeword of each of a round's ``count`` bits.

@@ -5,7 +5,7 @@ from typing import Any
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.command import RUN, Evaluate, FixedLength, Simulate
-from vlnsf_ray.spec.design_input import read_schedule
+from vlnsf_ray.spec.schedule_input import read_schedule
 from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.values import choice, plain
 

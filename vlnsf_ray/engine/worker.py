@@ -10,7 +10,7 @@ from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf, Sources
 from vlnsf_ray.evaluation.work import Helpers, Task, helped_by
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.store.layouts import POINT
 
@@ -37,7 +37,7 @@ class Worker:
         """Do a share of a study that this or another worker is running."""
         return task.run(self._sources.get(task.channel, task.seed, task.coded))
 
-    def evaluate(self, study: Study, design: Design) -> Row:
+    def evaluate(self, study: Study, design: AnyDesign) -> Row:
         """The row of a given design."""
         return design_row(study, self._sources.of(study), design)
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm
-from vlnsf_ray.evaluation.performance import with_dropping
+from vlnsf_ray.evaluation.performance import rounds_of, with_dropping
 from vlnsf_ray.evaluation.rows.measures import measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, design_columns, question_columns
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.readers.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.spec.command import Evaluate
-from vlnsf_ray.spec.design import Design
-from vlnsf_ray.spec.design_input import build_design, with_rows_code
+from vlnsf_ray.spec.design import AnyDesign
+from vlnsf_ray.spec.schedule_input import with_rows_code
 from vlnsf_ray.spec.studies import Campaign, by_code
 from vlnsf_ray.spec.study import Study
 
@@ -26,7 +26,7 @@ def evaluate_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]
     return [study.changed(command=Evaluate(design=design)) for study, design in pairs]
 
 
-def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, Design]]:
+def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, AnyDesign]]:
     """Each study, paired with the design that the arguments ``given`` describe for it.
 
     ``given["schedule"]``, if present, must come from ``read_schedule``. If it was read from a
@@ -37,10 +37,10 @@ def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study
     # Build each code once, so that an invalid one is refused before any work starts.
     for alike in by_code(studies):
         code_columns(alike[0])
-    return [(study, build_design(study, **given)) for study in studies]
+    return [(study, rounds_of(study).read(study, given)) for study in studies]
 
 
-def design_row(study: Study, source: Source, design: Design) -> Row:
+def design_row(study: Study, source: Source, design: AnyDesign) -> Row:
     """The row of a given design. It is feasible if the upper limit of ε meets the target."""
     estimate = confirm(study, design, source.fresh)
     row = question_columns(study) | design_columns(study, design)
@@ -52,7 +52,7 @@ def design_row(study: Study, source: Source, design: Design) -> Row:
     return row
 
 
-def _why_not_shown(study: Study, estimate: Estimate, row: Row) -> str:
+def _why_not_shown(study: Study, estimate: Estimate[Any], row: Row) -> str:
     """The ``reason`` of an infeasible row: a clear miss only if ε's lower limit exceeds the target.
 
     Otherwise the confidence limits straddle the target, and the result is too close to tell.

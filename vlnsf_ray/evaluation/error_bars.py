@@ -3,15 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.bounds.theorem import Performance, performance, stopped_by
-from vlnsf_ray.evaluation.performance import parts_of, performance_of, with_dropping
+from vlnsf_ray.bounds.theorem import Performance, Times, stopped_by
+from vlnsf_ray.channels.rounds import durations_of
+from vlnsf_ray.evaluation.cases import samples_of_cases
+from vlnsf_ray.evaluation.performance import (
+    averaged,
+    performance_of,
+    rounds_of,
+    terms_by_case,
+    with_dropping,
+)
 from vlnsf_ray.evaluation.source import BATCHES, Forward, FreshSamples, Method, Sampling
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import DesignT
 from vlnsf_ray.spec.study import Study
 
 CONFIDENCE = 0.99
@@ -26,14 +35,14 @@ _MANY_PACKETS = 2**20
 _MOST_EXTRA = 32
 
 # Gives the fresh samples of a design at a level, as ``Source.fresh`` does.
-Fresh = Callable[[Study, Design, int], FreshSamples]
+Fresh = Callable[[Study, DesignT, int], FreshSamples]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(Generic[DesignT]):
     """The times and ε of ``design`` with their error bars, for a packet that is not dropped."""
 
-    design: Design
+    design: DesignT
     performance: Performance
     sampling: Sampling
     # The one-sided 99% confidence limits of ε.
@@ -43,15 +52,18 @@ class Estimate:
     unseen_in_log: float
     # Relative standard errors.
     epsilon_stderr: float
-    service_time_stderr: float
-    receiver_latency_stderr: float
-    airtime_stderr: float
+    time_stderrs: Times
     # As ``Forward.on_spike``.
     on_spike: bool
     # [round]: the probability that the receiver has stopped by the end of the round.
     stopped: Floats
     # As ``FreshSamples.errors``.
     errors: int | None
+
+    @property
+    def time_stderr(self) -> float:
+        """The relative standard error of the times that the precision is held to."""
+        return max(self.time_stderrs.service_time, self.time_stderrs.receiver_latency)
 
     @property
     def relative_errors(self) -> tuple[float, float]:
@@ -69,7 +81,7 @@ class Estimate:
     def shortfall(self) -> float:
         """The factor by which the sample must grow to reach the precision; at most 1 if reached."""
         precision, time = self.sampling.precision, self.sampling.time_precision
-        of_times = (max(self.service_time_stderr, self.receiver_latency_stderr) / time) ** 2
+        of_times = (self.time_stderr / time) ** 2
         upper = with_dropping(self.epsilon_upper, self.design.q)
         if self.performance.epsilon >= 1 or upper <= self.sampling.least_of_interest:
             return of_times
@@ -90,44 +102,53 @@ class Estimate:
         return self.shortfall
 
 
-def estimate(study: Study, design: Design, samples: FreshSamples) -> Estimate:
+def estimate(study: Study, design: DesignT, samples: FreshSamples) -> Estimate[DesignT]:
     """The times and ε of ``design`` on ``samples``, with standard errors and confidence limits.
 
     The standard errors are a jackknife over the batches. The limits use Student's t on log ε, plus
     the samples' ``Allowances`` for unseen outcomes and for rounding.
     """
-    durations, terms, feedback = parts_of(study, design, samples.whole)
-    whole, stopped = performance(durations, terms, feedback), stopped_by(terms, feedback)
+    cases = terms_by_case(study, design, samples.whole)
+    whole = averaged(durations_of(rounds_of(study).timeline(design)), cases)
+    stopped = np.sum([c.probability * stopped_by(terms, c.feedback) for c, terms in cases], axis=0)
     on_spike, epsilon = samples.whole.on_spike, max(whole.epsilon, SMALLEST)
 
     def logs(forward: Forward) -> Floats:
         result = performance_of(study, design, forward)
-        times = [result.service_time, result.receiver_latency, result.airtime]
-        return np.log([max(result.epsilon, SMALLEST), *times])
+        return np.log([max(result.epsilon, SMALLEST), *result.times()])
 
-    scatter = service = latency = airtime = 0.0
+    scatter, of_times = 0.0, [0.0] * len(Times._fields)
     if samples.sampling.size:
         partial_logs = [logs(samples.without(batch)) for batch in range(BATCHES)]
-        stderr = math.sqrt(BATCHES - 1) * np.std(partial_logs, axis=0)
-        scatter, service, latency, airtime = stderr.tolist()
+        scatter, *of_times = (math.sqrt(BATCHES - 1) * np.std(partial_logs, axis=0)).tolist()
     unseen, rounding, included = samples.allowances(lambda forward: float(logs(forward)[0]))
     upper = epsilon
     if scatter or unseen or rounding:
         upper = math.exp(min(math.log(epsilon) + STUDENT * scatter + unseen + rounding, 1.0))
     lower = epsilon * math.exp(-included - STUDENT * scatter * math.exp(min(included, 100)))
-    failures = samples.errors(np.array([each.gamma_dec for each in design.schedule]))
-    errors = (lower, max(upper, epsilon), unseen, scatter, service, latency, airtime)
-    return Estimate(design, whole, samples.sampling, *errors, on_spike, stopped, failures)
+    return Estimate(
+        design,
+        whole,
+        samples.sampling,
+        epsilon_lower=lower,
+        epsilon_upper=max(upper, epsilon),
+        unseen_in_log=unseen,
+        epsilon_stderr=scatter,
+        time_stderrs=Times(*of_times),
+        on_spike=on_spike,
+        stopped=stopped.clip(max=1.0),
+        errors=samples.errors(np.array(design.gammas)),
+    )
 
 
 def confirm(
     study: Study,
-    design: Design,
-    fresh: Fresh,
-    assess: Callable[[Study, Design, FreshSamples], Estimate] = estimate,
-    shortfall: Callable[[Estimate], float] | None = None,
+    design: DesignT,
+    fresh: Fresh[DesignT],
+    assess: Callable[[Study, DesignT, FreshSamples], Estimate[DesignT]] = estimate,
+    shortfall: Callable[[Estimate[DesignT]], float] | None = None,
     highest: int = 64,
-) -> Estimate:
+) -> Estimate[DesignT]:
     """Estimate ``design`` on ever more fresh samples, until it is precise or the budget is spent.
 
     The estimate is precise when ``shortfall``, by default ``Estimate.shortfall_at`` the target, is
@@ -136,7 +157,7 @@ def confirm(
     """
     level = 0
     while True:
-        found = assess(study, design, fresh(study, design, level))
+        found = assess(study, design, samples_of_cases(study, design, fresh, level))
         missing = shortfall(found) if shortfall else found.shortfall_at(study.requirement.epsilon)
         last = min(found.sampling.highest_level, highest)
         if missing <= 1 or level >= last:

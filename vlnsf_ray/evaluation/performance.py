@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.bounds.theorem import FeedbackErrors, ForwardTerms, Performance, performance
+from vlnsf_ray.bounds.theorem import ForwardTerms, Performance, performance
 from vlnsf_ray.channels.base import ChannelModel
-from vlnsf_ray.channels.feedback import Link
-from vlnsf_ray.evaluation.source import Forward, RoundLayout
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.channels.rounds import Case, Rounds, durations_of
+from vlnsf_ray.evaluation.source import Forward
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # The finest precision of the random-code benchmark on an OFDM grid. Its packets cost as much as a
@@ -28,7 +29,7 @@ def model_of(study: Study) -> ChannelModel:
 def yardstick_of(study: Study) -> Study:
     """The same study with a random code: the benchmark that is reported beside a real code."""
     search = study.search
-    if model_of(study).has_symbol_gains and search.precision < _YARDSTICK_PRECISION:
+    if study.channel.has_grid and search.precision < _YARDSTICK_PRECISION:
         search = search.model_copy(update={"precision": _YARDSTICK_PRECISION})
     return study.changed(code=None, search=search)
 
@@ -40,7 +41,7 @@ def outage_advice(study: Study) -> str:
     """
     if not model_of(study).fades_last:
         return ""
-    diversity = "resource_blocks" if model_of(study).has_symbol_gains else "diversity_branches"
+    diversity = "resource_blocks" if study.channel.has_grid else "diversity_branches"
     return f"; for outage the cure is more receive_antennas, {diversity} or snr_db"
 
 
@@ -56,23 +57,14 @@ def needs_posterior_walk(study: Study) -> bool:
     )
 
 
-def layouts_of(study: Study, design: Design) -> list[RoundLayout]:
+def rounds_of(study: Study) -> Rounds[Any]:
+    """The part of the study's channel that knows its rounds."""
+    return model_of(study).harq_rounds()
+
+
+def layouts_of(study: Study, design: AnyDesign) -> list[RoundLayout]:
     """The forward part of each round."""
-    header, pauses = study.channel.header_length, pauses_of(model_of(study), design.schedule)
-    rounds = zip(design.schedule, study.versions_of(design), pauses, strict=True)
-    return [
-        RoundLayout(r.n - header, r.n_p, design.s, rv=rv, pause=pause) for r, rv, pause in rounds
-    ]
-
-
-class _Answered(Protocol):
-    @property
-    def n_f(self) -> int: ...
-
-
-def pauses_of(channel: ChannelModel, rounds: Sequence[_Answered]) -> list[int]:
-    """``RoundLayout.pause`` for each round, from the length of the feedback before it."""
-    return [0, *(channel.pause(each.n_f) for each in rounds[:-1])]
+    return rounds_of(study).layouts(study, design)
 
 
 def gamma_range(study: Study, rounds: int) -> tuple[float, float]:
@@ -111,33 +103,46 @@ def stack(rows: Sequence[ForwardTerms]) -> ForwardTerms:
     return ForwardTerms(*(np.array(part) for part in zip(*rows, strict=True)))
 
 
-def durations_of(study: Study, design: Design) -> Floats:
-    """[part, round]: the channel uses of each round in total, without idle ones, and forward."""
-    occupied = [each.n + each.n_f for each in design.schedule]
-    forward = [each.n for each in design.schedule]
-    return np.array([design.lengths(study.channel.idle_uses), occupied, forward], dtype=np.float64)
+def terms_in(case: Case, terms: ForwardTerms) -> ForwardTerms:
+    """The ``terms`` [round], once the receiver hears none of the rounds after ``case.listens``."""
+    if case.listens == terms.waiting.size:
+        return terms
+    waiting, undetected, unresolved = (each.copy() for each in terms)
+    undetected[case.listens :] = 0
+    for each in (waiting, unresolved):
+        each[case.listens :] = each[case.listens - 1] if case.listens else 1.0
+    return ForwardTerms(waiting, undetected, unresolved)
 
 
-def feedback_errors(link: Link, rounds: Sequence[Sequence[float]]) -> FeedbackErrors:
-    """The ACK/NACK error probabilities, from ``link.errors_by_fade`` of each round."""
-    table = np.array(rounds)
-    return FeedbackErrors(table[:, 1:].copy(), table[:, 0].copy(), link.shares)
+def terms_by_case(
+    study: Study, design: AnyDesign, forward: Forward
+) -> list[tuple[Case, ForwardTerms]]:
+    """Each of the design's cases, with its forward terms."""
+    gammas = np.array(design.gammas)
+    return [
+        (case, terms_in(case, forward.missing(case.missed).terms(gammas)))
+        for case in rounds_of(study).cases(design)
+    ]
 
 
-def parts_of(
-    study: Study, design: Design, forward: Forward
-) -> tuple[Floats, ForwardTerms, FeedbackErrors]:
-    """The inputs of Theorem 1 for ``design``: round durations, forward terms, feedback errors."""
-    link = model_of(study).link()
-    errors = {each: link.errors_by_fade(each.n_f, each.gamma_f) for each in set(design.schedule)}
-    terms = forward.terms(np.array([each.gamma_dec for each in design.schedule]))
-    by_round = [errors[each] for each in design.schedule]
-    return durations_of(study, design), terms, feedback_errors(link, by_round)
+def averaged(durations: Floats, cases: Sequence[tuple[Case, ForwardTerms]]) -> Performance:
+    """Theorem 1 in each case, and the mean over them. All its sums are expectations."""
+    results = [performance(durations, terms, case.feedback) for case, terms in cases]
+    if len(results) == 1:
+        return results[0]
+    chances = np.array([case.probability for case, _ in cases])
+    mean = Performance(*(chances @ np.array(results)).tolist())
+    if not mean.delivered:
+        return mean
+    # Only delivered packets have a delivery time.
+    total = chances @ [each.delivered * each.delivery_time for each in results]
+    return mean._replace(delivery_time=float(total) / mean.delivered)
 
 
-def performance_of(study: Study, design: Design, forward: Forward) -> Performance:
+def performance_of(study: Study, design: AnyDesign, forward: Forward) -> Performance:
     """The times and error probabilities of ``design``, for a packet that is not dropped."""
-    return performance(*parts_of(study, design, forward))
+    durations = durations_of(rounds_of(study).timeline(design))
+    return averaged(durations, terms_by_case(study, design, forward))
 
 
 def with_dropping(epsilon: float, q: float) -> float:

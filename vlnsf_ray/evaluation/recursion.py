@@ -14,6 +14,7 @@ from vlnsf_ray.bounds.law import NEGLIGIBLE, Floats, Law, trim
 from vlnsf_ray.bounds.stopping import LOG_HUGE, Walk, walk_step
 from vlnsf_ray.bounds.theorem import ForwardTerms, forward_terms
 from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.performance import gamma_range, layouts_of, needs_posterior_walk, stack
@@ -23,13 +24,12 @@ from vlnsf_ray.evaluation.source import (
     TIME_SHARE,
     Allowances,
     Forward,
-    RoundLayout,
     Sampling,
     Source,
     TermsTable,
 )
 from vlnsf_ray.evaluation.tails import Tail, is_trusted
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # Lattice points per standard deviation: for ranking designs, for reported results, and for
@@ -122,7 +122,7 @@ class Recursion(Source):
             lambda: trim(self.laws.search_law(layout, depth), negligible),
         )
 
-    def fresh(self, study: Study, design: Design, level: int) -> "_FreshWalks":
+    def fresh(self, study: Study, design: AnyDesign, level: int) -> "_FreshWalks":
         layouts, law_of = layouts_of(study, design), partial(self.laws.fresh_law, level=level)
         twins = [layout._replace(posterior=True) for layout in layouts] * needs_posterior_walk(
             study
@@ -146,7 +146,7 @@ class Recursion(Source):
         return max((quarter // self.channel.effort.search).bit_length() - 1, 0)
 
 
-class Walks:
+class Walks(Forward):
     """A ``Forward`` that follows the random walk of the sent codeword's metric through the rounds.
 
     Where ``needs_posterior_walk``, it also follows a codeword drawn from the decoder's posterior.
@@ -203,8 +203,10 @@ class Walks:
         )
 
 
-class _WithTails:
+class _WithTails(Forward):
     """``forward``, with the limit of ``tails`` for each risk that its ``jackknife`` shows blind."""
+
+    step = 1.0
 
     def __init__(self, study: Study, forward: Forward, jackknife: Sequence[Forward]) -> None:
         self._need, self._forward, self._jackknife = study.requirement, forward, jackknife

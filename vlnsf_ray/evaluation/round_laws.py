@@ -12,9 +12,10 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Law, add, mix
 from vlnsf_ray.channels.base import Draw
+from vlnsf_ray.channels.layouts import RoundLayout, SymbolGroup
 from vlnsf_ray.channels.simd import LANES
 from vlnsf_ray.evaluation.cache import ByteCache
-from vlnsf_ray.evaluation.source import BATCHES, RoundLayout, Source, SymbolGroup, symbol_groups
+from vlnsf_ray.evaluation.source import BATCHES, Source
 from vlnsf_ray.evaluation.work import run_tasks
 
 SEARCH_RESOLUTION = 32
@@ -90,7 +91,7 @@ class RoundLaws:
         """The kinds of block in a round, and how many there are of each."""
         if not self.channel.has_pilots:
             return [(SymbolGroup(s=layout.s), layout.n)]
-        return sorted(Counter(symbol_groups(self.channel, layout)).items())
+        return sorted(Counter(self.channel.symbol_groups(layout)).items())
 
     def _round_law(self, layout: RoundLayout, view: _View, resolution: float) -> Law:
         laws = [self._sum(block, count, view, resolution) for block, count in self._blocks(layout)]

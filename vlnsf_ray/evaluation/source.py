@@ -22,52 +22,16 @@ import numpy as np
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.spec.code import CodeSpec
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign, Missed
 from vlnsf_ray.spec.study import Study
 
 # Fresh samples come in this many independent batches, whose scatter gives the error bars.
 BATCHES = 16
 
 _Value = TypeVar("_Value")
-
-
-class RoundLayout(NamedTuple):
-    """The forward part of a round, without its header.
-
-    It has ``n`` channel uses, including ``n_p`` pilots in each fading block. ``s`` is the scale of
-    a mismatched decoding metric.
-    """
-
-    n: int
-    n_p: int = 0
-    s: float = 1.0
-    # True for the metric of a codeword drawn from the decoder's posterior, not of the one sent.
-    posterior: bool = False
-    # The redundancy version, where the code has them.
-    rv: int = 0
-    # The channel uses from the end of the previous round's ``n`` to the start of this one's
-    # (``ChannelModel.pause``), which place the round in time. Ignored for the first round.
-    pause: int = 0
-
-
-class SymbolGroup(NamedTuple):
-    """``n_d`` data symbols that are sent together: a fading block, or a piece of an OFDM grid.
-
-    On a memoryless channel, blocks are independent. Without pilots a block is a single symbol.
-    """
-
-    n_d: int = 1
-    n_p: int = 0
-    s: float = 1.0
-    posterior: bool = False
-
-
-def symbol_groups(channel: ChannelModel, layout: RoundLayout) -> list[SymbolGroup]:
-    """The blocks of a round, in order."""
-    rest = layout.n_p, layout.s, layout.posterior
-    return [SymbolGroup(n_d, *rest) for n_d in channel.data_blocks(layout.n, layout.n_p)]
 
 
 class Forward(Protocol):
@@ -84,9 +48,13 @@ class Forward(Protocol):
     def terms(self, gamma_dec: Floats | float) -> ForwardTerms:
         """The terms at ``gamma_dec`` nats: one threshold for all rounds, or one for each."""
 
+    def missing(self, missed: Missed) -> "Forward":
+        """The same link if the receiver misses these rounds. Free rounds are never missed."""
+        return self
+
 
 @dataclass
-class KnownTerms:
+class KnownTerms(Forward):
     """A ``Forward`` whose terms do not depend on the thresholds."""
 
     known: ForwardTerms
@@ -266,7 +234,7 @@ class Source(ABC):
         """The forward link over ``layouts``, on the search's samples."""
 
     @abstractmethod
-    def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
+    def fresh(self, study: Study, design: AnyDesign, level: int) -> FreshSamples:
         """Fresh samples of the rounds of ``design``, valid at its γ_dec and at shifts of them.
 
         A shift adds the same amount to every threshold that ``Design.shifting`` marks.

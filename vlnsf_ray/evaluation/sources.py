@@ -23,15 +23,18 @@ def random_code_source(channel: ChannelModel, seed: int) -> Source:
 
 def _real_code_source(channel: ChannelModel, seed: int, coded: Coded, random: Source) -> Source:
     # Imported here, so that studies without a real code do not load the decoders.
+    from vlnsf_ray.evaluation.real_code.after_screen import DecodedAfterScreen
     from vlnsf_ray.evaluation.real_code.by_length import DecodedByLength
     from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
-    from vlnsf_ray.evaluation.real_code.by_versions import DecodedByVersions
     from vlnsf_ray.evaluation.real_code.rare.estimator import RareErrorReceiver
+    from vlnsf_ray.evaluation.real_code.searched import DecodedPackets
 
     receiver = RareErrorReceiver(channel, coded)
-    search = DecodedByRounds if channel.has_pilots else DecodedByLength
-    if coded.code.has_versions:
-        search = DecodedByVersions
+    search: type[DecodedPackets] = DecodedByLength
+    if not coded.code.has_threshold:
+        search = DecodedAfterScreen
+    elif channel.has_pilots or coded.code.depends_on_rounds:
+        search = DecodedByRounds
     return Packets(channel, seed, partial(search, receiver, random), coded)
 
 

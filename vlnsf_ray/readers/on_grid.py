@@ -1,10 +1,9 @@
 """A row's design on its OFDM grid, in OFDM symbols, subcarriers and resource blocks."""
 
-import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from vlnsf_ray.readers.times import round_ends, undelivered
+from vlnsf_ray.readers.times import channel_keys, timeline_of, undelivered
 
 
 class GridRound(NamedTuple):
@@ -31,7 +30,7 @@ class GridDesign(NamedTuple):
     first_round_bler: float
 
 
-def design_on_grid(row: Mapping[str, Any]) -> GridDesign | None:
+def grid_of(row: Mapping[str, Any]) -> GridDesign | None:
     """The row's design on the grid. None unless it has a design and the channel is ``tdl``."""
     if row["channel"] != "tdl" or not row["schedule"]:
         return None
@@ -39,13 +38,13 @@ def design_on_grid(row: Mapping[str, Any]) -> GridDesign | None:
     from vlnsf_ray.channels.tdl.channel import Tdl
     from vlnsf_ray.channels.tdl.grid import Placed
 
-    channel = Tdl(snr_db=row["snr_db"], **json.loads(row["channel_parameters"]))
+    channel = Tdl(snr_db=row["snr_db"], **channel_keys(row))
     width, rounds = channel.round_unit, []
     header = channel.header_length // width
-    for each, start in zip(row["schedule"], [0, *round_ends(row, row["schedule"])], strict=False):
+    for each, moments in zip(row["schedule"], timeline_of(row), strict=True):
         symbols = each["n"] // width
         pilots = channel.grid.pilots(Placed(0.0, symbols - header, each["n_p"]))
-        timing = start / width, symbols, each["n_f"] / width
+        timing = moments.start / width - header, symbols, each["n_f"] / width
         places = pilots[0].tolist(), pilots[1].tolist()
         rounds.append(GridRound(*timing, each["n_p"], each["rv"], *places))
     assert channel.uses_per_ms is not None

@@ -18,7 +18,7 @@ CLOSE_CALL = "The winner is too close to call"
 RIVAL_COLUMNS = (
     *("channel", "channel_parameters", "code", "feasible", "trials", "max_rounds", "q", "winner"),
     *("fixed_blocklength", "fixed_time", "fixed_q", "fixed_method", "warning"),
-    *("code_blocklength", "code_time"),
+    *("code_blocklength", "code_time", "code_delivery_time", "objective", "delivery_time"),
 )
 
 
@@ -28,9 +28,38 @@ def fixed_time(row: _Row) -> float | None:
     return time
 
 
+def compared_time(objective: str) -> str:
+    """The column by which a design and its rival are compared.
+
+    Receiver latency includes feedback that follows the decoding, of which a code that is sent once
+    has none. The time of decoding is the like of it.
+    """
+    return "delivery_time" if objective == "receiver_latency" else objective
+
+
+def design_time(row: _Row) -> float | None:
+    """The design's value of ``compared_time``. Release 0.3.0 or earlier compared the objective."""
+    time: float | None = row[compared_time(row["objective"])] or row[row["objective"]]
+    return time
+
+
 def rival_time(row: _Row) -> float | None:
-    """The average time that the design has to beat, if a fixed length meets the target."""
+    """The rival's value of ``compared_time``, if a fixed length meets the target."""
     return row["code_time"] if row["code"] else fixed_time(row)
+
+
+def rival_delivery_time(row: _Row) -> float | None:
+    """The time at which the rival is decoded. Dropping packets does not make that sooner."""
+    if row["code"]:
+        return row["code_delivery_time"] or row["code_blocklength"] or None
+    time = fixed_time(row)
+    return time and round(time / (row["fixed_q"] or 1))
+
+
+def arrives_later(row: _Row) -> bool:
+    """Whether the design's packets are decoded later, on average, than the rival's."""
+    ours, theirs = row["delivery_time"], rival_delivery_time(row)
+    return bool(ours and theirs and ours > theirs)
 
 
 def is_shortened(time: float | None, length: int | None) -> bool:
@@ -66,7 +95,10 @@ def has_approximate_baseline(row: _Row) -> bool:
 
 
 def has_outdated_verdict(row: _Row) -> bool:
-    """Whether release 0.2.0 or earlier chose the row's winner by a rule since corrected."""
+    """Whether an earlier release chose the row's winner by a rule since corrected."""
+    has_lost = row["feasible"] and row["winner"] == "fixed-length" and not uses_no_feedback(row)
+    if has_lost and row["objective"] == "receiver_latency" and row["delivery_time"] is None:
+        return True
     if row["fixed_method"] or row["code_time"] or not (row["winner"] or row["trials"]):
         return False
     # The command line's help imports this module, and must stay quick.

@@ -21,6 +21,7 @@ _BARS = {
     "service_time": ("average service time", COLOURS[1]),
     "receiver_latency": ("average receiver latency", "#EDAE83"),
     "airtime": ("average airtime", "#8A3B00"),
+    "delivery_time": ("average delivery time", "#009E73"),
     "code_blocklength": ("the same code sent once", "#6A51A3"),
     "code_time": ("sent once, dropping packets", "#BCB0DA"),
     "random_coding_time": ("best design for a random code", "#A9D0EA"),
@@ -28,6 +29,7 @@ _BARS = {
     "converse_blocklength": ("converse on its length", "#c4c4c4"),
     "fixed_time": ("fixed-length, dropping packets", "#8f8f8f"),
 }
+_LATER_COLUMNS = ("epsilon_upper", "delivery_time", "delivery_time_stderr", "transmissions")
 _REMARK: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic"}
 
 
@@ -38,7 +40,7 @@ def comparison_chart(sweep: Sweep) -> Chart:
     height = 0.9 if any(point.row["code"] for point in points) else 0.6
     figure = chart.new_figure(0.65 + height * (len(points) + 1))
     times, budget = figure.subplots(1, 2, width_ratios=(3, 2), sharey=True)
-    wanted = [*times_shown(p.row for p in points), "code_blocklength"]
+    wanted = [*times_shown([p.row for p in points]), "code_blocklength"]
     wanted += ["code_time"] * any(point.code_drops for point in points)
     wanted += ["random_coding_time", "fixed_blocklength", "converse_blocklength"]
     wanted += ["fixed_time"] * any(point.baseline_drops for point in points)
@@ -77,7 +79,7 @@ def _values_of(point: Point, converse: int | None) -> dict[str, Any]:
         "feasible": point.row["feasible"],
         **{key: point.designed(key) for key in ("airtime", "airtime_stderr", "rate", "ebn0_db")},
         **{key: point.row[key] for key in WITH_A_CODE},
-        "epsilon_upper": point.designed("epsilon_upper"),
+        **{key: point.designed(key) for key in _LATER_COLUMNS},
     }
 
 

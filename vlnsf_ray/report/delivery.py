@@ -45,7 +45,7 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
     chart.add_legend(figure, keys)
     caption = (
         "The chance that the receiver has not yet accepted a codeword. A round counts when it "
-        "ends, after its feedback and delay. The curve levels off at the packets that are "
+        "is decoded, before its feedback. The curve levels off at the packets that are "
         "dropped, or abandoned on a false ACK. It leaves out those decoded wrongly, which ε counts."
     )
     if limits:
@@ -62,7 +62,7 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
 def _draw(axes: Axes, point: Point, colour: str) -> None:
     row = point.row
     chances = [chance for chance in point.undelivered if not is_unseen(row, chance)]
-    times = [0, *point.round_ends, row["max_latency"]][: len(chances) + 2]
+    times = [0, *(each.decoded for each in point.timeline), row["max_latency"]][: len(chances) + 2]
     levels = [1.0, *chances]
     axes.step(times, [*levels, levels[-1]], where="post", color=colour)
     if point.has_only_a_limit:
@@ -74,7 +74,7 @@ def _draw(axes: Axes, point: Point, colour: str) -> None:
 
 
 def _rounds(point: Point) -> Iterator[dict[str, Any]]:
-    pairs = zip(point.round_ends, point.undelivered, strict=True)
+    pairs = zip((each.decoded for each in point.timeline), point.undelivered, strict=True)
     for number, (end, chance) in enumerate(pairs, start=1):
         values: dict[str, float | None] = {"undelivered": chance}
         if is_unseen(point.row, chance):

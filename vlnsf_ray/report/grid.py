@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from vlnsf_ray.readers.on_grid import GridDesign
+from vlnsf_ray.readers.rivals import rival_delivery_time
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import Chart, line_key, literal
 from vlnsf_ray.report.columns import from_rows
@@ -79,8 +80,8 @@ def _draw(axes: Axes, point: Point, grid: GridDesign) -> None:
             label += "" if nu else f"\nBLER {undelivered_text(point.row, grid.first_round_bler, 2)}"
             box = {"facecolor": "w", "linewidth": 0, "pad": 2}
             axes.text((each.start + end) / 2, blocks / 2, label, ha="center", va="center", bbox=box)
-    if point.rival_time:
-        axes.axvline(point.rival_time / grid.subcarriers, color="k", ls="--", lw=1)
+    if once := rival_delivery_time(point.row):
+        axes.axvline(once / grid.subcarriers, color="k", ls="--", lw=1)
     axes.set(xlim=(0, deadline), ylim=(0, blocks), facecolor=PHASES["idle"])
     axes.set(xlabel="OFDM symbols", ylabel="resource blocks")
     axes.grid(False)

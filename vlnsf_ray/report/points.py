@@ -9,7 +9,7 @@ from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers import times as row_times
 from vlnsf_ray.readers.code_names import accepts_anything
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.on_grid import GridDesign, design_on_grid
+from vlnsf_ray.readers.on_grid import GridDesign, grid_of
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 
 Status = Literal["feasible", "infeasible", "failed"]
@@ -32,6 +32,7 @@ class Point:
     settings: dict[str, Setting]
     _schedule: pa.ListScalar
     _delivered: pa.ListScalar
+    _timeline: pa.ListScalar
 
     @property
     def status(self) -> Status:
@@ -75,7 +76,7 @@ class Point:
         rival = self.rival_time
         if self.time is None or not rival or rivals.has_outdated_verdict(self.row):
             return None
-        saving = 100 * (1 - self.time / rival)
+        saving = 100 * (1 - (rivals.design_time(self.row) or self.time) / rival)
         return min(saving, 0.0) if rivals.uses_no_feedback(self.row) else saving
 
     @property
@@ -83,13 +84,22 @@ class Point:
         return self._schedule.as_py() or []
 
     @property
+    def whole_row(self) -> dict[str, Any]:
+        """``row`` with its lists."""
+        lists = {"delivered": self._delivered.as_py(), "timeline": self._timeline.as_py()}
+        return self.row | lists | {"schedule": self.schedule}
+
+    @property
     def grid(self) -> GridDesign | None:
-        lists = {"schedule": self.schedule, "delivered": self._delivered.as_py()}
-        return design_on_grid(self.row | lists)
+        return grid_of(self.whole_row)
+
+    @property
+    def timeline(self) -> list[row_times.Moments]:
+        return row_times.timeline_of(self.whole_row)
 
     @property
     def round_ends(self) -> list[int]:
-        return row_times.round_ends(self.row, self.schedule)
+        return [each.known for each in self.timeline]
 
     @property
     def undelivered(self) -> list[float]:
@@ -155,7 +165,7 @@ class Point:
 
 def read_points(results: pa.Table) -> list[Point]:
     """One point a row, in the table's order."""
-    lists = ["schedule", "delivered"]
+    lists = ["schedule", "delivered", "timeline"]
     rows = results.drop_columns(lists).to_pylist()
     asked = map(_with_seed, settings_of_all(rows), rows)
     points = [

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import COLOURS, MARKERS, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import from_rows
@@ -94,7 +95,7 @@ def _spans(point: Point) -> dict[str, list[tuple[int, int]]]:
         spans["data"].append((start, n))
         count = blocks if each["n_p"] and isinstance(blocks, int) else 1
         for block in range(count):
-            spans["pilots"].append((start, each["n_p"] * (point.row["channel"] != "tdl")))
+            spans["pilots"].append((start, each["n_p"] * (not symbol_uses(point.row))))
             start += n // count + (block < n % count)
         spans["feedback"].append((start, each["n_f"]))
         spans["idle"].append((start + each["n_f"], end - start - each["n_f"]))

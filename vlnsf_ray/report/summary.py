@@ -94,7 +94,7 @@ def verdict(points: Sequence[Point]) -> str:
         "the best design has one round, and so uses no feedback": sum(
             map(rivals.uses_no_feedback, rows)
         ),
-        "feedback saves airtime, but the receiver waits longer": sum(map(_waits_longer, points)),
+        "feedback saves airtime, but packets arrive later": sum(map(_waits_longer, points)),
         "the stored comparison is out of date": outdated,
     }
     remarks = (f" In {count:,} {text}." for text, count in counts.items() if count)
@@ -103,7 +103,7 @@ def verdict(points: Sequence[Point]) -> str:
 
 def _waits_longer(point: Point) -> bool:
     saves_airtime = point.objective == "airtime" and (point.saving or 0) > 0
-    return saves_airtime and point.row["receiver_latency"] > point.rival_time
+    return saves_airtime and rivals.arrives_later(point.row)
 
 
 def _verdict_of(point: Point) -> str:

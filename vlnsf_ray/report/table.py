@@ -71,6 +71,7 @@ _TIMES = {
     "service_time": Heading("service time", hint="average, in channel uses"),
     "receiver_latency": Heading("receiver latency", hint="average, in channel uses"),
     "airtime": Heading("airtime", hint="average channel uses occupied, feedback included"),
+    "delivery_time": Heading("delivery time", hint="average channel uses until decoding"),
     "fixed_blocklength": Heading(
         "fixed length", hint="the shortest random code that meets the target"
     ),
@@ -83,6 +84,8 @@ _TIMES = {
 _DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
     "service_time_ms": (Heading("service time [ms]", hint="average"), _brief),
     "receiver_latency_ms": (Heading("latency [ms]", hint="average, at the receiver"), _brief),
+    "delivery_time_ms": (Heading("delivery [ms]", hint="average, until decoding"), _brief),
+    "transmissions": (Heading("sent", hint="the average number of rounds sent"), number),
     "rate": (Heading("rate", hint="bits delivered a channel use of airtime"), _brief),
     "ebn0_db": (Heading("Eb/N0 [dB]", hint="forward energy a delivered bit"), _fixed(2)),
     "max_rounds": (Heading("rounds", hint="the most that a packet may use"), _brief),
@@ -118,7 +121,7 @@ def build_table(sweep: Sweep) -> Table:
         for column in _DESIGN
         if any(point.row[column] not in (None, _NEUTRAL.get(column)) for point in points)
     ]
-    times = times_shown(point.row for point in points)
+    times = times_shown([point.row for point in points])
     times += ["code_blocklength"] * any(point.row["code_blocklength"] for point in points)
     times += ["code_time"] * any(point.code_drops for point in points)
     times += ["fixed_blocklength", *["fixed_time"] * drops]

@@ -7,9 +7,10 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import LOG2
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.codes.choose import choose_codes
 from vlnsf_ray.codes.convolutional import Convolutional
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
 

@@ -1,18 +1,19 @@
 """The columns of a result row that say how its search ended."""
 
+from typing import Any
+
 from vlnsf_ray.evaluation.performance import model_of, outage_advice
 from vlnsf_ray.evaluation.rows.measures import error_columns, measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, design_columns
 from vlnsf_ray.readers.verdicts import told_apart
-from vlnsf_ray.search.finalists import Confirmed
-from vlnsf_ray.search.thresholds import is_feasible
+from vlnsf_ray.search.driver import Confirmed
 from vlnsf_ray.spec.study import Study
 
 
-def outcome_columns(study: Study, best: Confirmed) -> Row:
+def outcome_columns(study: Study, best: Confirmed[Any]) -> Row:
     """The columns for the design, its times and its ε, or for why no feasible design was found."""
-    is_met = is_feasible(best.cost)
+    is_met = best.is_met
     # If the packet limit left it open whether the target is met, the design is still reported, so
     # that the user can evaluate it with more packets.
     limited = None if is_met else why_limited(study, best.estimate)
@@ -24,7 +25,9 @@ def outcome_columns(study: Study, best: Confirmed) -> Row:
     return row | {"feasible": False, "reason": reason}
 
 
-def _why_infeasible(study: Study, epsilon: float, epsilon_upper: float, best: Confirmed) -> str:
+def _why_infeasible(
+    study: Study, epsilon: float, epsilon_upper: float, best: Confirmed[Any]
+) -> str:
     requirement = study.requirement
     target, lowest, upper = told_apart(requirement.epsilon, epsilon, epsilon_upper)
     reached = f"the lowest reached is {lowest}"

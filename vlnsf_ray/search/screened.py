@@ -47,7 +47,9 @@ def decode_schedules(
     calls = [(study, each.design) for each in sorted(contenders, key=_cost)[:_MOST_DECODED]]
     decoded = gather(source, _choose_versions, calls)
     best, hopeful = min(decoded, key=_cost), min(decoded, key=partial(_hoped_for, study))
-    chosen = [best, *[hopeful] * (_hoped_for(study, hopeful) < _WORTH_IMPROVING * best.cost)]
+    chosen = [best]
+    if _hoped_for(study, hopeful) < _WORTH_IMPROVING * best.cost:
+        chosen.append(hopeful)
     return gather(source, _improve, [(study, each.design) for each in dict.fromkeys(chosen)])
 
 
@@ -58,7 +60,7 @@ def _cost(trial: ScheduleTrial) -> float:
 def _hoped_for(study: Study, trial: ScheduleTrial) -> float:
     """The cost of ``trial``, or for a near miss its predicted time once it meets the target."""
     excess = trial.epsilon / study.requirement.epsilon
-    time: float = getattr(trial, study.requirement.objective)
+    time: float = getattr(trial.times, study.requirement.objective)
     return time * excess**USUAL_MULTIPLIER if 1 < excess < _NEAR_MISS else trial.cost
 
 
@@ -84,5 +86,5 @@ def _improve(source: Source, study: Study, design: Design) -> ScheduleTrial:
     longer = map(
         descent.with_best_thresholds, descent.rules.longer_ends(descent.rules.plan_of(best.design))
     )
-    allowed = best.cost + _NEGLIGIBLE * getattr(best, study.requirement.objective)
+    allowed = best.cost + _NEGLIGIBLE * getattr(best.times, study.requirement.objective)
     return next((each for each in longer if each.cost <= allowed), best)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.theorem import ForwardTerms
-from vlnsf_ray.evaluation.performance import durations_of, model_of, stack
+from vlnsf_ray.channels.rounds import durations_of
+from vlnsf_ray.evaluation.performance import model_of, stack
 from vlnsf_ray.evaluation.source import Forward
 from vlnsf_ray.search.thresholds import Choice, gamma_f_of, solve_thresholds
+from vlnsf_ray.search.trials import ScheduleTrial
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
 
@@ -28,8 +30,8 @@ class Tuner:
     def __init__(self, study: Study, design: Design, forward: Forward) -> None:
         self._study, self._design, self._forward = study, design, forward
         self._link = model_of(study).link()
-        self._durations = durations_of(study, design)
-        self._gammas = np.array([each.gamma_dec for each in design.schedule])
+        self._durations = durations_of(model_of(study).free_rounds().timeline(design))
+        self._gammas = np.array(design.gammas)
         tested = design.schedule[:1] if design.is_uniform else design.schedule[:-1]
         self._n_f = [each.n_f for each in tested] or [1]
         p_cs = [self._link.errors(each.n_f, each.gamma_f)[1] for each in tested] or [0.5]
@@ -66,7 +68,8 @@ class Tuner:
         """
         best = self._best([0.0], target)
         assert best is not None
-        for spacing in _SPACINGS[: 1 if roughly else None] * self._study.has_threshold:
+        spacings = _SPACINGS[:1] if roughly else _SPACINGS
+        for spacing in spacings if self._study.has_threshold else ():
             for _ in range(_MOST_SLIDES):
                 centre = best[0]
                 found = self._best([centre + k * spacing for k in range(-3, 4)], target)
@@ -78,6 +81,11 @@ class Tuner:
                 if abs(best[0] - centre) < 3 * spacing:
                     break
         return self._shifted(*best), best[1]
+
+    def trial(self, target: float) -> ScheduleTrial:
+        """``tune``, as a trial."""
+        design, choice = self.tune(target)
+        return ScheduleTrial(choice.cost, design, choice.times, choice.epsilon)
 
     def _shifted(self, shift: float, choice: Choice) -> Design:
         design = self._design

@@ -17,16 +17,22 @@ import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.bounds.theorem import ELAPSED, OCCUPIED, ForwardTerms, sum_rounds
+from vlnsf_ray.bounds.theorem import (
+    AFTER_DECODING,
+    ELAPSED,
+    OCCUPIED,
+    ForwardTerms,
+    Times,
+    sum_rounds,
+)
 from vlnsf_ray.channels.feedback import FixedLink, Link
 from vlnsf_ray.jit import inline, kernel
 from vlnsf_ray.spec.study import Requirement
-from vlnsf_ray.store.schema import TIMES
 
 LOWEST_LOGIT, HIGHEST_LOGIT, _LOGIT_STEP = -48.0, 16.0, 0.25
 _LOGITS = np.arange(LOWEST_LOGIT, HIGHEST_LOGIT + _LOGIT_STEP, _LOGIT_STEP)
-# A design that misses the target costs INFEASIBLE + log ε. That exceeds any time, and still leads a
-# search towards lower ε.
+# A design that misses the target costs INFEASIBLE + log ε. That exceeds any free rounds' time, and
+# still leads a search towards lower ε.
 INFEASIBLE = 1e6
 # Packets are not dropped if the fraction 1 − q would be below this, as the gain is negligible.
 _LEAST_DROP = 1e-4
@@ -40,7 +46,7 @@ class Choice(NamedTuple):
     """The best thresholds, and the cost, times and ε that they give.
 
     ``row`` indexes γ_dec in the table of terms, and is fractional if interpolated. ``logit`` is the
-    log-odds of p_cs. The times are in channel uses and include the factor q. ``epsilon`` excludes
+    log-odds of p_cs. The ``times`` allow for q. ``epsilon`` excludes
     dropped packets.
     """
 
@@ -48,15 +54,8 @@ class Choice(NamedTuple):
     row: float
     logit: float
     q: float
-    service_time: float
-    receiver_latency: float
-    airtime: float
+    times: Times
     epsilon: float
-
-    @property
-    def feasible(self) -> bool:
-        """Whether the target is met, in which case ``cost`` is the objective's time."""
-        return is_feasible(self.cost)
 
 
 def is_feasible(cost: float) -> bool:
@@ -105,8 +104,10 @@ def solve_thresholds(
         fixed,
         link.shares,
     )
-    goal = (target, TIMES.index(requirement.objective), requirement.bound == "tight")
-    return Choice(*_solve(durations, *terms, feedback, goal, interpolate))
+    goal = (target, Times._fields.index(requirement.objective), requirement.bound == "tight")
+    position, best = _solve(durations, *terms, feedback, goal, interpolate)
+    cost, logit, q, times, epsilon = best
+    return Choice(cost, position, logit, q, Times(*times), epsilon)
 
 
 @kernel
@@ -121,10 +122,12 @@ def sent_fraction(epsilon: float, target: float) -> float:
 # log p_sc as [round, logit, fade], each round's offset in log-odds, a fixed link's (p_sc, p_cs) or
 # else (−1, −1), and the probability of each fade.
 _Feedback = tuple[Floats, Floats, tuple[float, float], Floats]
-# The target ε, the index of the objective in ``TIMES``, and whether the bound is the tight one.
+# The target ε, the index of the objective in ``Times``, and whether the bound is the tight one.
 _Goal = tuple[float, int, bool]
 _Errors = tuple[Floats, Floats]
-_Outcome = tuple[float, float, float, float, float, float, float]
+# The cost, the log-odds of p_cs, q, the ``Times``, and the ε of a packet that is sent.
+_Outcome = tuple[float, float, float, tuple[float, float, float, float], float]
+_AIRTIME, _DELIVERY_TIME = map(Times._fields.index, ("airtime", "delivery_time"))
 
 
 @inline
@@ -133,7 +136,6 @@ def _try_logit(
 ) -> _Outcome:
     """Evaluate one row of terms, with the log-odds of p_cs at ``logit``.
 
-    Returns (cost, logit, q, service time, receiver latency, airtime, ε of a packet that is sent).
     ``errors`` is scratch space for p_sc and p_cs.
     """
     log_p_sc, offsets, fixed, shares = feedback
@@ -149,15 +151,16 @@ def _try_logit(
             left, right = log_p_sc[k, cell, fade], log_p_sc[k, cell + 1, fade]
             p_sc[k, fade] = math.exp(left + (position - cell) * (right - left))
         p_cs[k] = 1 / (1 + math.exp(-own))
-    service, latency, airtime, _forward, wrong, false_ack, timeout = sum_rounds(
+    service, latency, airtime, _, wrong, false_ack, timeout, delivery, _, _ = sum_rounds(
         durations, row[0], row[1], row[2], p_sc, p_cs, shares
     )
     epsilon = wrong + false_ack + timeout
-    q = sent_fraction(epsilon, target)
-    cost = q * (service, latency, airtime)[objective] * (1 + _TIE_BREAK * epsilon / target)
+    q = 1.0 if objective == _DELIVERY_TIME else sent_fraction(epsilon, target)
+    times = q * service, q * latency, q * airtime, delivery
+    cost = times[objective] * (1 + _TIE_BREAK * epsilon / target)
     if epsilon > target:
         cost = INFEASIBLE + math.log(epsilon)
-    return cost, logit, q, q * service, q * latency, q * airtime, epsilon
+    return cost, logit, q, times, epsilon
 
 
 @kernel
@@ -230,9 +233,11 @@ def _cost_floor(durations: Floats, row: Floats, goal: _Goal) -> float:
     lowest_epsilon = float(row[1, 0] + row[2].min())
     if lowest_epsilon > target:
         return INFEASIBLE + math.log(lowest_epsilon)
+    if objective == _DELIVERY_TIME:
+        return float(durations[ELAPSED, 0] - durations[AFTER_DECODING, 0])
     # An undecoded packet is retransmitted unless a false ACK ends it. Theorem 1 counts that as an
     # error, so in a feasible design it happens with probability at most ``target``.
-    lengths = durations[OCCUPIED if objective == 2 else ELAPSED]
+    lengths = durations[OCCUPIED if objective == _AIRTIME else ELAPSED]
     time = float(lengths[0])
     if not tight:
         for nu in range(lengths.size - 1):
@@ -249,10 +254,10 @@ def _solve(
     feedback: _Feedback,
     goal: _Goal,
     interpolate: bool,
-) -> tuple[float, float, float, float, float, float, float, float]:
+) -> tuple[float, _Outcome]:
     row, lengths = np.empty((3, durations.shape[1])), feedback[1].size
     errors = np.empty((lengths, feedback[3].size)), np.empty(lengths)
-    best, position = (math.inf, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), 0.0
+    best, position = (math.inf, 0.0, 1.0, (0.0, 0.0, 0.0, 0.0), 1.0), 0.0
     # Scan every _STRIDE-th row, and then every row. When interpolating, the second pass needs only
     # the rows near the best one and those where the table jumps.
     for stride in (_STRIDE, 1):
@@ -276,4 +281,4 @@ def _solve(
             low, high = _narrow(low, position, high, between, tried[0] < best[0])
             if tried[0] < best[0]:
                 best, position = tried, between
-    return best[0], position, best[1], best[2], best[3], best[4], best[5], best[6]
+    return position, best

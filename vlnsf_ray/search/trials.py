@@ -1,9 +1,12 @@
 """Trials: the designs that a search tried, with their results on the search's own samples."""
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from vlnsf_ray.bounds.theorem import Times
 from vlnsf_ray.evaluation.performance import with_dropping
+from vlnsf_ray.search.driver import Candidate
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes
 from vlnsf_ray.search.thresholds import is_feasible
 from vlnsf_ray.spec.design import Design, Round
@@ -13,7 +16,7 @@ from vlnsf_ray.spec.study import Study
 class Trial(NamedTuple):
     """A design of equal rounds, and its results on the search's samples.
 
-    A lower ``cost`` is better. The times are in channel uses and include the factor q. ``epsilon``
+    A lower ``cost`` is better. The ``times`` allow for q. ``epsilon``
     excludes dropped packets.
     """
 
@@ -23,9 +26,7 @@ class Trial(NamedTuple):
     gamma_dec: float
     gamma_f: float | None
     q: float
-    service_time: float
-    receiver_latency: float
-    airtime: float
+    times: Times
     epsilon: float
     # Whether the design is a single round, which is sent without its feedback.
     skips_feedback: bool = False
@@ -48,8 +49,7 @@ class Trial(NamedTuple):
 
     def as_schedule(self) -> "ScheduleTrial":
         """The same trial as a ``ScheduleTrial``, which lists every round."""
-        times = self.service_time, self.receiver_latency, self.airtime
-        return ScheduleTrial(self.cost, self.design(), *times, self.epsilon)
+        return ScheduleTrial(self.cost, self.design(), self.times, self.epsilon)
 
 
 class ScheduleTrial(NamedTuple):
@@ -57,10 +57,25 @@ class ScheduleTrial(NamedTuple):
 
     cost: float
     design: Design
-    service_time: float
-    receiver_latency: float
-    airtime: float
+    times: Times
     epsilon: float
+
+    def candidate(self) -> Candidate[Design]:
+        return Candidate(
+            self.design, self.cost if is_feasible(self.cost) else math.inf, self.epsilon
+        )
+
+
+@dataclass
+class TrialLog:
+    """The trials of a study, in the order they ran."""
+
+    equal: list[Trial] = field(default_factory=list)
+    schedules: list[ScheduleTrial] = field(default_factory=list)
+
+    def add(self, other: "TrialLog") -> None:
+        self.equal += other.equal
+        self.schedules += other.schedules
 
 
 def rank(trial: Trial) -> tuple[float, EqualRoundSizes]:
@@ -68,11 +83,9 @@ def rank(trial: Trial) -> tuple[float, EqualRoundSizes]:
     return trial.cost, trial.sizes
 
 
-def trial_columns(
-    study: Study, trials: Sequence[Trial], schedules: Sequence[ScheduleTrial]
-) -> dict[str, list[Any]]:
-    """The columns of the trials table, in the order the trials ran."""
-    trials = [each.as_sent() for each in trials]
+def trial_columns(study: Study, log: TrialLog) -> dict[str, list[Any]]:
+    """The columns of the trials table."""
+    trials, schedules = [each.as_sent() for each in log.equal], log.schedules
     every: list[Trial | ScheduleTrial] = [*trials, *schedules]
     designs = [each.design for each in schedules]
     blank: list[Any] = [None] * len(schedules)
@@ -91,9 +104,7 @@ def trial_columns(
         "max_rounds": [each.rounds for each in trials]
         + [len(design.schedule) for design in designs],
         "feasible": [is_feasible(each.cost) for each in every],
-        "service_time": [each.service_time for each in every],
-        "receiver_latency": [each.receiver_latency for each in every],
-        "airtime": [each.airtime for each in every],
+        **{name: [getattr(each.times, name) for each in every] for name in Times._fields},
         "epsilon": [with_dropping(each.epsilon, q) for each, q in zip(every, shares, strict=True)],
         "schedule": [None] * len(trials)
         + [[each.model_dump() | unset for each in design.schedule] for design in designs],

@@ -39,20 +39,22 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Counts:
-    """Counts of packets: by ``Fate``, and by the rounds τ_tx and τ_rx, 0 for one never sent."""
+    """Counts of packets: by ``Fate``, and by the rounds τ_tx and τ_rx, 0 for one never sent.
+
+    ``delivered`` counts the delivered packets by the last round that their receiver took in.
+    """
 
     fates: Indices
     tau_tx: Indices
     tau_rx: Indices
+    delivered: Indices
 
     @property
     def packets(self) -> int:
         return int(self.fates.sum())
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(
-            self.fates + other.fates, self.tau_tx + other.tau_tx, self.tau_rx + other.tau_rx
-        )
+        return type(self)(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
 
 class Batch(Protocol):
@@ -71,7 +73,7 @@ def run_batch(
     """Send the ``count`` packets of ``batch``."""
     channel, rounds = study.channel, len(design.schedule)
     fate = np.full(count, Fate.DROPPED)
-    tau_tx, tau_rx = np.zeros((2, count), dtype=np.int64)
+    tau_tx, tau_rx, heard = np.zeros((3, count), dtype=np.int64)
     decoded = np.zeros(count, dtype=np.bool_)
     back = lasting_fades(channel, rng, count)
 
@@ -85,7 +87,7 @@ def run_batch(
         if listening.size:
             decoded[listening], right = batch.receive(listening, each)
             fate[listening] = np.where(right, Fate.DELIVERED, Fate.UNDETECTED)
-            tau_rx[listening] = nu
+            tau_rx[listening] = heard[listening] = nu
         if nu == rounds:
             fate[sending[~decoded[sending]]] = Fate.TIMEOUT
             break
@@ -105,6 +107,7 @@ def run_batch(
         np.bincount(fate, minlength=len(Fate)),
         np.bincount(tau_tx, minlength=rounds + 1),
         np.bincount(tau_rx, minlength=rounds + 1),
+        np.bincount(heard[fate == Fate.DELIVERED], minlength=rounds + 1),
     )
 
 
@@ -159,7 +162,7 @@ def _batches(
     codec = build_codec(study.code, bits)
     llrs = letter_bits(study.channel) * sum(each.n for each in design.schedule)
     affordable = min(_LLRS_A_BATCH // llrs, int(_SECONDS_A_BATCH / codec.seconds))
-    if codec.has_versions:
+    if study.has_versions:
         return partial(NrBatch, study, codec, study.versions_of(design)), affordable
     return partial(CodedBatch, study, codec), affordable
 

@@ -8,6 +8,7 @@ from vlnsf_ray.evaluation.journal import TaskProgress, current_journal
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import current_helpers, run_tasks, state_name
 from vlnsf_ray.simulator.algorithm import Counts, batch_size, run_packets, threads_for
+from vlnsf_ray.simulator.clock import clock_of
 from vlnsf_ray.simulator.limits import (
     MAX_PACKETS,
     check_grid,
@@ -42,7 +43,7 @@ def simulation_row(study: Study, source: Source, asked: Simulate) -> dict[str, A
     bound = design_row(for_prediction(study, asked.packets), source, design)
     packets = asked.packets or default_packets(study, bound["service_time"])
     counts = _count(study, source, design, packets)
-    return bound | measured_columns(counts, design, bound, study.channel.idle_uses)
+    return bound | measured_columns(counts, clock_of(study.channel, design), bound)
 
 
 def _count(study: Study, source: Source, design: Design, packets: int) -> Counts:

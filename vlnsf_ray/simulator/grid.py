@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy import linalg, special
 
 from vlnsf_ray.channels.tdl.channel import Tdl
+from vlnsf_ray.simulator.clock import next_round_begins
 from vlnsf_ray.simulator.decoder import Floats, Indices
 from vlnsf_ray.simulator.symbols import Complexes, complex_noise
 from vlnsf_ray.spec.design import Round
@@ -46,7 +47,7 @@ class GridLink:
         channel, width = self._channel, len(self._responses)
         first = (self._uses_so_far + channel.header_length) / width
         times = (first + np.arange((each.n - channel.header_length) // width)) * self._symbol_time
-        self._uses_so_far += each.n + each.n_f + channel.idle_uses
+        self._uses_so_far = next_round_begins(channel, self._uses_so_far + each.n + each.n_f)
         taps = self._new_taps(times)[packets]
 
         carrying = math.ceil(2 * each.n_p / width)

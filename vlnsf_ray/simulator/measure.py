@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from vlnsf_ray.simulator.algorithm import Counts, Fate
+from vlnsf_ray.simulator.clock import Clock
 from vlnsf_ray.simulator.decoder import Floats, Indices
-from vlnsf_ray.spec.design import Design
-from vlnsf_ray.store.schema import TIMES
+from vlnsf_ray.store.schema import EARLY_TIMES
 
 ERROR_KINDS = {
     "": (Fate.UNDETECTED, Fate.FALSE_ACK, Fate.TIMEOUT, Fate.DROPPED),
@@ -58,9 +58,7 @@ def mean_time(counts: Indices, times: Floats, risk: float) -> MeanTime:
     return MeanTime(mean, stderr, lower, min(mean + normal + unseen * (longest - mean), longest))
 
 
-def measured_columns(
-    tally: Counts, design: Design, bound: Mapping[str, Any], delay: int = 0
-) -> dict[str, Any]:
+def measured_columns(tally: Counts, clock: Clock, bound: Mapping[str, Any]) -> dict[str, Any]:
     """What was measured, beside the values of ``bound``, the row that evaluating gives."""
     packets = int(tally.fates.sum())
     row: dict[str, Any] = {"packets": packets}
@@ -77,18 +75,28 @@ def measured_columns(
         }
     within = share_limits(row["errors"], packets, _ALARM_RISK)[0] <= bound["epsilon_upper"]
 
-    elapsed, occupied = (np.cumsum([0.0, *design.lengths(idle)]) for idle in (delay, 0))
-    first = 0 if design.q < 1 else 1
-    clocks = ((tally.tau_tx, elapsed), (tally.tau_rx, elapsed), (tally.tau_tx, occupied))
-    for name, (counts, ends) in zip(TIMES, clocks, strict=True):
-        time = mean_time(counts[first:], ends[first:], _RISK)
+    may_drop = bound["q"] < 1
+    means = {
+        "service_time": (tally.tau_tx, clock.known, may_drop),
+        "receiver_latency": (tally.tau_rx, clock.known, may_drop),
+        "airtime": (tally.tau_tx, clock.occupied, may_drop),
+        "delivery_time": (tally.delivered, clock.decoded, False),
+        "transmissions": (tally.tau_tx, list(range(1, len(clock.known) + 1)), may_drop),
+    }
+    for name, (by_round, values, has_round_0) in means.items():
+        row[f"bound_{name}"], first = bound[name], 0 if has_round_0 else 1
+        counts, ends = by_round[first:], np.array([0.0, *values])[first:]
+        if not counts.any():
+            continue
+        time = mean_time(counts, ends, _RISK)
         row |= {
             name: time.mean,
             f"{name}_stderr": time.stderr,
             f"{name}_lower": time.lower,
             f"{name}_upper": time.upper,
-            f"bound_{name}": bound[name],
         }
         allowed = bound[name] * (1 + 1e-9) + 5 * (bound.get(f"{name}_stderr") or 0.0)
-        within &= mean_time(counts[first:], ends[first:], _ALARM_RISK).lower <= allowed
+        # A random code's delivery time is no bound, and the service time already checks the rounds.
+        if name in EARLY_TIMES:
+            within &= mean_time(counts, ends, _ALARM_RISK).lower <= allowed
     return row | {"bound_epsilon_upper": bound["epsilon_upper"], "within_bound": within}

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from vlnsf_ray.spec.fields import MAX_LATENCY, Finite, Frozen, Probability, Real, UsesOrNone
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.registry import Registry
+from vlnsf_ray.spec.timeline import FreeTiming
 
 _BUILT_IN = {
     kind: f"vlnsf_ray.channels.{kind}"
@@ -34,6 +35,8 @@ class ChannelSpec(Frozen):
     matched: ClassVar[bool] = True
     # True when the channel fades, so that each block of a round may have n_p pilots.
     has_pilots: ClassVar[bool] = False
+    # True when channel uses are the resource elements of an OFDM grid.
+    has_grid: ClassVar[bool] = False
     # The longest deadline, in channel uses.
     most_uses: ClassVar[int] = MAX_LATENCY
     # Keys with the values that they have when left out. Stating one draws the same samples.
@@ -87,9 +90,9 @@ class ChannelSpec(Frozen):
         return None
 
     @property
-    def idle_uses(self) -> int:
-        """The idle channel uses after a feedback."""
-        return self.feedback_delay or 0
+    def free_timing(self) -> FreeTiming:
+        """When rounds of given lengths happen."""
+        return FreeTiming(self.feedback_delay or 0, self.header_length)
 
     @property
     def header_length(self) -> int:

@@ -26,6 +26,8 @@ class CodeSpec(Frozen):
     crc_bits: ClassVar[int] = 0
     # Whether each round starts at the place of its redundancy version.
     has_versions: ClassVar[bool] = False
+    # Whether the coded bits that are sent depend on where the rounds end.
+    depends_on_rounds: ClassVar[bool] = False
 
     @property
     def needs_search(self) -> bool:

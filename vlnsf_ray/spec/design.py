@@ -1,6 +1,6 @@
 """A design: the rounds of the protocol and their thresholds."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 from pydantic import Field
 
@@ -12,6 +12,9 @@ from vlnsf_ray.spec.fields import (
     Uses,
     UsesOrNone,
 )
+
+# The rounds, counted from 0, whose grant the receiver did not hear.
+Missed = tuple[int, ...]
 
 
 class Round(Frozen):
@@ -28,6 +31,10 @@ class Round(Frozen):
     gamma_dec: Finite
     gamma_f: Finite | None = None
     rv: Annotated[Integer, Field(ge=0, le=3)] | None = None
+
+    def is_like(self, other: Self) -> bool:
+        """Whether the two differ at most in their redundancy version."""
+        return self is other or vars(self) | {"rv": other.rv} == vars(other)
 
 
 class Design(Frozen):
@@ -46,8 +53,7 @@ class Design(Frozen):
     def is_uniform(self) -> bool:
         """Whether all rounds have the same sizes and thresholds."""
         has_feedback = self.schedule[0].n_f > 0 or len(self.schedule) > 1
-        lengths = {(r.n, r.n_f, r.n_p, r.gamma_dec, r.gamma_f) for r in self.schedule}
-        return has_feedback and len(lengths) == 1
+        return has_feedback and all(each.is_like(self.schedule[0]) for each in self.schedule)
 
     @property
     def shifting(self) -> list[bool]:
@@ -55,12 +61,16 @@ class Design(Frozen):
         rounds = len(self.schedule)
         return [True] * (rounds - 1) + [self.is_uniform or rounds == 1]
 
-    def lengths(self, delay: int) -> list[int]:
-        """The channel uses from the start of each round to its end.
+    @property
+    def gammas(self) -> list[float]:
+        """The γ_dec of each round."""
+        return [each.gamma_dec for each in self.schedule]
 
-        ``delay`` idle ones follow every feedback, and the last of unequal rounds needs none.
-        """
-        lengths = [each.n + each.n_f + delay for each in self.schedule]
-        if not (self.schedule[-1].n_f or self.is_uniform):
-            lengths[-1] -= delay
-        return lengths
+    @property
+    def missed(self) -> Missed:
+        """Free rounds are always heard."""
+        return ()
+
+
+AnyDesign = Design
+DesignT = TypeVar("DesignT", bound=AnyDesign)

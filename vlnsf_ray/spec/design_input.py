@@ -1,22 +1,16 @@
-"""A design as a user gives it, checked against the study it is meant for."""
+"""A design of free rounds as a user gives it, checked against the study it is meant for."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Design, Round
-from vlnsf_ray.spec.files import parse_text, read_text
-from vlnsf_ray.spec.messages import check_keys, field_name, shown, validated
+from vlnsf_ray.spec.messages import check_keys, field_name, validated
+from vlnsf_ray.spec.schedule_input import Schedule, read_schedule
 from vlnsf_ray.spec.search_space import FREE_FEEDBACK, round_needs, with_delay
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import number, plain
 
-Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
-
-# A table may note the results that it gave; they play no part in the design.
-_NOTES = ("service_time", "receiver_latency", "epsilon")
 _COUNTS = ("n", "n_tot", "n_f", "n_p", "rv")
 
 
@@ -63,98 +57,6 @@ def build_design(
     return design
 
 
-def with_rows_code(study: Study, schedule: Mapping[str, Any] | None) -> Study:
-    """``study`` with the code of a row that ``read_schedule`` read, unless it has its own."""
-    if schedule is None or "code" not in schedule or (study.code and not study.code.needs_search):
-        return study
-    table = schedule["code"]
-    code = read_code(parse_text(table, "schedule.code") if isinstance(table, str) else table)
-    code.check_payload(study.requirement.bits)
-    code.check_channel(study.channel)
-    return study.changed(code=code)
-
-
-def read_schedule(schedule: Schedule) -> dict[str, Any]:
-    """``{"schedule": [round, ...]}``, with ``q``, ``s`` and ``code`` where the source has them.
-
-    The source is a list or data frame of rounds, a table of lists, a result row, or a file or JSON
-    text that holds one of these. The result is itself a valid source, so a sweep reads once.
-    """
-    data: Any = schedule
-    if isinstance(schedule, str) and schedule.lstrip().startswith(("[", "{")):
-        data = parse_text(schedule, "schedule")
-    elif isinstance(schedule, str | os.PathLike):
-        data = parse_text(read_text(schedule), str(schedule))
-    data = _records(data)
-    if isinstance(data, list | tuple) and data and _is_row(first := _records(data[0])):
-        if len(data) > 1:
-            raise InputError(f"schedule: {len(data)} result rows were given; give one")
-        data = first
-    if _is_row(data):
-        # A row's other columns are of no concern, whatever a user has added to them.
-        data = {key: data.get(key) for key in ("schedule", "q", "s", "code")}
-        if isinstance(data["schedule"], str):
-            data["schedule"] = parse_text(data["schedule"], "schedule")
-        data["schedule"] = _records(data["schedule"])
-    is_row, data = _is_row(data), plain(data, "schedule")
-    shared = {}
-    if is_row:
-        if "schedule" not in data:
-            raise InputError("schedule: this result row has no design; give a feasible one")
-        shared = {key: data[key] for key in ("q", "s", "code") if data.get(key) not in (None, "")}
-        data = data["schedule"]
-    if isinstance(data, dict):
-        shared |= {key: data.pop(key) for key in ("q", "s") if key in data}
-        data = _rounds_of_table(data)
-    if not (isinstance(data, list) and data and all(isinstance(each, dict) for each in data)):
-        raise InputError(
-            f"schedule: {shown(data)} holds no rounds; "
-            "give a list of {n, n_f, n_p, gamma_dec, gamma_f}, or a result row with its names"
-        )
-    return {"schedule": data, **shared}
-
-
-def _records(data: Any) -> Any:
-    """An Arrow, pandas or Polars table as a list of dictionaries, and a row of one as one."""
-    if hasattr(data, "to_pylist"):
-        return data.to_pylist()
-    if hasattr(data, "to_dicts"):
-        return data.to_dicts()
-    if hasattr(data, "iterrows"):
-        return [_records(row) for _, row in data.astype(object).iterrows()]
-    if hasattr(data, "dropna"):
-        # pandas marks what is absent with NaN.
-        return data.dropna().to_dict()
-    if hasattr(data, "_asdict"):
-        return {k: v for k, v in data._asdict().items() if not (isinstance(v, float) and v != v)}
-    return data
-
-
-def _is_row(table: object) -> bool:
-    return isinstance(table, Mapping) and ("schedule" in table or "feasible" in table)
-
-
-def _rounds_of_table(table: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = {key: value for key, value in table.items() if key not in _NOTES}
-    check_keys(columns, Round.model_fields, "schedule")
-    if not isinstance(columns.get("n"), list):
-        raise InputError("schedule.n must list the rounds' lengths, as in n = [100, 20, 20]")
-    rounds: list[dict[str, Any]] = [{} for _ in columns["n"]]
-    for key, column in columns.items():
-        values = column if isinstance(column, list) else [column] * len(rounds)
-        # The last round needs no feedback.
-        shortest = len(rounds) - (key in ("n_f", "gamma_f"))
-        if not shortest <= len(values) <= len(rounds):
-            raise InputError(
-                f"schedule.{key} has {len(values)} values for {len(rounds)} rounds; "
-                "give one a round"
-            )
-        for each, value in zip(rounds, values, strict=False):
-            if value is not None:
-                each[key] = value
-    return rounds
-
-
 def _numbers(values: Mapping[str, Any], where: str) -> dict[str, Any]:
     return {
         key: number(value, field_name(where, key), whole=key in _COUNTS)
@@ -176,7 +78,7 @@ def _equal_rounds(study: Study, equal: Mapping[str, Any]) -> tuple[Round, ...]:
     n_p = max(values.get("n_p", 0), 0) if channel.has_pilots else 0
     if n_f < 1 and channel.feedback_n_f != 0:
         raise InputError(f"n_f: {n_f} is too small; give at least 1, {FREE_FEEDBACK}")
-    if n_tot + channel.idle_uses > latency:
+    if not (count := study.equal_rounds_of(max(n_tot, 1))):
         raise InputError(
             f"n_tot: {n_tot}{with_delay(channel)} exceeds max_latency = {latency}, so no round "
             "fits; lower it"
@@ -186,7 +88,7 @@ def _equal_rounds(study: Study, equal: Mapping[str, Any]) -> tuple[Round, ...]:
             f"n_tot: {n_tot} leaves no room for data, as {round_needs(channel, n_f, n_p)}; "
             "raise n_tot, or lower the others"
         )
-    count = study.rounds_of(n_tot)
+
     return (_round(study, values | {"n": n_tot - n_f}, "", is_last=count == 1),) * count
 
 
@@ -202,10 +104,8 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
             values.setdefault("n_f", study.channel.feedback_n_f)
         rounds.append(_round(study, values, where, is_last=is_last))
         _check_version(study, rounds[-1].rv, position - 1, field_name(where, "rv"))
-    total, latency = (
-        sum(Design(schedule=tuple(rounds)).lengths(study.channel.idle_uses)),
-        study.requirement.max_latency,
-    )
+    total = study.channel.free_timing.timeline(rounds)[-1].known
+    latency = study.requirement.max_latency
     if total > latency:
         raise InputError(
             f"schedule: its rounds take {total} channel uses{with_delay(study.channel)}, more "

@@ -19,15 +19,7 @@ def check_search_space(
 ) -> None:
     """Refuse a space that leaves some study no round, or too many for a grid."""
     shapes = {
-        (
-            c.blocks,
-            c.header_length,
-            c.idle_uses,
-            c.feedback_n_f,
-            c.needs_gamma_f,
-            c.round_unit,
-            c.needs_pilots,
-        ): c
+        (c.blocks, c.free_timing, c.feedback_n_f, c.needs_gamma_f, c.round_unit, c.needs_pilots): c
         for c in channels
     }
     for channel in shapes.values():
@@ -86,7 +78,7 @@ def lone_round_skips_feedback(search: Search, channel: ChannelSpec) -> bool:
     Short feedback is otherwise kept, so that a row of equal rounds has an n_tot and an n_f.
     """
     has_fixed_feedback = search.rounds == "variable" and bool(channel.feedback_n_f)
-    return search.n_tot == "any" and (channel.idle_uses > 0 or has_fixed_feedback)
+    return search.n_tot == "any" and (bool(channel.feedback_delay) or has_fixed_feedback)
 
 
 def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) -> None:
@@ -94,7 +86,7 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
     n_p = pilot_counts(search, channel, latency)[0]
     if lone_round_skips_feedback(search, channel):
         n_f = 0
-    needed, room = n_f + channel.shortest_round(n_p), latency - channel.idle_uses
+    needed, room = n_f + channel.shortest_round(n_p), channel.free_timing.longest_round(latency, 1)
     if isinstance(search.n_tot, str):
         if needed > latency:
             raise InputError(
@@ -103,8 +95,8 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
             )
         if needed > room and search.n_tot == "divisors":
             raise InputError(
-                f"channel.feedback_delay: {channel.idle_uses} leaves no room for a round within "
-                f"max_latency = {latency}, as {round_needs(channel, n_f, n_p)}; "
+                f"channel.feedback_delay: {channel.feedback_delay} leaves no room for a round "
+                f"within max_latency = {latency}, as {round_needs(channel, n_f, n_p)}; "
                 "lower it, raise max_latency, or remove search.n_tot"
             )
     elif search.n_tot[0] > room:
@@ -131,7 +123,7 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
 
 def with_delay(channel: ChannelSpec) -> str:
     """Names the feedback delay in a message, if there is one."""
-    return f" with feedback_delay = {channel.idle_uses}" if channel.idle_uses else ""
+    return f" with feedback_delay = {channel.feedback_delay}" if channel.feedback_delay else ""
 
 
 def round_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
@@ -155,12 +147,15 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
     forward = channel.shortest_round(pilot_counts(search, channel, latency)[0])
     unit = search.round_unit(channel)
     forward += -forward % unit
-    beyond = feedback[0] if lone_round_skips_feedback(search, channel) else -channel.idle_uses
-    lengths: Sequence[int] = range(feedback[0] + forward, latency + beyond + 1)
+    timing = channel.free_timing
+    longest = timing.longest_round(latency, 1)
+    if lone_round_skips_feedback(search, channel):
+        longest = latency + feedback[0]
+    lengths: Sequence[int] = range(feedback[0] + forward, longest + 1)
     if search.n_tot == "divisors":
         small = [n for n in range(1, math.isqrt(latency) + 1) if latency % n == 0]
-        divisors = sorted({*small, *(latency // n for n in small)})
-        lengths = [n - channel.idle_uses for n in divisors if n - channel.idle_uses in lengths]
+        divisors = {*small, *(latency // n for n in small)}
+        lengths = sorted(n - timing.delay for n in divisors if n - timing.delay in lengths)
     elif search.n_tot != "any":
         lengths = [n for n in search.n_tot if n in lengths]
     if unit == 1:

@@ -22,6 +22,8 @@ from vlnsf_ray.spec.fields import (
     UsesOrNone,
 )
 
+Objective = Literal["service_time", "receiver_latency", "airtime", "delivery_time"]
+
 
 class Requirement(Frozen):
     """The ``[requirement]`` table: deliver ``bits`` within ``max_latency`` channel uses."""
@@ -29,7 +31,7 @@ class Requirement(Frozen):
     bits: Annotated[Integer, Field(ge=1, le=4096)]
     max_latency: Annotated[Integer, Field(ge=2, le=MAX_GRID_USES)]
     epsilon: Annotated[Finite, Field(ge=1e-12, lt=1)]
-    objective: Literal["service_time", "receiver_latency", "airtime"] = "service_time"
+    objective: Objective = "service_time"
     bound: Literal["theorem1", "tight"] = "theorem1"
 
     @property
@@ -124,6 +126,11 @@ class Study(Frozen):
         return self.code is None or self.code.has_threshold
 
     @property
+    def may_drop(self) -> bool:
+        """Whether a search may drop packets. That cannot make the others arrive sooner."""
+        return self.requirement.objective != "delivery_time"
+
+    @property
     def has_versions(self) -> bool:
         """Whether each round starts at the place of its redundancy version."""
         return self.code is not None and self.code.has_versions
@@ -162,7 +169,7 @@ class Study(Frozen):
         """The forward part of every round is a multiple of this many channel uses."""
         return self.search.round_unit(self.channel)
 
-    def rounds_of(self, n_tot: int) -> int:
+    def equal_rounds_of(self, n_tot: int) -> int:
         """ℓ_m, the number of equal rounds of ``n_tot`` channel uses that the study allows."""
-        fitting = self.requirement.max_latency // (n_tot + self.channel.idle_uses)
+        fitting = self.channel.free_timing.rounds_within(self.requirement.max_latency, n_tot)
         return min(fitting, self.search.max_rounds or fitting)

@@ -7,13 +7,13 @@ import pyarrow as pa
 
 from vlnsf_ray.spec.command import RUN, Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.schema import (
+    EARLY_TIMES,
     INT,
     NAME_PLACE,
     QUESTION,
     REAL,
     RESULTS,
     TEXT,
-    TIMES,
     as_in_results,
     with_name,
 )
@@ -37,15 +37,17 @@ _FIXED_LENGTH = [
 # These came after release 0.3.0, in which the campaign's name was the last column.
 _FIXED_LENGTH_LATER = as_in_results("errors epsilon_lower")
 
+
+def _measured(*means: str) -> list[Any]:
+    forms = "{}", "{}_stderr", "{}_lower", "{}_upper", "bound_{}"
+    return [(form.format(mean), REAL) for mean in means for form in forms]
+
+
 _SIMULATION = [
     *as_in_results(f"{QUESTION} bound n_tot n_f n_p max_rounds gamma_f gamma_dec q s"),
     ("packets", INT),
     ("within_bound", pa.bool_()),
-    *(
-        (column.format(time), REAL)
-        for time in TIMES
-        for column in ("{}", "{}_stderr", "{}_lower", "{}_upper", "bound_{}")
-    ),
+    *_measured(*EARLY_TIMES),
     *(
         field
         for kind in ("", "_undetected", "_false_ack", "_timeout", "_dropped")
@@ -58,6 +60,7 @@ _SIMULATION = [
     ("bound_epsilon_upper", REAL),
     *as_in_results("seed warning schedule code"),
 ]
+_SIMULATION_LATER = [*_measured("delivery_time", "transmissions"), *as_in_results("timeline")]
 
 
 class Layout(NamedTuple):
@@ -94,7 +97,9 @@ LAYOUTS = {
     FixedLength.name: Layout(
         _keyed([*_FIXED_LENGTH, *_FIXED_LENGTH_LATER]), name_place=len(_FIXED_LENGTH)
     ),
-    Simulate.name: Layout(_keyed(_SIMULATION), verdict="within_bound", reason="warning"),
+    Simulate.name: Layout(
+        _keyed([*_SIMULATION, *_SIMULATION_LATER]), verdict="within_bound", reason="warning"
+    ),
 }
 
 

@@ -10,7 +10,10 @@ INT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 _ROUND = [("n", INT), ("n_f", INT), ("n_p", INT), ("gamma_dec", REAL), ("gamma_f", REAL)]
 SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT)]))
 
-TIMES = ("service_time", "receiver_latency", "airtime")
+# The times that release 0.3.0 had, whose columns keep their places, and then all times.
+EARLY_TIMES = ("service_time", "receiver_latency", "airtime")
+TIMES = (*EARLY_TIMES, "delivery_time")
+TIMELINE = pa.list_(pa.struct([("start", REAL), ("decoded", REAL), ("known", REAL)]))
 
 RESULTS = pa.schema(
     [
@@ -62,7 +65,7 @@ RESULTS = pa.schema(
         ("ebn0_db", REAL),
         ("delivered", pa.list_(REAL)),
         ("max_latency_ms", REAL),
-        *((f"{time}{part}_ms", REAL) for time in TIMES for part in ("", "_stderr")),
+        *((f"{time}{part}_ms", REAL) for time in EARLY_TIMES for part in ("", "_stderr")),
         ("code", TEXT),
         ("random_coding_time", REAL),
         ("converse_blocklength", INT),
@@ -72,6 +75,10 @@ RESULTS = pa.schema(
         ("errors", INT),
         ("epsilon_lower", REAL),
         ("method", TEXT),
+        *((f"delivery_time{part}", REAL) for part in ("", "_stderr", "_ms", "_stderr_ms")),
+        ("transmissions", REAL),
+        ("code_delivery_time", REAL),
+        ("timeline", TIMELINE),
     ]
 )
 
@@ -99,6 +106,7 @@ TRIALS = pa.schema(
         # Users read the folder of trials as one table, so old and new files need the same type.
         ("schedule", pa.list_(pa.struct(_ROUND))),
         ("airtime", REAL),
+        ("delivery_time", REAL),
     ]
 )
 

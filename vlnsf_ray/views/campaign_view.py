@@ -38,7 +38,9 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     # Only the columns shown, since 100,000 whole rows take hundreds of megabytes in Python.
     wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *CAVEAT_COLUMNS, *_BOUNDS]
     rows = table.select(list(dict.fromkeys(wanted))).to_pylist()
-    batches = table.drop_columns(["schedule", "delivered"]).to_batches(max_chunksize=1024)
+    batches = table.drop_columns(["schedule", "delivered", "timeline"]).to_batches(
+        max_chunksize=1024
+    )
     settings = settings_of_all(row for batch in batches for row in batch.to_pylist())
     keys = dict.fromkeys(key for each in settings for key in each)
     swept = [key for key in keys if any(s.get(key) != settings[0].get(key) for s in settings)]
@@ -99,9 +101,7 @@ def _print_footnotes(rows: Sequence[Row], columns: Sequence[str]) -> None:
         if any(map(rivals.uses_no_feedback, rows)):
             lines.append("A design of one round uses no feedback: it is a fixed-length code.")
         if any(row["objective"] == "airtime" for row in rows):
-            lines.append(
-                "Less airtime can cost receiver latency. Without feedback the two are equal."
-            )
+            lines.append("Less airtime can cost delivery time.")
     for line in (*lines, *caveats(rows)):
         say_wrapped(line, indent=0)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from vlnsf_ray.readers.error_limits import UNION_BOUND, has_only_a_limit
 from vlnsf_ray.readers.rivals import has_approximate_baseline
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
@@ -63,7 +64,7 @@ def _print_baseline(row: Row) -> None:
         "n_p": "pilots in each fading block",
         "s": "scale of the decoding metric",
     }
-    if row["channel"] == "tdl":
+    if symbol_uses(row):
         # Such a code is one round, so its blocks would only repeat the length.
         del meanings["blocks"], meanings["n_tot"]
         meanings["n_p"] = "pilots"

@@ -1,7 +1,7 @@
 """A design on an OFDM grid, in symbols, resource blocks and milliseconds."""
 
 from vlnsf_ray.readers import rivals
-from vlnsf_ray.readers.on_grid import GridRound, design_on_grid
+from vlnsf_ray.readers.on_grid import GridRound, grid_of
 from vlnsf_ray.views.output import print_columns, say_wrapped
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.wording.error_rates import undelivered_text
@@ -13,7 +13,7 @@ _MOST_ROUNDS = 8
 
 def print_grid(row: Row) -> None:
     """Nothing, unless the channel has a grid."""
-    if (grid := design_on_grid(row)) is None:
+    if (grid := grid_of(row)) is None:
         return
     print_heading("On the grid")
     blocks = plural(grid.resource_blocks, "resource block", "resource blocks")

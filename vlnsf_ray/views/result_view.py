@@ -4,11 +4,12 @@ import math
 
 from vlnsf_ray.readers.code_names import accepts_anything, name_code
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.times import round_ends, times_shown, undelivered
+from vlnsf_ray.readers.times import channel_keys, symbol_uses, timeline_of, times_shown, undelivered
 from vlnsf_ray.readers.verdicts import (
     TOO_CLOSE,
     is_too_close,
 )
+from vlnsf_ray.spec.timeline import FreeTiming
 from vlnsf_ray.views.grid_view import print_grid
 from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
@@ -24,6 +25,7 @@ _TIME_MEANINGS = {
     "service_time": "channel uses until the sender stops",
     "receiver_latency": "channel uses until the receiver stops",
     "airtime": "channel uses occupied, feedback included",
+    "delivery_time": "channel uses until a packet is decoded",
 }
 _ERROR_PARTS = {
     "epsilon_undetected": "wrong codeword accepted",
@@ -65,7 +67,7 @@ def _print_design(row: Row) -> None:
     meanings = {
         "n_tot": "channel uses a round, feedback included",
         "n_f": "channel uses of feedback a round",
-        "n_p": "pilots a round" if row["channel"] == "tdl" else "pilots in each fading block",
+        "n_p": "pilots a round" if symbol_uses(row) else "pilots in each fading block",
         "max_rounds": "rounds at most",
         "gamma_dec": "nats, the decoding threshold",
         "gamma_f": "the ACK/NACK threshold",
@@ -94,8 +96,8 @@ def _print_design(row: Row) -> None:
 
 def _print_spare_rounds(row: Row) -> None:
     """The sizes alone stand for as many rounds as fit, which would be another design."""
-    rounds, delay = row["max_rounds"], settings_of(row).get("feedback_delay", 0)
-    if (fitting := row["max_latency"] // (row["n_tot"] + delay)) > rounds:
+    rounds, timing = row["max_rounds"], FreeTiming(channel_keys(row).get("feedback_delay", 0))
+    if (fitting := timing.rounds_within(row["max_latency"], row["n_tot"])) > rounds:
         how = worded(
             shell=f"--set search.max_rounds={rounds}", python=f'search={{"max_rounds": {rounds}}}'
         )
@@ -131,9 +133,9 @@ def _print_schedule(row: Row) -> None:
     unused = {"n_p": 0, "rv": None, "gamma_dec": None, "gamma_f": None}
     keys = [k for k in keys if k not in unused or any(r[k] != unused[k] for r in schedule)]
     lines = [
-        [str(position), *(_parameter(row, key, each[key]) for key in keys), str(end)]
-        for position, (each, end) in enumerate(
-            zip(schedule, round_ends(row, schedule), strict=True), start=1
+        [str(position), *(_parameter(row, key, each[key]) for key in keys), str(moments.known)]
+        for position, (each, moments) in enumerate(
+            zip(schedule, timeline_of(row), strict=True), start=1
         )
     ]
     if len(lines) > _SCHEDULE_LINES:
@@ -156,6 +158,8 @@ def _print_performance(row: Row) -> None:
     for key in times_shown([row]):
         meaning = ", or ".join(filter(None, [_TIME_MEANINGS[key], milliseconds(row[f"{key}_ms"])]))
         lines.append((key, duration(row[key], row[f"{key}_stderr"]), meaning))
+    if row["transmissions"] is not None:
+        lines.append(("transmissions", number(row["transmissions"], 5), "rounds sent, on average"))
     if row["rate"] is not None:
         lines.append(("rate", number(row["rate"]), "bits delivered a channel use of airtime"))
     if row["ebn0_db"] is not None:
@@ -201,7 +205,7 @@ def _print_delivery(row: Row) -> None:
     """The rounds that bring the chance down the most, which leaves out a long, flat tail."""
     if not row["delivered"]:
         return
-    ends, chances = round_ends(row, row["schedule"]), undelivered(row["delivered"])
+    ends, chances = [each.decoded for each in timeline_of(row)], undelivered(row["delivered"])
     shown, last = [], len(ends) - 1
     step, level = min(chances[last] ** (1 / (_DELIVERY_LINES - 1)), 0.9), 1.0
     for place, chance in enumerate(chances):
@@ -211,7 +215,7 @@ def _print_delivery(row: Row) -> None:
     print_heading("Delivery times")
     columns = {
         "round": [str(place + 1) for place in shown],
-        "ends at": [str(ends[place]) for place in shown],
+        "decoded at": [str(ends[place]) for place in shown],
     }
     if rate := settings_of(row).get("uses_per_ms"):
         columns["ms"] = [number(ends[place] / rate) for place in shown]

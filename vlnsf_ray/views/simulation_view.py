@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
 from vlnsf_ray.wording.error_rates import epsilon_text, prediction_text, predicts_only_a_limit
@@ -40,7 +41,9 @@ def _print_simulation(row: Row) -> None:
     claim = "prediction" if row["code"] else "bound"
     lines = [[plural(row["packets"], "packet", "packets"), "measured", "limits", claim, "errors"]]
     has_delay = row["airtime"] != row["service_time"]
-    for time in ("service_time", "receiver_latency", *["airtime"] * has_delay):
+    for time in (*TIMES, "transmissions"):
+        if row[time] is None or (time == "airtime" and not has_delay):
+            continue
         limits = f"{row[f'{time}_lower']:.2f} to {row[f'{time}_upper']:.2f}"
         lines.append([time, f"{row[time]:.2f}", limits, f"{row[f'bound_{time}']:.2f}", ""])
     for kind, label in _ERROR_LABELS.items():

@@ -74,6 +74,7 @@ _CHOICES: dict[str, dict[Setting, str]] = {
         "service_time": "service time",
         "receiver_latency": "receiver latency",
         "airtime": "airtime",
+        "delivery_time": "delivery time",
     },
     "bound": {"theorem1": "Theorem 1", "tight": "tight"},
     "feedback_snr_db": {math.inf: "noiseless"},

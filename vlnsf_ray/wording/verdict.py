@@ -11,7 +11,7 @@ from vlnsf_ray.wording.numbers import plural
 from vlnsf_ray.wording.settings import Row, value_of
 
 # All that ``caveats`` reads.
-CAVEAT_COLUMNS = (*rivals.RIVAL_COLUMNS, "objective", "bound", "s")
+CAVEAT_COLUMNS = (*rivals.RIVAL_COLUMNS, "bound", "s")
 
 _log = logging.getLogger("vlnsf_ray")
 
@@ -54,7 +54,8 @@ def _outcome(row: Row) -> str:
         return ""
     if not row["feasible"]:
         return "The fixed-length code wins."
-    measure, change = value_of("objective", row["objective"]), row[row["objective"]] / rival - 1
+    column = rivals.compared_time(row["objective"]) if row["delivery_time"] else row["objective"]
+    measure, change = value_of("objective", column), row[column] / rival - 1
     amount = f"{abs(change):.1%} {'less' if change < 0 else 'more'}"
     if rivals.is_close_call(row):
         return f"It is too close to call: with feedback the average {measure} is {amount}."
@@ -64,14 +65,16 @@ def _outcome(row: Row) -> str:
 
 
 def _price(row: Row) -> str:
-    """Airtime leaves out the idle channel uses, which a receiver still has to wait for."""
-    rival, waits = rivals.rival_time(row), row["receiver_latency"]
-    if row["objective"] != "airtime" or not (row["feasible"] and rival) or row["max_rounds"] == 1:
+    """Less airtime may cost time, so say when the packets arrive on both sides."""
+    ours, theirs = row["delivery_time"], rivals.rival_delivery_time(row)
+    if row["objective"] != "airtime" or not (row["feasible"] and ours and theirs):
         return ""
-    is_price = rivals.winner_of(row) == "variable-length" and waits > rival
+    if rivals.uses_no_feedback(row):
+        return ""
+    is_price = rivals.winner_of(row) == "variable-length" and rivals.arrives_later(row)
     return (
-        f"{'The price is time: the' if is_price else 'The'} receiver waits {waits:,.1f} channel "
-        f"uses on average, against {rival:,.1f} without feedback."
+        f"{'The price is time: a' if is_price else 'A'} packet is decoded after {ours:,.1f} "
+        f"channel uses on average, against {theirs:,.1f} without feedback."
     )
 
 
@@ -84,6 +87,11 @@ def _caveats_of(row: Row) -> list[str]:
     lines, method = [], row["fixed_method"]
     if row["objective"] == "airtime":
         lines.append("Airtime includes the feedback, but not the wait for feedback.")
+    if row["objective"] == "receiver_latency" and row["delivery_time"]:
+        lines.append(
+            "The winner goes by the delivery time, since receiver latency includes feedback that "
+            "follows the decoding."
+        )
     if not row["fixed_blocklength"]:
         return lines
     if rivals.has_approximate_baseline(row):

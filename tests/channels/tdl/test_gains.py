@@ -7,13 +7,13 @@ from scipy import linalg, special, stats
 from tests.oracles.tdl_links import URLLC
 from vlnsf_ray.channels.coded_bits import bit_channel, gray_amplitudes
 from vlnsf_ray.channels.fades import SymbolGains
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.tdl import profiles
 from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.channels.tdl.modes import modes_of
 from vlnsf_ray.channels.tdl.tilts import tilts_of
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.symbol_walk import symbol_walk
-from vlnsf_ray.evaluation.source import RoundLayout
 
 FAST = {"profile": "TDLC300", "snr_db": 10, "doppler_hz": 900, "resource_blocks": 2}
 FAST |= {"resource_block_spacing": 3, "feedback_n_f": 0}

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from vlnsf_ray.channels._modulation import Modulation
-from vlnsf_ray.channels.fades import ChannelEstimator, Fades, RoundLayout
+from vlnsf_ray.channels.fades import ChannelEstimator, Fades
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles
 from vlnsf_ray.channels.tdl import limits, profiles
 from vlnsf_ray.channels.tdl.estimators import LmmseEstimator, PerfectEstimator, block_lengths
@@ -35,6 +36,7 @@ class Tdl(FadingModel):
 
     kind = "tdl"
     most_uses = MAX_GRID_USES
+    has_grid = True
     has_symbol_gains = True
 
     profile: Annotated[str, BeforeValidator(lambda it: profiles.read_profile(it)[0])] | None = None
@@ -117,15 +119,12 @@ class Tdl(FadingModel):
     def span_fault(self, uses: int) -> str | None:
         return super().span_fault(uses) or limits.size_fault(self.grid, uses)
 
-    def pause(self, n_f: int) -> int:
-        return n_f + self.idle_uses + self.header_length if self.doppler_hz else 0
-
     @property
     def coherence_uses(self) -> float:
         return self.round_unit / self.grid.doppler if self.doppler_hz else math.inf
 
-    def data_blocks(self, n: int, n_p: int) -> list[int]:
-        return block_lengths(n - n_p)
+    def data_blocks(self, layout: RoundLayout) -> list[int]:
+        return block_lengths(layout.n - layout.n_p)
 
     def fading_process(self, rounds: Sequence[RoundLayout]) -> GridProcess:
         return GridProcess.broad(self.grid, self.grid.place(rounds))

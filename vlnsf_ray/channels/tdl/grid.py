@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels.fades import Indices, RoundLayout
+from vlnsf_ray.channels.fades import Indices
+from vlnsf_ray.channels.layouts import RoundLayout
 
 SUBCARRIERS_A_BLOCK = 12
 

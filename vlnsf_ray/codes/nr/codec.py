@@ -49,8 +49,6 @@ class NrCodec(Codec):
     (True, inf)
     """
 
-    has_versions = True
-
     def __init__(self, settings: Settings, graph: LiftedGraph) -> None:
         super().__init__(graph.bits, np.arange(graph.buffer_size), graph.buffer_size)
         self._settings, self.graph = settings, graph

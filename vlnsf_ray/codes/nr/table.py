@@ -39,6 +39,7 @@ class Nr(CodeModel):
 
     kind = "nr"
     has_versions = True
+    depends_on_rounds = True
     has_threshold = False
     crc_bits = CRC_BITS
 

@@ -13,12 +13,14 @@ from vlnsf_ray.evaluation.packets.tallies import Tally
 from vlnsf_ray.evaluation.source import Allowances, Forward, Sampling
 
 
-class _Tallied:
+class _Tallied(Forward):
     """A ``Forward`` that looks up the terms at the tallied threshold shifts.
 
     Between two shifts it takes the worse value of each term. Outside their range it takes the
     nearest shift, and sets ``on_spike``.
     """
+
+    step = 1.0
 
     def __init__(self, table: ForwardTerms, at: Thresholds) -> None:
         self._table, self._at = table, at

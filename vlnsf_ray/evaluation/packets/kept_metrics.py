@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.metric import (
@@ -28,7 +29,7 @@ from vlnsf_ray.evaluation.packets.symbol_walk import after_round
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.typical import coarsely_timed, typical_blocks, typical_grid
 from vlnsf_ray.evaluation.performance import gamma_range
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
 # The number of search packets on block fading, and with per-symbol gains. The latter cost more, and
@@ -99,7 +100,7 @@ class KeptMetrics(SearchPackets):
         self, key: FadesKey, sent: Transmission, number: int, posterior: bool
     ) -> Singles:
         size = _WINDOW if len(key.typical) * self._channel.blocks <= 32 else 1
-        n_d, n_p, s, _ = sent.blocks[number]
+        n_d, n_p, s, _ = sent.groups[number]
         first = (n_d - 1) // size * size + 1
 
         def window() -> Singles:

@@ -13,6 +13,7 @@ from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.fades import FadingProcess
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.channels.symbols import sum_metrics
 from vlnsf_ray.evaluation.error_bars import UNSEEN
@@ -33,10 +34,10 @@ from vlnsf_ray.evaluation.packets.table import (
     Thresholds,
 )
 from vlnsf_ray.evaluation.performance import layouts_of
-from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, RoundLayout, Sampling, Source
+from vlnsf_ray.evaluation.source import BATCHES, TIME_SHARE, Sampling, Source
 from vlnsf_ray.evaluation.tails import Tail, is_trusted
 from vlnsf_ray.jit import kernel
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 _TUNING_PACKETS = 2**15
@@ -117,7 +118,7 @@ class MetricReceiver(Receiver):
         lengths: range,
     ) -> Singles:
         """[length, packet]: the metric of one block, if it had each of ``lengths`` data symbols."""
-        gains, s = sent.gains(number), sent.blocks[number].s
+        gains, s = sent.gains(number), sent.groups[number].s
         assert isinstance(gains, np.ndarray)
         return sum_metrics(generator, gains, self.channel.alphabet, s, posterior, lengths)
 
@@ -132,7 +133,7 @@ class MetricReceiver(Receiver):
             return partial(symbol_walk, sent, self.channel.alphabet, done)
 
         def metrics(number: int, posterior: bool) -> Singles:
-            n_d = sent.blocks[number].n_d
+            n_d = sent.groups[number].n_d
             sums = self.block_sums(sent, generator, number, posterior, range(n_d, n_d + 1))
             return np.asarray(sums[0])
 
@@ -231,9 +232,9 @@ class MetricReceiver(Receiver):
         metrics = self.new_walk(sent, generator)(False)
         return process.tuned_for(sent.fades, importance(metrics, sent.fades.weights))
 
-    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
+    def plan(self, source: Source, study: Study, design: AnyDesign) -> SamplingPlan:
         need, layouts = study.requirement, layouts_of(study, design)
-        gammas = np.array([each.gamma_dec for each in design.schedule])
+        gammas = np.array(design.gammas)
         crosses = can_cross(study, gammas)
 
         def bounds(metrics: Singles, weights: Floats) -> Floats:

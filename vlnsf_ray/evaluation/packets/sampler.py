@@ -19,18 +19,12 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.fades import Fades, FadingProcess, Gains, Indices
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.source import (
-    BATCHES,
-    FreshSamples,
-    RoundLayout,
-    Sampling,
-    Source,
-    symbol_groups,
-)
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.evaluation.source import BATCHES, FreshSamples, Sampling, Source
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 
@@ -72,9 +66,9 @@ class Transmission:
 
     def __init__(self, channel: ChannelModel, layouts: Sequence[RoundLayout], fades: Fades) -> None:
         self.layouts, self.fades = layouts, fades
-        by_round = [symbol_groups(channel, layout) for layout in layouts]
-        self.blocks = [block for blocks in by_round for block in blocks]
-        # For each round, the indices of its blocks in ``blocks``.
+        by_round = [channel.symbol_groups(layout) for layout in layouts]
+        self.groups = [group for groups in by_round for group in groups]
+        # For each round, the indices of its groups in ``groups``.
         self.rounds = list(starmap(range, pairwise(accumulate(map(len, by_round), initial=0))))
         self._estimator = None
         if isinstance(channel, FadingModel):
@@ -125,7 +119,7 @@ class SamplingPlan(NamedTuple):
 class Tallied(NamedTuple):
     """The fresh packets of ``design`` at a ``level``: a tally ``at`` thresholds for each batch."""
 
-    design: Design
+    design: AnyDesign
     plan: SamplingPlan
     level: int
     at: Thresholds
@@ -139,7 +133,7 @@ class Receiver(ABC):
     chunk: int
 
     @abstractmethod
-    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
+    def plan(self, source: Source, study: Study, design: AnyDesign) -> SamplingPlan:
         """The sampling plan for ``design``.
 
         On fading it may come from a tuning run: a small preliminary simulation, unrelated to pilot

@@ -12,10 +12,11 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.packets.sampler import Receiver
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tally
-from vlnsf_ray.evaluation.source import RoundLayout, SearchCost, Source
+from vlnsf_ray.evaluation.source import Forward, SearchCost, Source
 from vlnsf_ray.spec.study import Study
 
 
@@ -59,7 +60,7 @@ class SearchPackets(ABC):
         return self.receiver.terms_of(study, layouts, means, at.values(), unseen)
 
 
-class SearchedForward:
+class SearchedForward(Forward):
     """A ``Forward`` on the search's packets. A search keeps many, so it stores no table itself."""
 
     on_spike, step = False, 1 / 64

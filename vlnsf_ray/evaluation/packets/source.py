@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from vlnsf_ray.channels.base import ChannelModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.journal import TaskProgress, current_journal
 from vlnsf_ray.evaluation.packets.sampler import SamplingPlan, Tallied, Transmission
@@ -19,17 +20,9 @@ from vlnsf_ray.evaluation.packets.searched import SearchedForward, SearchPackets
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.packets.tallies import Tallies, Tally, place_of, tree_sum
 from vlnsf_ray.evaluation.performance import gamma_range, layouts_of
-from vlnsf_ray.evaluation.source import (
-    Coded,
-    Forward,
-    FreshSamples,
-    RoundLayout,
-    SearchCost,
-    Source,
-    TermsTable,
-)
+from vlnsf_ray.evaluation.source import Coded, Forward, FreshSamples, SearchCost, Source, TermsTable
 from vlnsf_ray.evaluation.work import run_tasks, state_name
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # The number of thresholds at which equal rounds are ranked.
@@ -88,7 +81,7 @@ class Packets(Source):
     def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
         return SearchedForward(self.search, study, layouts)
 
-    def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
+    def fresh(self, study: Study, design: AnyDesign, level: int) -> FreshSamples:
         plan = self._plans.get((study.key, design), lambda: self.receiver.plan(self, study, design))
         layouts, at = layouts_of(study, design), _thresholds(design, plan.max_threshold_shift)
         # Studies that differ only in their feedback link can share these packets.
@@ -138,9 +131,9 @@ class Packets(Source):
         return known
 
 
-def _thresholds(design: Design, max_threshold_shift: float) -> Thresholds:
+def _thresholds(design: AnyDesign, max_threshold_shift: float) -> Thresholds:
     """The threshold sets to tally: the design's γ_dec, and its shifts up and down."""
-    gammas = np.array([each.gamma_dec for each in design.schedule])
+    gammas = np.array(design.gammas)
     shifting = np.array(design.shifting)
     if not max_threshold_shift:
         return Thresholds(gammas, shifting)

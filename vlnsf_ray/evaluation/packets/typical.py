@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from vlnsf_ray.channels.fading_model import FadingModel
-from vlnsf_ray.evaluation.source import RoundLayout
+from vlnsf_ray.channels.layouts import RoundLayout
 
 # In Doppler cycles. The fading is taken as constant over a cell, and the search rounds the start of
 # each round to a tick.

@@ -5,6 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.sampler import NoFading, Transmission
@@ -13,7 +14,7 @@ from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver, decoding_r
 from vlnsf_ray.evaluation.real_code.length_table import LengthTable, candidate_lengths
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Limits
 from vlnsf_ray.evaluation.real_code.searched import DecodedPackets, search_count, search_limits
-from vlnsf_ray.evaluation.source import BATCHES, RoundLayout, Source
+from vlnsf_ray.evaluation.source import BATCHES, Source
 from vlnsf_ray.evaluation.work import gather
 from vlnsf_ray.spec.study import Study
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vlnsf_ray.channels.fades import Fades
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.kept_metrics import KeptMetrics
@@ -27,7 +28,7 @@ from vlnsf_ray.evaluation.real_code.reception import (
     decode_rounds,
 )
 from vlnsf_ray.evaluation.real_code.searched import DecodedPackets, search_count, search_limits
-from vlnsf_ray.evaluation.source import RoundLayout, SearchCost, Source
+from vlnsf_ray.evaluation.source import SearchCost, Source
 from vlnsf_ray.evaluation.work import current_helpers, run_tasks
 from vlnsf_ray.spec.study import Study
 

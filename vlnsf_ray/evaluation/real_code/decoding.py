@@ -17,6 +17,7 @@ from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels import simd
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.codes.codec import REFUSED, build_codec
 from vlnsf_ray.evaluation.packets.sampler import Receiver, Transmission
@@ -25,9 +26,9 @@ from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_
 from vlnsf_ray.evaluation.real_code.budget import averaged_sampling, counted_sampling
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
-from vlnsf_ray.evaluation.source import Coded, RoundLayout, Sampling, Source
+from vlnsf_ray.evaluation.source import Coded, Sampling, Source
 from vlnsf_ray.spec.command import RUN
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # Log-odds need not be exact once they exceed both γ_dec and −log(target ε) by this many nats.
@@ -73,9 +74,9 @@ class DecodingReceiver(Receiver):
     ) -> Decisions:
         """Encode, send and decode random messages. Noise is drawn only for waiting packets."""
 
-        # With per-symbol gains or redundancy versions, rounds are long and NumPy's noise would take
+        # With per-symbol gains or one of 5G's codes, rounds are long and NumPy's noise would take
         # as long as decoding. Use the SIMD generator there.
-        is_long = self.channel.has_symbol_gains or self.codec.has_versions
+        is_long = self.channel.has_symbol_gains or self.code.depends_on_rounds
         lanes = simd.seed_lanes(generator) if is_long else None
 
         def noise(block: int, packets: Indices, draws: int) -> Singles:
@@ -127,27 +128,25 @@ class DecodingReceiver(Receiver):
         sampling = self.sampling(study)
         return sampling.size << min(sampling.expected_level or 0, sampling.highest_level)
 
-    def max_threshold_shift(self, study: Study, design: Design) -> float:
+    def max_threshold_shift(self, study: Study, design: AnyDesign) -> float:
         """As in ``SamplingPlan``. It is 0 where the thresholds will not move, which saves time."""
         is_alone = len(design.schedule) == 1
-        accepts_anything = is_alone and design.schedule[0].gamma_dec <= study.least_log_odds
+        accepts_anything = is_alone and design.gammas[0] <= study.least_log_odds
         if accepts_anything or not study.has_threshold:
             return 0.0
         if self.counts_errors:
             return _COUNTED_SHIFT if study.command_name == RUN else 0.0
         return _AVERAGED_SHIFT
 
-    def limits(self, study: Study, design: Design) -> list[Limits]:
+    def limits(self, study: Study, design: AnyDesign) -> list[Limits]:
         """The decoder's ``Limits`` in each round, for every shift of the thresholds."""
         limits, max_threshold_shift = [], self.max_threshold_shift(study, design)
-        for each, shifting in zip(design.schedule, design.shifting, strict=True):
-            highest, lowest = (
-                each.gamma_dec + max_threshold_shift * shifting,
-                each.gamma_dec - max_threshold_shift * shifting,
-            )
+        for gamma_dec, shifting in zip(design.gammas, design.shifting, strict=True):
+            shift = max_threshold_shift * shifting
+            highest, lowest = gamma_dec + shift, gamma_dec - shift
             enough = max(highest, 1.0)
             if not self.counts_errors:
-                enough = max(each.gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
+                enough = max(gamma_dec, -math.log(study.requirement.epsilon)) + _EXACT_BEYOND
             floor = lowest if study.requirement.bound == "theorem1" else -math.inf
             # ``done`` is just above the highest threshold, so that rounding cannot make a packet
             # that is no longer decoded count as still waiting.

@@ -11,7 +11,6 @@ from vlnsf_ray.channels.coded_bits import BitChannel
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.codes.codec import Codec
 from vlnsf_ray.evaluation.packets.sampler import Transmission
-from vlnsf_ray.jit import kernel
 
 Bits = NDArray[np.uint8]
 Indices = NDArray[np.int64]
@@ -56,38 +55,26 @@ def decode_rounds(
     A round whose ``limits`` entry is None is sent but not decoded. Once a packet's confidence
     reaches ``done``, its last decision is repeated for the later rounds.
     """
+    alive = np.arange(len(messages))
+    symbols = [sum(sent.groups[number].n_d for number in each) for each in sent.rounds]
     width = carrier.bits_a_symbol
-    counts = [width * sum(sent.blocks[number].n_d for number in each) for each in sent.rounds]
-    codec = codec.for_first_round(counts[0])
-    alive, codewords = np.arange(len(messages)), codec.codewords(messages)
-    soft = np.zeros(codewords.shape, f32)
-    confidence = np.full((len(counts), alive.size), -CERTAIN, f32)
-    right, before = np.zeros(confidence.shape, np.bool_), 0
+    buffer = codec.for_first_round(width * symbols[0]).soft_buffer(messages)
+    confidence = np.full((len(symbols), alive.size), -CERTAIN, f32)
+    right = np.zeros(confidence.shape, np.bool_)
     for nu, (layout, limit) in enumerate(zip(sent.layouts, limits, strict=False)):
-        places = codec.places(counts[nu], before, layout.rv, width)
-        before += counts[nu]
+        buffer.begin_round(layout, width * symbols[nu], width)
         for number in sent.rounds[nu]:
-            own, places = np.split(places, [width * sent.blocks[number].n_d])
-            gains = sent.gains(number, alive)
-            llrs = carrier.llrs(codewords.take(own, axis=1), partial(noise, number, alive), gains)
-            _add_llrs(llrs, own, soft)
+            draws, gains = partial(noise, number, alive), sent.gains(number, alive)
+            channel = partial(carrier.llrs, noise=draws, block=gains)
+            buffer.transmit(width * sent.groups[number].n_d, channel)
         if limit is None:
             continue
-        decoded, odds = codec.decode_checked(soft, limit.enough, limit.floor)
+        odds, right[nu, alive] = buffer.decode(limit.enough, limit.floor)
         confidence[nu, alive] = odds.clip(-CERTAIN, CERTAIN)
-        right[nu, alive] = (decoded == messages).all(axis=1)
         confidence[nu + 1 :], right[nu + 1 :] = confidence[nu], right[nu]
         if not (waiting := confidence[nu, alive] < limit.done).all():
-            alive, messages = alive[waiting], messages[waiting]
-            codewords, soft = codewords[waiting], soft[waiting]
+            alive = alive[waiting]
+            buffer.keep(waiting)
         if not alive.size:
             break
     return Decisions(confidence, right)
-
-
-@kernel
-def _add_llrs(llrs: Singles, places: Indices, soft: Singles) -> None:
-    """Soft combining: the LLRs of a bit that is sent twice add."""
-    for packet in range(len(llrs)):
-        for bit in range(places.size):
-            soft[packet, np.uint64(places[bit])] += llrs[packet, bit]

@@ -15,18 +15,12 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import LOG2, SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.real_code.length_table import candidate_lengths
 from vlnsf_ray.evaluation.real_code.versions import Repeats, coded_bits
-from vlnsf_ray.evaluation.source import (
-    Forward,
-    FreshSamples,
-    KnownTerms,
-    RoundLayout,
-    Source,
-    TermsTable,
-)
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.evaluation.source import Forward, FreshSamples, KnownTerms, Source, TermsTable
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # A length is used for calibration if at least this many packets fail there, and at most this share.
@@ -103,7 +97,7 @@ class Screen(Source):
     def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
         return KnownTerms(yes_or_no_terms(self.waiting(study, layouts)))
 
-    def fresh(self, study: Study, design: Design, level: int) -> FreshSamples:
+    def fresh(self, study: Study, design: AnyDesign, level: int) -> FreshSamples:
         return self._decoded.fresh(study, design, level)
 
     def mean_metric(self, study: Study, layout: RoundLayout) -> float:

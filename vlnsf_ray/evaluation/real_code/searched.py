@@ -8,13 +8,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.searched import SearchPackets
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds
 from vlnsf_ray.evaluation.performance import gamma_range
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 from vlnsf_ray.evaluation.real_code.reception import Limits
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
 _MOST_PACKETS = 2**15

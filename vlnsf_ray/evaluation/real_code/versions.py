@@ -9,9 +9,9 @@ from scipy import optimize
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import bit_channel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.codes.codec import Codec, build_codec
 from vlnsf_ray.evaluation.performance import model_of
-from vlnsf_ray.evaluation.source import RoundLayout, symbol_groups
 from vlnsf_ray.spec.study import Study
 
 _Rounds = tuple[tuple[int, int], ...]
@@ -21,7 +21,7 @@ def coded_bits(channel: ChannelModel, layout: RoundLayout) -> int:
     """The number of coded bits that a round carries."""
     carrier = bit_channel(channel)
     assert carrier is not None
-    return carrier.bits_a_symbol * sum(block.n_d for block in symbol_groups(channel, layout))
+    return carrier.bits_a_symbol * sum(block.n_d for block in channel.symbol_groups(layout))
 
 
 class Repeats:

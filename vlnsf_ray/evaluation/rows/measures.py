@@ -1,15 +1,15 @@
 """The columns of a result row that hold a design's times and error probabilities."""
 
 import math
+from typing import Any
 
 from vlnsf_ray.bounds.law import SMALLEST
-from vlnsf_ray.bounds.theorem import Performance
+from vlnsf_ray.bounds.theorem import Performance, Times
 from vlnsf_ray.evaluation.error_bars import Estimate
-from vlnsf_ray.evaluation.performance import model_of, with_dropping
+from vlnsf_ray.evaluation.performance import model_of, rounds_of, with_dropping
 from vlnsf_ray.evaluation.rows.question import Row, in_milliseconds
 from vlnsf_ray.readers.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
 from vlnsf_ray.spec.study import Study
-from vlnsf_ray.store.schema import TIMES
 
 # A standard error is itself noisy, so a small excess over the precision deserves no warning.
 _TOLERATED_SHORTFALL = 2.0
@@ -18,33 +18,32 @@ _TOLERATED_SHORTFALL = 2.0
 _HEAVY_SHARE = 0.3
 
 
-def measure_columns(study: Study, estimate: Estimate) -> Row:
+def measure_columns(study: Study, estimate: Estimate[Any]) -> Row:
     """The columns for the times, ε and the parts of ε, averaged over sent and dropped packets."""
     design, q, result = estimate.design, estimate.design.q, estimate.performance
-    link = model_of(study).link()
-    errors = [link.errors(each.n_f, each.gamma_f) for each in set(design.schedule[:-1])]
+    cases = rounds_of(study).cases(design)
+    may_end_early = any(case.feedback.p_cs[: len(design.schedule) - 1].any() for case in cases)
     # Cap the total at 1. Only the union bound on undetected errors can push it higher.
     undetected = min(result.undetected, 1 - result.false_ack - result.timeout)
-    last = design.schedule[-1].gamma_dec
+    last = design.gammas[-1]
     always_accepts = study.code is not None and last <= study.least_log_odds
     times: Row = {}
-    for name in TIMES:
-        times[name] = q * getattr(result, name)
-        times[f"{name}_stderr"] = times[name] * getattr(estimate, f"{name}_stderr")
+    for name, time, stderr in zip(
+        Times._fields, result.times(q), estimate.time_stderrs, strict=True
+    ):
+        times |= {name: time, f"{name}_stderr": time * stderr}
     row: Row = {
         **times,
         **in_milliseconds(study, times),
         **_efficiency_columns(study, result),
+        "transmissions": q * result.transmissions,
         "delivered": (q * estimate.stopped).tolist(),
         "epsilon_undetected": max(q * undetected, SMALLEST),
-        "epsilon_false_ack": max(q * result.false_ack, SMALLEST * any(p for _, p in errors)),
+        "epsilon_false_ack": max(q * result.false_ack, SMALLEST * may_end_early),
         "epsilon_timeout": max(q * result.timeout, 0.0 if always_accepts else SMALLEST),
         "epsilon_dropped": 1 - q,
     }
-    if design.is_uniform:
-        first = design.schedule[0]
-        if first.gamma_f is not None or not study.channel.needs_gamma_f:
-            row["p_sc"], row["p_cs"] = link.errors(first.n_f, first.gamma_f)
+
     return row | error_columns(study, estimate)
 
 
@@ -59,7 +58,7 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
     return row
 
 
-def error_columns(study: Study, estimate: Estimate) -> Row:
+def error_columns(study: Study, estimate: Estimate[Any]) -> Row:
     """The columns for ε, its limits, the sample size, and any warning about their accuracy."""
     warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
     row: Row = {
@@ -82,7 +81,7 @@ def error_columns(study: Study, estimate: Estimate) -> Row:
     return row | {"warning": " ".join(warnings) or None}
 
 
-def _too_few_samples(study: Study, estimate: Estimate) -> str:
+def _too_few_samples(study: Study, estimate: Estimate[Any]) -> str:
     """The warning for a missed precision. It lists only the quantities that miss it."""
     sampling, (stderr, unseen), causes = estimate.sampling, estimate.relative_errors, []
     if stderr > sampling.precision:
@@ -92,7 +91,7 @@ def _too_few_samples(study: Study, estimate: Estimate) -> str:
             f"errors too rare to show in {sampling.size:,} samples could add "
             f"{100 * math.expm1(unseen):.3g}% to epsilon"
         )
-    times = max(estimate.service_time_stderr, estimate.receiver_latency_stderr)
+    times = estimate.time_stderr
     if times > sampling.time_precision:
         causes.append(f"the times have a standard error of {100 * times:.2g}%")
     text = (

@@ -6,9 +6,9 @@ Rows are plain dictionaries. A column that a row leaves out is null.
 import json
 from typing import Any
 
-from vlnsf_ray.evaluation.performance import layouts_of, model_of
-from vlnsf_ray.evaluation.source import RoundLayout
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.evaluation.performance import layouts_of, model_of, rounds_of
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 Row = dict[str, Any]
@@ -61,25 +61,17 @@ def in_milliseconds(study: Study, times: Row) -> Row:
     return {f"{name}_ms": value / rate for name, value in times.items()} if rate else {}
 
 
-def design_columns(study: Study, design: Design) -> Row:
-    """The columns that state a design.
-
-    Every design has a ``schedule``. Only equal rounds also fill the columns of their sizes (n_tot,
-    n_f, n_p) and of its thresholds.
-    """
-    schedule = [each.model_dump() for each in design.schedule]
-    for each, rv in zip(schedule, study.versions_of(design), strict=True):
-        each["gamma_dec"] = each["gamma_dec"] if study.has_threshold else None
-        each["rv"] = rv if study.has_versions else None
-    row: Row = {
-        "rounds": "uniform" if design.is_uniform else "variable",
-        "max_rounds": len(design.schedule),
-        "q": design.q,
-        "s": design.s,
-        "schedule": schedule,
-    }
-    if design.is_uniform:
-        first = schedule[0]
-        row |= {key: first[key] for key in ("n_f", "n_p", "gamma_dec", "gamma_f")}
-        row["n_tot"] = first["n"] + first["n_f"]
-    return row | code_columns(study, layouts_of(study, design)[0])
+def design_columns(study: Study, design: AnyDesign) -> Row:
+    """The columns that state a design, and its code."""
+    row: Row = {"max_rounds": len(design.schedule), "q": design.q}
+    if study.channel.has_grid:
+        symbol = study.channel.round_unit
+        row["timeline"] = [
+            {key: getattr(each, key) / symbol for key in ("start", "decoded", "known")}
+            for each in rounds_of(study).timeline(design)
+        ]
+    return (
+        row
+        | rounds_of(study).columns(study, design)
+        | code_columns(study, layouts_of(study, design)[0])
+    )

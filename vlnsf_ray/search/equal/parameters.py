@@ -7,6 +7,7 @@ from typing import Any
 import optuna
 from optuna.distributions import FloatDistribution, IntDistribution
 
+from vlnsf_ray.bounds.theorem import Times
 from vlnsf_ray.evaluation.performance import gamma_range, model_of, performance_of, with_dropping
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes, nearest, up_to
 from vlnsf_ray.search.equal.solver import EqualRoundSolver
@@ -32,7 +33,7 @@ class Parameters:
         self._solver = solver
         study, space = solver.study, solver.space
         target, link = study.requirement.epsilon, model_of(study).link()
-        rounds = max(study.rounds_of(space.n_tot[0]), 1)
+        rounds = max(study.equal_rounds_of(space.n_tot[0]), 1)
         self.ranges: dict[str, _Range] = {
             "n_tot": _whole(space.n_tot),
             "n_f": _whole(up_to(space.n_f, space.n_tot[-1] - 1)),
@@ -80,16 +81,14 @@ class Parameters:
         rounds = self._solver.space.most_rounds(sizes)
         alone = rounds == 1 and self._solver.space.lone_round_skips_feedback
         thresholds = drawn["gamma_dec"], drawn.get("gamma_f")
-        trial = Trial(math.inf, sizes, rounds, *thresholds, q, 0.0, 0.0, 0.0, 1.0, alone)
+        trial = Trial(math.inf, sizes, rounds, *thresholds, q, Times(0, 0, 0, 0), 1.0, alone)
         forward = self._solver.source.forward(study, [self._solver.space.layout(sizes)] * rounds)
         result = performance_of(study, trial.design(), forward)
         meets = with_dropping(result.epsilon, q) <= study.requirement.epsilon
-        time = q * getattr(result, study.requirement.objective)
+        time = getattr(result.times(q), study.requirement.objective)
         return trial._replace(
             cost=time if meets else INFEASIBLE + math.log(1 - q + q * result.epsilon),
-            service_time=q * result.service_time,
-            receiver_latency=q * result.receiver_latency,
-            airtime=q * result.airtime,
+            times=result.times(q),
             epsilon=result.epsilon,
         )
 

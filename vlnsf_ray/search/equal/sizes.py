@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.performance import model_of, needs_posterior_walk
-from vlnsf_ray.evaluation.source import RoundLayout
 from vlnsf_ray.spec.search_space import (
     feedback_lengths,
     lone_round_skips_feedback,
@@ -14,6 +14,7 @@ from vlnsf_ray.spec.search_space import (
     round_lengths,
 )
 from vlnsf_ray.spec.study import Study
+from vlnsf_ray.spec.timeline import RoundLengths
 
 _Value = TypeVar("_Value", int, float)
 # The metric scales s to search: eight per octave from 1/16 to 2. The optimum is too flat for a
@@ -56,7 +57,8 @@ class EqualRoundSpace:
     def __init__(self, study: Study) -> None:
         search, latency = study.search, study.requirement.max_latency
         self._channel = channel = model_of(study)
-        self._unit, self._rounds_of = study.round_unit, study.rounds_of
+        self._unit, self._rounds_of = study.round_unit, study.equal_rounds_of
+        self._rounds = channel.free_rounds()
         self.lone_round_skips_feedback = lone_round_skips_feedback(search, channel)
         # If n must be a multiple of a unit, such as an OFDM symbol, and n_tot is free, moves change
         # n and n_f independently, and n_tot follows as their sum.
@@ -71,7 +73,8 @@ class EqualRoundSpace:
     def layout(self, sizes: EqualRoundSizes) -> RoundLayout:
         """The forward part of ``sizes``."""
         n = sizes.n_tot - sizes.n_f - self._channel.header_length
-        return RoundLayout(n, sizes.n_p, sizes.s, pause=self._channel.pause(sizes.n_f))
+        pause = self._rounds.pauses([RoundLengths(sizes.n_tot - sizes.n_f, sizes.n_f)] * 2)[1]
+        return RoundLayout(n, sizes.n_p, sizes.s, pause=pause)
 
     def most_rounds(self, sizes: EqualRoundSizes) -> int:
         """The most rounds of ``sizes`` that the deadline and ``max_rounds`` allow, and at least 1.

@@ -5,23 +5,31 @@ from functools import partial
 
 import numpy as np
 
+from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.feedback import FixedLink
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.channels.rounds import durations_of
 from vlnsf_ray.evaluation.cache import ByteCache
-from vlnsf_ray.evaluation.performance import (
-    model_of,
-)
-from vlnsf_ray.evaluation.source import RoundLayout, Source, TermsTable
+from vlnsf_ray.evaluation.performance import model_of
+from vlnsf_ray.evaluation.source import Source, TermsTable
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes, EqualRoundSpace
 from vlnsf_ray.search.thresholds import gamma_f_of, is_feasible, solve_thresholds
 from vlnsf_ray.search.trials import Trial, rank
 from vlnsf_ray.spec.study import Study
+from vlnsf_ray.spec.timeline import FreeTiming, RoundLengths
 
 _TABLE_BYTES = 200e6
 # Rounds fill the deadline unless fewer rounds save at least this fraction of the time.
 _LEAST_GAIN = 1e-4
 # The scan over the number of rounds advances by 1 + rounds // _STRIDE.
 _STRIDE = 8
+
+
+def equal_durations(timing: FreeTiming, each: RoundLengths, rounds: int) -> Floats:
+    """The ``durations_of`` equal rounds. All but the last are alike, so two are enough to time."""
+    two = durations_of(timing.timeline([each] * min(rounds, 2), rounds > 1))
+    return two if rounds <= 2 else np.repeat(two, [rounds - 1, 1], axis=1)
 
 
 class EqualRoundSolver:
@@ -39,7 +47,7 @@ class EqualRoundSolver:
         self.space = EqualRoundSpace(study)
         self.trials: dict[EqualRoundSizes, Trial] = {}
         self.best: Trial | None = None
-        self._link = model_of(study).link()
+        self._link, self._timing = model_of(study).link(), study.channel.free_timing
         self._tables = ByteCache[TermsTable](_TABLE_BYTES, lambda it: 3 * it.terms.waiting.nbytes)
 
     def solve(self, sizes: EqualRoundSizes) -> Trial:
@@ -84,12 +92,11 @@ class EqualRoundSolver:
     def _solve_rounds(self, sizes: EqualRoundSizes, table: TermsTable, rounds: int) -> Trial:
         requirement, gammas = self.study.requirement, table.gamma_dec
         alone = rounds == 1 and self.space.lone_round_skips_feedback
-        n, n_f = sizes.n_tot - sizes.n_f, 0 if alone else sizes.n_f
-        idle = self.study.channel.idle_uses if n_f or rounds > 1 else 0
+        each = RoundLengths(sizes.n_tot - sizes.n_f, 0 if alone else sizes.n_f)
         feedback_length = max(sizes.n_f, self.space.n_f[0])
         choice = solve_thresholds(
             ForwardTerms(*(np.ascontiguousarray(part[:, :rounds]) for part in table.terms)),
-            np.repeat(np.array([[n + n_f + idle], [n + n_f], [n]], float), rounds, axis=1),
+            equal_durations(self._timing, each, rounds),
             self._link,
             [feedback_length],
             requirement,
@@ -98,7 +105,8 @@ class EqualRoundSolver:
         )
         gamma_dec = float(np.interp(choice.row, np.arange(gammas.size), gammas))
         gamma_f = gamma_f_of(self._link, feedback_length, choice.logit)
-        return Trial(choice.cost, sizes, rounds, gamma_dec, gamma_f, *choice[3:], alone)
+        thresholds = gamma_dec, gamma_f, choice.q
+        return Trial(choice.cost, sizes, rounds, *thresholds, choice.times, choice.epsilon, alone)
 
     def record(self, trials: Iterable[Trial]) -> None:
         """Store ``trials``, which may come from another worker, and update ``best``."""
@@ -117,10 +125,12 @@ class EqualRoundSolver:
             return max(self.study.requirement.max_latency, self.space.n_tot[-1])
         need, feedback_length = self.study.requirement, self.space.n_f[0]
         longest = self.best.cost / (1 - need.epsilon)
+        if need.objective == "delivery_time":
+            return longest + self.space.n_f[-1]
         if self.space.lone_round_skips_feedback:
             return longest + feedback_length
         return longest - (
-            self.study.channel.idle_uses if feedback_length and need.objective != "airtime" else 0
+            self._timing.delay if feedback_length and need.objective != "airtime" else 0
         )
 
     def _table(self, layout: RoundLayout, rounds: int) -> TermsTable:

@@ -122,8 +122,8 @@ def _ladder(solver: EqualRoundSolver, low: float, high: float) -> list[int]:
     wanted = {nearest(lengths, high / _LADDER_RATIO**rung) for rung in range(rungs)}
     # Also try the longest n_tot that fits the deadline 1, 2, … 24 times. One channel use more loses
     # a whole round, which matters when the deadline is tight.
-    latency, delay = solver.study.requirement.max_latency, solver.study.channel.idle_uses
-    tips = (up_to(lengths, latency // rounds - delay) for rounds in range(1, 25))
+    latency, timing = solver.study.requirement.max_latency, solver.study.channel.free_timing
+    tips = (up_to(lengths, timing.longest_round(latency, rounds)) for rounds in range(1, 25))
     return sorted(wanted | {tip[-1] for tip in tips if tip}, reverse=True)
 
 

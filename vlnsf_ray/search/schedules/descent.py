@@ -18,8 +18,10 @@ import numpy as np
 
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.bounds.theorem import ForwardTerms, Performance, performance
-from vlnsf_ray.evaluation.performance import feedback_errors, model_of
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.channels.feedback import feedback_errors
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.evaluation.performance import model_of
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.search.schedules.plans import Move, Plan, PlanRules
 from vlnsf_ray.search.schedules.reshapes import removals
 from vlnsf_ray.search.threshold_shift import Tuner
@@ -116,8 +118,10 @@ class Descent:
         # With x = log(ε/target) this is multiplier·(x + x²), held constant below x = −½. Coordinate
         # descent converges fastest when the weight of x² is near the multiplier itself.
         penalty = multiplier * (max(1 + 2 * self._excess(result), 0) ** 2 - 1) / 4
-        # Dividing by 1 − ε credits the packets that a lower ε allows to be dropped.
-        time = getattr(result, self._study.requirement.objective) / (1 - min(result.epsilon, 0.999))
+        time = getattr(result, self._study.requirement.objective)
+        if self._study.may_drop:
+            # This credits the packets that a lower ε allows to be dropped.
+            time /= 1 - min(result.epsilon, 0.999)
         return math.log(time) + penalty + on_spike
 
     def settle(
@@ -185,8 +189,7 @@ class Descent:
         tuner = Tuner(
             self._study, self.rules.design_of(plan), self._forward(self.rules.layouts(plan))
         )
-        design, choice = tuner.tune(self._study.requirement.epsilon)
-        return ScheduleTrial(choice.cost, design, *choice[4:])
+        return tuner.trial(self._study.requirement.epsilon)
 
     def _sweep(
         self, plan: Plan, multiplier: float, scale: float, active: set[int]

@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.bounds.theorem import ELAPSED
-from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of, pauses_of
-from vlnsf_ray.evaluation.source import RoundLayout
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.channels.rounds import durations_of
+from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of
 from vlnsf_ray.search.equal.sizes import EqualRoundSpace, moved, nearest
 from vlnsf_ray.search.thresholds import HIGHEST_LOGIT, LOWEST_LOGIT, gamma_f_of
 from vlnsf_ray.spec.design import Design, Round
@@ -76,7 +75,7 @@ class PlanRules:
             from vlnsf_ray.evaluation.real_code.versions import version_chooser
 
             self._versions = version_chooser(study)
-        need = study.requirement
+        self._rounds, need = self._channel.free_rounds(), study.requirement
         self._latency, self._unit = need.max_latency, study.round_unit
         self.most_rounds = min(study.search.max_rounds or _USUAL_ROUNDS, _MOST_ROUNDS)
         self._gammas = gamma_range(study, self.most_rounds)
@@ -93,7 +92,7 @@ class PlanRules:
     def layouts(self, plan: Plan) -> tuple[RoundLayout, ...]:
         """The forward part of each round."""
         header, stages = self._channel.header_length, plan.stages
-        rounds = zip(stages, pauses_of(self._channel, stages), strict=True)
+        rounds = zip(stages, self._rounds.pauses(stages), strict=True)
         layouts = tuple(
             RoundLayout(each.n - header, each.n_p, plan.s, pause=gap) for each, gap in rounds
         )
@@ -118,16 +117,11 @@ class PlanRules:
 
     def span(self, stages: Sequence[Stage]) -> int:
         """The channel uses that ``stages`` take, including the feedback delays between them."""
-        return sum(stage.n + stage.n_f for stage in stages) + self._channel.idle_uses * (
-            len(stages) - 1
-        )
+        return self._rounds.timing.timeline(stages)[-1].decoded + stages[-1].n_f
 
     def durations(self, plan: Plan) -> Floats:
-        """The channel uses of each round as [part, round], like ``durations_of`` for a design."""
-        delay = self._channel.idle_uses
-        table = np.array([(n + n_f + delay, n + n_f, n) for n, n_f, *_ in plan.stages], float)
-        table[-1, ELAPSED] -= delay
-        return table.T.copy()
+        """The ``durations_of`` the plan's timeline."""
+        return durations_of(self._rounds.timing.timeline(plan.stages))
 
     def plan(self, stages: Sequence[Stage], s: float, spare: int = -1) -> Plan | None:
         """A valid plan from ``stages``, or None if a round would be too short to carry data.
@@ -182,17 +176,19 @@ class PlanRules:
 
         If ``thresholds`` is false, γ_dec and γ_f are left alone in every round but the last.
         """
-        changes: list[_Change] = [self._length, *[self._pilots] * (self._pilot_counts[-1] > 0)]
-        if place == rounds - 1:
-            changes += [self._gamma_dec] * self._study.has_threshold
-        else:
+        changes: list[_Change] = [self._length]
+        if self._pilot_counts[-1] > 0:
+            changes.append(self._pilots)
+        if place < rounds - 1:
             changes += [self._boundary, self._feedback_length, self._feedback_for_data]
-            changes += self._thresholds() * thresholds
+            changes += self._thresholds() if thresholds else []
+        elif self._study.has_threshold:
+            changes.append(self._gamma_dec)
         return (partial(self._apply, change, range(place, place + 1)) for change in changes)
 
     def _thresholds(self) -> list[_Change]:
-        changes: list[_Change] = [self._gamma_dec] * self._study.has_threshold
-        return changes + [self._logit] * self._channel.needs_gamma_f
+        changes: list[_Change] = [self._gamma_dec] if self._study.has_threshold else []
+        return [*changes, self._logit] if self._channel.needs_gamma_f else changes
 
     def shifts(self, rounds: int) -> Iterator[Move]:
         """The moves that shift γ_dec, or the log-odds of p_cs, in all rounds but the last at once.

@@ -118,7 +118,7 @@ def explore(source: Source, study: Study, family: ScheduleFamily) -> list[tuple[
         # An end past the deadline is clipped to it. The range is this wide because filling the
         # deadline is often best.
         end = trial.suggest_float("end", typical, 2 * need.max_latency, log=True)
-        room = min(end, need.max_latency) - study.channel.idle_uses
+        room = min(end, need.max_latency) - study.channel.free_timing.delay
         while stages and (left := room - rules.span(stages)) < study.round_unit:
             stages.pop()
         last = stage(left if stages else typical, 0)._replace(gamma_dec=rules.last_gamma_dec)

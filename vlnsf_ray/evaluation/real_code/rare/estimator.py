@@ -9,6 +9,7 @@ import numpy as np
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.base import ChannelModel, GaussianChannel
 from vlnsf_ray.channels.fades import FadingProcess
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.error_bars import UNSEEN
 from vlnsf_ray.evaluation.packets.fresh import FreshPackets, Unseen
 from vlnsf_ray.evaluation.packets.sampler import SamplingPlan, Tallied, fading_process
@@ -27,8 +28,8 @@ from vlnsf_ray.evaluation.real_code.rare.scouting import NEGLIGIBLE, QUICKLY_COU
 from vlnsf_ray.evaluation.real_code.rare.splitting import Ladders
 from vlnsf_ray.evaluation.real_code.rare.weighting import TuningRun
 from vlnsf_ray.evaluation.real_code.reception import Decisions
-from vlnsf_ray.evaluation.source import BATCHES, Coded, Method, RoundLayout, Source
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.evaluation.source import BATCHES, Coded, Method, Source
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # A tuning run has this share of the packets that counting at the target would need, within these
@@ -51,7 +52,7 @@ class RareErrorReceiver(DecodingReceiver):
         super().__init__(channel, coded)
         self._ladders = Ladders()
 
-    def plan(self, source: Source, study: Study, design: Design) -> SamplingPlan:
+    def plan(self, source: Source, study: Study, design: AnyDesign) -> SamplingPlan:
         layouts, limits = layouts_of(study, design), self.limits(study, design)
         max_threshold_shift = self.max_threshold_shift(study, design)
         natural = fading_process(self.channel, layouts).natural()

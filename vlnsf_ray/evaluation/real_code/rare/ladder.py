@@ -28,12 +28,13 @@ import numpy as np
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.base import GaussianChannel
 from vlnsf_ray.channels.fades import Fades, FadingProcess
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.real_code.rare.losses import Loss
 from vlnsf_ray.evaluation.real_code.rare.normals import Link, Normals, at_snr
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Flags, Limits
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 
 # A copy's first state and its state after every few moves make up the rung's pool.
 _STATES, _MOVES_APART = 5, 5

@@ -15,9 +15,9 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG
-from vlnsf_ray.evaluation.performance import model_of
+from vlnsf_ray.evaluation.performance import rounds_of
 from vlnsf_ray.evaluation.real_code.reception import CERTAIN, Decisions
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 
@@ -38,21 +38,27 @@ def copy_risks(sums: Floats, into: Floats, risks: range, is_tight: bool) -> None
         into[..., *place, :] = sums[..., *place, :]
 
 
-def stakes_of(study: Study, design: Design) -> Floats:
+def stakes_of(study: Study, design: AnyDesign) -> Floats:
     """[risk]: roughly the factor with which each risk, or its allowance, enters ε.
 
-    Transmission ends after an early round if a NACK is heard as an ACK. A CRC of c bits lets 2^−c
+    Transmission ends after an early round if a NACK is heard as an ACK, or if every later grant is
+    missed. A CRC of c bits lets 2^−c
     of each round's failures pass at most. True odds bound a wrong acceptance by its threshold.
     """
     assert study.code is not None
-    link, early = model_of(study).link(), design.schedule[:-1]
-    ends = np.array([*(link.errors(each.n_f, each.gamma_f)[1] for each in early), 1.0])
-    stakes = np.append(ends * np.append(1.0, np.cumprod(1 - ends[:-1])), float(bool(early)))
+    rounds = len(design.schedule)
+    cases = [case for case in rounds_of(study).cases(design) if case.missed == design.missed]
+    stakes, total = np.zeros(rounds + 1), sum(case.probability for case in cases)
+    for case in filter(lambda case: case.listens, cases):
+        ends = np.append(case.feedback.p_cs[: rounds - 1], 1.0)
+        chances = ends * np.append(1.0, np.cumprod(1 - ends[:-1])) * (case.probability / total)
+        np.add.at(stakes, np.arange(rounds).clip(max=case.listens - 1), chances)
+    stakes[-1] = rounds > 1
     if study.code.crc_bits:
         stakes[:-2] += 0.5**study.code.crc_bits
         stakes[-1] = 0.0
     elif study.code.has_true_odds(study.channel):
-        stakes[-1] = special.expit([-each.gamma_dec for each in early]).sum()
+        stakes[-1] = special.expit(-np.array(design.gammas[:-1])).sum()
     return stakes
 
 

@@ -11,6 +11,7 @@ from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.coded_bits import bit_channel
 from vlnsf_ray.channels.fades import Fades
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.codes.codec import Codec
 from vlnsf_ray.evaluation.packets.sampler import NoFading, Transmission
@@ -22,7 +23,6 @@ from vlnsf_ray.evaluation.real_code.reception import (
     Limits,
     decode_rounds,
 )
-from vlnsf_ray.evaluation.source import RoundLayout, symbol_groups
 
 
 class Normals(NamedTuple):
@@ -89,9 +89,7 @@ class Link:
         self._codec, self._channel, self._carrier = codec, channel, carrier
         self._layouts, self._limits = layouts, limits
         rails = min(carrier.bits_a_symbol, 2)
-        draws = (
-            rails * block.n_d for layout in layouts for block in symbol_groups(channel, layout)
-        )
+        draws = (rails * block.n_d for layout in layouts for block in channel.symbol_groups(layout))
         self._first_draws = list(accumulate(draws, initial=0))
         self._sizes: list[tuple[int, ...]] = [(self._first_draws[-1],)]
         if isinstance(channel, FadingModel):

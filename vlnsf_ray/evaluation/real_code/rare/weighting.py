@@ -10,17 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.theorem import ELAPSED
 from vlnsf_ray.channels.fades import Fades, FadingProcess
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.channels.rounds import durations_of
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.evaluation.packets.sampler import Transmission, fading_process
 from vlnsf_ray.evaluation.packets.table import PacketTable, Thresholds, tally
-from vlnsf_ray.evaluation.performance import layouts_of
+from vlnsf_ray.evaluation.performance import layouts_of, rounds_of
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.real_code.rare.losses import risks_of, stakes_of
 from vlnsf_ray.evaluation.real_code.reception import Flags, Limits
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.work import gather
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # Once the thresholds are tuned on fresh packets, undetected errors are at least about this share of
@@ -48,7 +51,7 @@ class TuningRun:
     """``packets`` of ``design``, decoded within ``limits``."""
 
     def __init__(
-        self, source: Source, study: Study, design: Design, limits: list[Limits], packets: int
+        self, source: Source, study: Study, design: AnyDesign, limits: list[Limits], packets: int
     ) -> None:
         self._study, self._design, self._receiver = study, design, decoding_receiver(source)
         self._layouts, chunk = layouts_of(study, design), self._receiver.chunk
@@ -59,7 +62,7 @@ class TuningRun:
         self._chances = self._fades.weights / self._fades.weights.sum()
         self._broad = fading_process(source.channel, self._layouts)
         self._is_tight = study.requirement.bound == "tight"
-        gammas = np.array([each.gamma_dec for each in design.schedule])
+        gammas = np.array(design.gammas)
         self.at = Thresholds(gammas, np.array(design.shifting))
         self._waits = np.logical_and.accumulate(self._confidence < gammas[:, None])
         self._reached = np.vstack([np.ones_like(self._waits[:1]), self._waits[:-1]])
@@ -90,7 +93,7 @@ class TuningRun:
         weights = (
             np.ones(self.packets) if process.heaviest == 1 else process.weights_of(self._fades)
         )
-        times = np.array(self._design.lengths(self._study.channel.idle_uses)) @ self._reached
+        times = durations_of(rounds_of(self._study).timeline(self._design))[ELAPSED] @ self._reached
         return Effort(
             self._risks(chances * weights),
             float(chances @ (weights * (times / (chances @ times) - 1) ** 2)),

@@ -1,16 +1,17 @@
-"""The search's packets for a code with redundancy versions, after ``Screen``'s shortlist."""
+"""The search's packets for a decoder without a threshold, after ``Screen``'s shortlist."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from vlnsf_ray.bounds.theorem import ForwardTerms
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
 from vlnsf_ray.evaluation.real_code.screen import Calibration, Failures, Screen, yes_or_no_terms
 from vlnsf_ray.evaluation.real_code.versions import Repeats
-from vlnsf_ray.evaluation.source import RoundLayout, Source
+from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.spec.study import Study
 
 # The strength of the prior: the screen's prediction counts as this many decoded failures.
@@ -19,7 +20,7 @@ _GUESSED_FAILURES = 4
 _DECODINGS = 150
 
 
-class DecodedByVersions(DecodedByRounds):
+class DecodedAfterScreen(DecodedByRounds):
     """Decoded search packets, backed by the screen's prediction where failures are too rare."""
 
     # Few designs pass the screen, so each can have more packets.

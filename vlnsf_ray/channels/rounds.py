@@ -1,0 +1,59 @@
+"""The part of a channel that knows what a round is, and when it happens."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.bounds.theorem import FeedbackErrors
+from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.spec.design import DesignT, Missed
+from vlnsf_ray.spec.study import Study
+from vlnsf_ray.spec.timeline import Timeline
+
+
+class Case(NamedTuple):
+    """A pattern of rounds that the receiver hears or misses, with its feedback errors.
+
+    It hears nothing after its first ``listens`` rounds, and of those not the ``missed`` ones.
+    Cases that differ only in ``listens`` are measured on the same packets.
+    """
+
+    probability: float
+    feedback: FeedbackErrors
+    listens: int
+    missed: Missed = ()
+
+
+class Rounds(ABC, Generic[DesignT]):
+    """Reads a design, and says how it is sent."""
+
+    @abstractmethod
+    def read(self, study: Study, given: Mapping[str, Any]) -> DesignT:
+        """The design that the arguments of ``evaluate`` state, or an InputError."""
+
+    @abstractmethod
+    def timeline(self, design: DesignT) -> Timeline:
+        """When each round happens."""
+
+    @abstractmethod
+    def layouts(self, study: Study, design: DesignT) -> list[RoundLayout]:
+        """The forward part of each round."""
+
+    @abstractmethod
+    def cases(self, design: DesignT) -> list[Case]:
+        """Their probabilities add up to 1. In the first, every round is heard."""
+
+    @abstractmethod
+    def columns(self, study: Study, design: DesignT) -> dict[str, Any]:
+        """The columns of a result row that state the design."""
+
+
+def durations_of(timeline: Timeline) -> Floats:
+    """[part, round]: the ``timeline`` as the durations that Theorem 1 sums."""
+    _, decoded, known, occupied, forward = np.array(timeline, dtype=np.float64).T
+    elapsed = known.copy()
+    elapsed[1:] -= known[:-1]
+    return np.array([elapsed, occupied, forward, known - decoded])
