@@ -13,7 +13,8 @@ from tests.oracles.coded_links import BITS, CODE, LINKS, coded_case, gaps, searc
 from tests.oracles.studies import make_study, uniform
 from vlnsf_ray.evaluation.performance import performance_of, with_dropping
 from vlnsf_ray.evaluation.sources import Sources
-from vlnsf_ray.search.finalists import confirm_best
+from vlnsf_ray.search.driver import Candidate, search_and_confirm
+from vlnsf_ray.search.free_searches import Known
 
 _SEEDS = 300
 
@@ -55,7 +56,9 @@ def _coverage_after_tuning() -> Iterator[Reading]:
     ratios = []
     for seed in range(_SEEDS):
         each = study.changed(seed=seed)
-        design = confirm_best(each, Sources().of(each), [(0.0, start)]).design
+        source = Sources().of(each)
+        known = Known(each, source, [Candidate(start, 0.0, each.requirement.epsilon)])
+        design = search_and_confirm(each, source, known).design
         epsilon = performance_of(study, design, truth.whole).epsilon
         ratios.append(with_dropping(epsilon, design.q) / study.requirement.epsilon)
     met, detail = sum(r <= 1 for r in ratios), f"at worst {max(ratios):.2f} times the target"
@@ -79,7 +82,7 @@ def _whole_studies() -> Iterator[Reading]:
 
 def coded_studies() -> Iterator[Reading]:
     """Given designs and whole studies, against references, enumeration and the simulator."""
-    # Each of hundreds of small studies would announce its packets.
+    # Many of the hundreds of small studies would warn of their repeated bits.
     logging.getLogger("vlnsf_ray").setLevel(logging.ERROR)
     given = (_reference_schedule, _against_the_simulator, _coverage)
     for check in (*given, _coverage_after_tuning, _whole_studies):

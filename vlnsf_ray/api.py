@@ -76,6 +76,8 @@ def evaluate(
     q: float | None = None,
     s: float | None = None,
     schedule: Schedule | None = None,
+    symbols: int | None = None,
+    feedback_symbols: float | None = None,
     out: Location | None = None,
     engine: str | None = None,
     address: str | None = None,
@@ -97,6 +99,8 @@ def evaluate(
         s: The scale of the decoding metric under the tight bound; 1 by default.
         schedule: Unequal rounds instead of n_tot to gamma_f: a list of
             {n, n_f, n_p, gamma_dec, gamma_f}, a table of lists, one result row, or a file of these.
+        symbols, feedback_symbols: On an OFDM grid, a round's forward part and its feedback in
+            symbols, instead of n_tot and n_f. A round of a schedule may have them too.
         out, engine, address, workers: With any of them it runs as ``optimize`` does, on Ray by
             default. With none it works in this process, and a study's error is raised.
         progress, on_progress, settings: As for ``optimize``.
@@ -104,6 +108,7 @@ def evaluate(
     ``feasible`` says whether ``epsilon_upper`` meets the study's target.
     """
     equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    equal |= {"symbols": symbols, "feedback_symbols": feedback_symbols}
     given = {**equal, "q": q, "s": s, "schedule": schedule}
     campaign = for_command(load_campaign(study, changes=settings), "evaluate", given)
     return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
@@ -117,6 +122,7 @@ def fixed_length(
     n_tot: int | None = None,
     n_p: int | None = None,
     s: float | None = None,
+    symbols: int | None = None,
     out: Location | None = None,
     engine: str | None = None,
     address: str | None = None,
@@ -133,9 +139,10 @@ def fixed_length(
         n_tot: Fixes the channel uses of a round of fading blocks, which is otherwise searched.
         n_p: Fixes the pilots in each fading block.
         s: Fixes the scale of a fading channel's metric.
+        symbols: On an OFDM grid, the blocklength in symbols.
         out, engine, address, workers, progress, on_progress, settings: As for ``evaluate``.
     """
-    given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s}
+    given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s, "symbols": symbols}
     campaign = for_command(load_campaign(study, changes=settings), "fixed-length", given)
     return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)
 
@@ -152,6 +159,8 @@ def simulate(
     q: float | None = None,
     s: float | None = None,
     schedule: Schedule | None = None,
+    symbols: int | None = None,
+    feedback_symbols: float | None = None,
     packets: int | None = None,
     out: Location | None = None,
     engine: str | None = None,
@@ -167,6 +176,7 @@ def simulate(
     study: by default 100,000, or fewer where that would take more than a few seconds.
     """
     equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    equal |= {"symbols": symbols, "feedback_symbols": feedback_symbols}
     given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = for_command(load_campaign(study, changes=settings), "simulate", given)
     return _rows(campaign, Options(out, engine, address, workers), progress, on_progress)

@@ -1,25 +1,35 @@
 """The steps of one study: choose the code, find and confirm the best design, add the baselines."""
 
 import math
+from functools import partial
 from typing import Any
 
 from vlnsf_ray.baseline.converse import converse_blocklength
+from vlnsf_ray.baseline.dropping import SentFraction
 from vlnsf_ray.baseline.hopeless import why_hopeless
 from vlnsf_ray.baseline.shortest import fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
-from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal
+from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal, phase
 from vlnsf_ray.evaluation.performance import model_of, yardstick_of
 from vlnsf_ray.evaluation.rows.question import Solved, code_columns, question_columns
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf
+from vlnsf_ray.evaluation.steps import step
 from vlnsf_ray.evaluation.work import Task, offer
-from vlnsf_ray.search.best_design import Found, find_best
+from vlnsf_ray.readers.rivals import compared_time
+from vlnsf_ray.search.best_design import Found, find_best, sent_once
+from vlnsf_ray.search.driver import better
 from vlnsf_ray.search.equal.grid import MOST_GRID_TRIALS
 from vlnsf_ray.search.outcome import outcome_columns
 from vlnsf_ray.search.thresholds import sent_fraction
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.study import Study
+
+_WHY_NOT_ONCE = (
+    " The code sent once, which meets the target, is not bound by this study's header_uses, "
+    "blocks_per_round or round lengths."
+)
 
 
 def solve(study: Study, source_of: SourceOf) -> Solved:
@@ -34,8 +44,16 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
     if study.code is not None:
         return _solve_with_code(study, source_of)
     row, trials = _solved(study, study, find_best(study, source_of(study)))
-    rival = fixed_length_rival(study, source_of(study), sent_fraction)
+    with phase("the fixed-length code"):
+        rival = fixed_length_rival(study, source_of(study), _sent_fraction_of(study))
     return row | winner_columns(row, rival), trials
+
+
+def _sent_fraction_of(study: Study) -> SentFraction:
+    """The rival drops packets as a design may, unless the two are compared by delivery time."""
+    if compared_time(study.requirement.objective) == "delivery_time":
+        return lambda epsilon, target: 1.0
+    return sent_fraction
 
 
 def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
@@ -49,11 +67,21 @@ def _solve_with_code(study: Study, source_of: SourceOf) -> Solved:
     random = yardstick_of(study)
     offered = offer(Task(model_of(study), study.seed, None, random_coding_time, (random,)))
     whole = _with_whole_code(study, source_of)
-    row, trials = _solved(study, whole, find_best(whole, source_of(whole)))
-    time = offered() or random_coding_time(source_of(random), random)
+    found, fraction = find_best(whole, source_of(whole)), _sent_fraction_of(study)
+    with phase("a random code, as a yardstick"):
+        alone = partial(random_coding_time, source_of(random), random)
+        time = step(float, lambda: offered() or alone(), "yardstick")
+        yardstick = fixed_length_rival(random, source_of(random), fraction)
+    with phase("the same code sent once"):
+        rival = coded_rival(whole, source_of(random), yardstick.shortest, fraction)
+        if rival.shortest and rival.layout and not found.best.is_met:
+            # Sending once is a design, which a search at the edge of feasibility can miss.
+            once = sent_once(whole, source_of(whole), rival.shortest, rival.layout.n_p)
+            found = found._replace(best=better(found.best, once or found.best))
+    row, trials = _solved(study, whole, found)
+    if not row["feasible"] and rival.shortest:
+        row["reason"] += _WHY_NOT_ONCE
     row["random_coding_time"] = time if time < math.inf else None
-    yardstick = fixed_length_rival(random, source_of(random), sent_fraction)
-    rival = coded_rival(whole, source_of(random), yardstick.shortest, sent_fraction)
     row |= winner_columns(row, yardstick, rival)
     row["converse_blocklength"] = converse_blocklength(study, row["fixed_blocklength"])
     return row, trials
@@ -90,7 +118,8 @@ def _with_whole_code(study: Study, source_of: SourceOf) -> Study:
     journal, name = current_journal(), checkpoint_name("code")
     if table := journal.recall(name, dict[str, Any]):
         return study.changed(code=read_code(table))
-    whole = with_best_generators(study, source_of)
+    with phase("choosing generators"):
+        whole = with_best_generators(study, source_of)
     journal.keep(name, whole.code and whole.code.parameters())
     return whole
 

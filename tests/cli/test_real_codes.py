@@ -114,7 +114,7 @@ def test_every_view_names_the_code_and_sets_it_beside_the_bounds(file_of, tmp_pa
 @pytest.mark.parametrize(
     ("command", "design"), [("evaluate", FRAME), ("fixed-length", ("--blocklength", 20))]
 )
-def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
+def test_counting_shows_its_packets_and_times_only_those_in_hand(
     file_of, monkeypatch, command, design
 ):
     monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
@@ -138,9 +138,10 @@ def test_counting_shows_the_packets_that_the_target_needs_from_the_start(
     monkeypatch.setattr(journal.TaskProgress, "advance", advance_and_be_seen)
     monkeypatch.setattr(Recorder, "record", record_and_tell)
     channel = {"kind": "awgn", "snr_db": 20, "modulation": "16qam"}
-    requirement = STUDY["requirement"] | {"epsilon": 2e-3}
+    requirement = STUDY["requirement"] | {"epsilon": 5e-2}
     done = vlnsf(command, file_of(channel=channel, requirement=requirement, search={}), *design)
-    assert "needs about 65,536 packets" in flat(done.err)
     shown = re.findall(r"([\d,]+) of ([\d,]+) packets, about", done.err)
-    assert shown[0] == ("512", "65,536")
+    assert shown[0] == ("512", "4,096")
+    assert re.search(r"of 8,192 packets, about 1 s left for these; [\d,]+ may be needed", done.err)
+    assert "rough guess" not in done.err
     assert len(shown) > 16

@@ -81,7 +81,6 @@ def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, k
     wait_for(lambda: fresh_packets_stored(bench) >= 3000, "a checkpoint")
     process.kill()
     said = process.communicate()[1]
-    assert "errors must be counted: epsilon = 0.01 needs about 16,384 packets" in said
     assert re.search(f"heavy: 0 of 1 studies; {PACKETS.pattern}", said)
     assert len(load_results(bench.folder / "out")) == 0
 

@@ -35,5 +35,4 @@ def test_a_polar_code_gives_the_same_row_on_ray_and_keeps_its_promise(bench):
     shutil.copy(Path(__file__).parents[1] / "codes" / "third_party.py", bench.folder)
     (bench.folder / "script.py").write_text(SCRIPT)
     out, err = finish(bench.python("script.py"))
-    assert out == ""
-    assert all("this code's errors must be counted" in line for line in err.splitlines())
+    assert (out, err) == ("", "")

@@ -55,7 +55,7 @@ def test_fades_from_normal_values_have_the_law_and_the_weights_of_drawn_ones(cha
     made, drawn = model.fades_of(shapes, normals), process.natural().draw(generator, count)
 
     def gains(fades):
-        last = len(shapes) * len(model.data_blocks(shape.n, shape.n_p)) - 1
+        last = len(shapes) * len(model.data_blocks(shape)) - 1
         found = model.channel_estimator(shapes, fades)(last, None)
         return found if isinstance(found, np.ndarray) else found.rows[-1, :, :count]
 

@@ -55,10 +55,11 @@ def test_weights_cost_no_more_than_counting_where_they_cannot_help(snr_db, epsil
     assert errors < 200
 
 
+@pytest.mark.slow
 def test_a_row_says_when_a_few_heavy_packets_carry_it():
-    link = {"kind": "rician", "k_factor": 100, "diversity_branches": 1, "snr_db": 4, "bits": 10}
-    study = make_study(**link, search={"precision": 0.1})
-    design = schedule(n=[40], n_f=[0], n_p=[10], gamma_dec=[20.0])
+    link = {"kind": "rician", "k_factor": 100, "diversity_branches": 1, "snr_db": 10, "bits": 10}
+    study = make_study(**link, epsilon=1e-9, bound="tight", search={"precision": 0.1})
+    design = schedule(n=[40], n_f=[0], n_p=[20], gamma_dec=[1e6])
     assert "A few heavily weighted packets" in Worker().evaluate(study, design)["warning"]
 
 

@@ -4,11 +4,10 @@ import pytest
 
 import vlnsf_ray
 from tests.oracles.more_freedom import RESOLUTION, random_link, rises
-from tests.oracles.studies import best_row, make_study, schedule
+from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes
 from vlnsf_ray.search.equal.solver import EqualRoundSolver
-from vlnsf_ray.search.finalists import confirm_best
 from vlnsf_ray.spec.channel import CHANNELS
 
 LOST_ACKS = {"feedback_n_f": 2, "feedback_p_sc": 0.4, "feedback_p_cs": 1e-4}
@@ -101,10 +100,3 @@ def test_a_study_is_not_infeasible_because_its_best_trials_fail_on_fresh_samples
     need = {"bits": 18, "max_latency": 58, "epsilon": 1.5e-3}
     row = best_row("rician", **link, feedback_delay=40, **need, search={"precision": 0.02})
     assert row["service_time"] == pytest.approx(38.5, abs=0.51)
-
-
-def test_later_finalists_are_tried_when_all_of_the_first_miss():
-    study = make_study("bec", erasure=0.3, bits=8, max_latency=100, epsilon=1e-3)
-    lengths = [*range(5, 17), *range(60, 70)]
-    candidates = [(n, schedule(n=[n], n_f=[0], gamma_dec=[5.5])) for n in lengths]
-    assert confirm_best(study, Sources().of(study), candidates).cost < 70

@@ -39,7 +39,10 @@ def search(link, **keys):
     study = make_study(**settings, **SMALL, search=keys)
     row = Worker().optimize(study).row
     assert row["feasible"], row["reason"]
-    assert sum(design_of(row).lengths(study.channel.idle_uses)) <= SMALL["max_latency"]
+    assert (
+        study.channel.free_timing.timeline(design_of(row).schedule)[-1].known
+        <= SMALL["max_latency"]
+    )
     assert {n % unit for n in [row["fixed_blocklength"], *(r["n"] for r in row["schedule"])]} == {0}
     again = Worker().evaluate(study.changed(seed=1), design_of(row))
     assert again[row["objective"]] == pytest.approx(row[row["objective"]], rel=0.01)

@@ -85,11 +85,10 @@ def test_threads_change_no_count_of_the_longest_payload(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_few_packets_do_not_wait_for_a_prediction_that_needs_billions(caplog):
+def test_a_few_packets_do_not_wait_for_a_prediction_that_needs_billions():
     case = coded_case("16qam", "theorem1", "unequal", None)
     case["requirement"]["epsilon"], case["search"] = 1e-9, {"precision": 1e-4}
     (row,) = vlnsf_ray.simulate(**case, packets=10_000).to_pylist()
-    assert "errors must be counted: epsilon = 1e-09 needs" in caplog.text
     assert "Too few samples" in row["warning"]
     assert row["within_bound"]
     assert row["bound_epsilon"] == pytest.approx(row["epsilon"], rel=0.2)

@@ -2,7 +2,6 @@
 
 import math
 import random
-import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +15,6 @@ from vlnsf_ray.codes.convolutional import ConvolutionalCodec
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation import journal
 from vlnsf_ray.evaluation.packets.tallies import Tallies, Tally, place_of, tree_sum
-from vlnsf_ray.evaluation.real_code.forecast import announce_counting
 from vlnsf_ray.search import generators
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.spec.code import read_code
@@ -117,26 +115,16 @@ def test_a_helper_searches_over_the_owners_table_and_decodes_none_of_it_again(de
     assert decoder.packets - packets == pytest.approx(packets, rel=0.01)
 
 
-def test_the_notice_gives_the_packets_and_a_limit_that_comes_first(caplog):
-    def notice(kind, epsilon, **search):
-        caplog.clear()
-        requirement = CODED["requirement"] | {"epsilon": epsilon}
-        channel = {"kind": kind, "snr_db": 9} | ({"modulation": "16qam"} if kind == "awgn" else {})
-        changes = {"channel": channel, "requirement": requirement}
-        studies = load_campaign(CODED | changes | {"search": search}).studies
-        announce_counting(studies, searches=True)
-        return caplog.text
-
-    assert notice("biawgn", 1e-5) == ""
-    # 100 errors need 1e7 packets, and 25 errors a quarter of that.
-    assert "1e-05 needs about 16,777,216 packets. A rough guess" in notice("awgn", 1e-5)
-    assert "about 4,194,304 packets" in notice("awgn", 1e-5, precision=0.01)
-    limited = notice("awgn", [1e-3, 1e-5], max_packets=10**6)
-    assert "2 studies need about 16,908,288 packets" in limited
-    assert "stops at 655,360, perhaps too few to confirm 1 of them" in limited
-    weighted = notice("rayleigh", 1e-5)
-    assert "from about 30,000 packets, if weighting the fades helps, to 16,777,216" in weighted
-    assert re.search(r"is \d+ s to \d+ (s|min) on .* and \d+ (s|min) for a full search", weighted)
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_a_search_that_is_cut_within_a_task_repeats_only_a_few_designs(decoder, tmp_path, share):
+    """Sizes are tried one after another before any task is handed out."""
+    study = CODED | {
+        "channel": {"kind": "rayleigh", "snr_db": 10},
+        "code": {"generators": ["5", "7"]},
+        "search": {"n_f": 4, "max_packets": 512, "max_rounds": 2},
+    }
+    assert interrupted_and_resumed(study, decoder, share, tmp_path) < 0.06
 
 
 def _saved(folder, campaign):

@@ -23,6 +23,13 @@ def fixed_length_points(campaign: Campaign, given: Mapping[str, Any]) -> list[St
         for name in ("blocklength", "n_tot", "n_p")
     )
     s = within(given.get("s"), "s", *SCALES)
+    symbols = within(given.get("symbols"), "symbols", 1, channel.most_uses)
+    if symbols and not channel.has_grid:
+        raise InputError(
+            f"symbols needs an OFDM grid, and {channel.kind} has none; give blocklength"
+        )
+    if symbols and blocklength:
+        raise InputError("symbols and blocklength state the same length; remove one")
     for name in ("n_tot", "n_p", "s"):
         if name in given and not channel.has_pilots:
             raise InputError(
@@ -36,22 +43,18 @@ def fixed_length_points(campaign: Campaign, given: Mapping[str, Any]) -> list[St
         code_columns(alike[0])
 
     fixed = FixedParameters(n_tot, n_p, s)
-    if blocklength:
-        for study in campaign.studies:
-            check_blocklength(study, blocklength)
-    for study in {
-        (
-            e.channel.blocks,
-            e.channel.round_unit,
-            e.channel.needs_pilots,
-            e.requirement.max_latency,
-        ): e
-        for e in campaign.studies
-    }.values():
-        choices_of(study, fixed, blocklength or study.requirement.max_latency)
-
-    asked = FixedLength(blocklength=blocklength, n_tot=n_tot, n_p=n_p, s=s)
-    return [study.changed(command=asked) for study in campaign.studies]
+    points, checked = [], set()
+    for study in campaign.studies:
+        own = study.channel
+        if length := symbols * own.round_unit if symbols else blocklength:
+            check_blocklength(study, length)
+        kind = own.blocks, own.round_unit, own.needs_pilots, study.requirement.max_latency
+        if kind not in checked:
+            choices_of(study, fixed, length or study.requirement.max_latency)
+            checked.add(kind)
+        asked = FixedLength(blocklength=length, n_tot=n_tot, n_p=n_p, s=s)
+        points.append(study.changed(command=asked))
+    return points
 
 
 class FixedLengthRows:

@@ -24,6 +24,7 @@ from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.evaluation.sources import Sources
+from vlnsf_ray.evaluation.steps import step
 from vlnsf_ray.readers.error_limits import UNION_BOUND
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.study import Study
@@ -94,8 +95,8 @@ class _CodedBaseline:
                 self.too_short = max(self.too_short, uses)
             return self.trial(layout).epsilon_upper <= self._target
 
-        step = max(guess // stride // 8, 1)
-        first = first_true(meets, guess // stride + step, limit, step) or limit + 1
+        jump = max(guess // stride // 8, 1)
+        first = first_true(meets, guess // stride + jump, limit, jump) or limit + 1
         if first > 1 and self.tune_pilots(min((first - 1) * stride, longest)):
             self.too_short = 0
             first = first_true(meets, first - 1, limit) or limit + 1
@@ -114,10 +115,15 @@ class _CodedBaseline:
         return self._blocks.occupied(found.layout)
 
     def measure(self, layout: BlockLayout, seed: int, tolerance: float = 0.0) -> Measured:
-        """Sampling stops at the study's precision, or sooner if there is a ``tolerance``.
+        """The code's ε on the packets of ``seed``, to the study's precision.
 
-        For that, the side of the target must be known, and the upper limit that close to ε.
+        With a ``tolerance``, sampling stops once the confidence interval excludes the target, and
+        its upper end is within ``tolerance`` of the estimate.
         """
+        compute = partial(self._new_measure, layout, seed, tolerance)
+        return step(Measured, compute, self._study.key, layout, seed, tolerance)
+
+    def _new_measure(self, layout: BlockLayout, seed: int, tolerance: float) -> Measured:
         study, design = layout.as_one_round(self._study, self._study.accept_anything)
         proven, target, search = self.union_bound(layout), self._target, study.search
         if tolerance and proven is not None and search.max_packets is None:
@@ -183,7 +189,8 @@ def coded_rival(
     limit = need.max_latency
     quickest = quickest_length(epsilon_within, shortest, limit, need.epsilon, sent_fraction, unit)
     is_sharp = baseline.too_short + unit >= shortest
-    return Rival(shortest, quickest, (quickest.time if is_sharp else least, quickest.time))
+    time_range = quickest.time if is_sharp else least, quickest.time
+    return Rival(shortest, quickest, time_range, layout=found.layout)
 
 
 def coded_row(study: Study, source: Source, blocklength: int | None, fixed: FixedParameters) -> Row:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from vlnsf_ray.baseline.block_bounds import BlockLayout
 from vlnsf_ray.baseline.dropping import Dropping, SentFraction, quickest_length
 from vlnsf_ray.baseline.formulas import Bound, Formulas, formulas_of
 from vlnsf_ray.baseline.integer_search import first_true
@@ -32,6 +33,8 @@ class Rival(NamedTuple):
     method: str | None = None
     # Its times, where they are not simply its length.
     own_times: Times | None = None
+    # The blocks and pilots of a real code's shortest length.
+    layout: BlockLayout | None = None
 
     @property
     def times(self) -> Times | None:

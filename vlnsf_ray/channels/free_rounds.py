@@ -26,7 +26,7 @@ class FreeRounds(Rounds[Design]):
         return build_design(study, **given)
 
     def timeline(self, design: Design) -> Timeline:
-        return self.timing.timeline(design.schedule, design.is_uniform)
+        return self.timing.timeline(design.schedule)
 
     def pauses(self, rounds: Sequence[Lengths]) -> list[int]:
         """``RoundLayout.pause`` for each of the ``rounds``."""

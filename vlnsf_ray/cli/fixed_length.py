@@ -23,6 +23,7 @@ def fixed_length(
     s: Annotated[
         float | None, typer.Option("--s", metavar="X", help="The scale of the decoding metric.")
     ] = None,
+    symbols: options.Symbols = None,
     out: options.Out = None,
     engine: options.Engine = None,
     address: options.Head = None,
@@ -35,7 +36,7 @@ def fixed_length(
     If the study has a real code, that code is measured. On a fading channel --n-tot, --n-p and
     --s are optimised unless they are given.
     """
-    given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s}
+    given = {"blocklength": blocklength, "n_tot": n_tot, "n_p": n_p, "s": s, "symbols": symbols}
     campaign = load_command(file, overrides, "fixed-length", given)
     where = {"out": out, "engine": engine, "address": address, "workers": workers}
     run_and_print(campaign, where, as_json=as_json)

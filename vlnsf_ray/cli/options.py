@@ -67,6 +67,14 @@ NTot = Annotated[
 NF = Annotated[
     int | None, typer.Option("--n-f", metavar="N", help="Channel uses of feedback a round.")
 ]
+Symbols = Annotated[
+    int | None,
+    typer.Option("--symbols", metavar="N", help="On an OFDM grid: forward symbols a round."),
+]
+FeedbackSymbols = Annotated[
+    float | None,
+    typer.Option("--feedback-symbols", metavar="X", help="On an OFDM grid: --n-f in symbols."),
+]
 NP = Annotated[int | None, typer.Option("--n-p", metavar="N", help="Pilots in each fading block.")]
 GammaDec = Annotated[
     float | None, typer.Option("--gamma-dec", metavar="X", help="The decoding threshold in nats.")

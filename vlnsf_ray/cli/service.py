@@ -47,6 +47,8 @@ def submit(
     blocklength: options.Blocklength = None,
     n_tot: options.NTot = None,
     n_f: options.NF = None,
+    symbols: options.Symbols = None,
+    feedback_symbols: options.FeedbackSymbols = None,
     n_p: options.NP = None,
     gamma_dec: options.GammaDec = None,
     gamma_f: options.GammaF = None,
@@ -63,6 +65,7 @@ def submit(
     --blocklength to --packets are those of the --command.
     """
     equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    equal |= {"symbols": symbols, "feedback_symbols": feedback_symbols}
     given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = load_command(file, overrides, command, {**given, "blocklength": blocklength})
 

@@ -14,6 +14,8 @@ def simulate(
     file: options.StudyFile,
     n_tot: options.NTot = None,
     n_f: options.NF = None,
+    symbols: options.Symbols = None,
+    feedback_symbols: options.FeedbackSymbols = None,
     n_p: options.NP = None,
     gamma_dec: options.GammaDec = None,
     gamma_f: options.GammaF = None,
@@ -34,6 +36,7 @@ def simulate(
     every codeword is scored, so the payload is limited to 20 bits.
     """
     equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    equal |= {"symbols": symbols, "feedback_symbols": feedback_symbols}
     given = {**equal, "q": q, "s": s, "schedule": schedule, "packets": packets}
     campaign = load_command(file, overrides, "simulate", given)
     where = {"out": out, "engine": engine, "address": address, "workers": workers}

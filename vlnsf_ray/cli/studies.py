@@ -45,6 +45,8 @@ def evaluate(
     file: options.StudyFile,
     n_tot: options.NTot = None,
     n_f: options.NF = None,
+    symbols: options.Symbols = None,
+    feedback_symbols: options.FeedbackSymbols = None,
     n_p: options.NP = None,
     gamma_dec: options.GammaDec = None,
     gamma_f: options.GammaF = None,
@@ -64,6 +66,7 @@ def evaluate(
     fading channel; or give --schedule.
     """
     equal = {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
+    equal |= {"symbols": symbols, "feedback_symbols": feedback_symbols}
     given = {**equal, "q": q, "s": s, "schedule": schedule}
     campaign = load_command(file, overrides, "evaluate", given)
     where = {"out": out, "engine": engine, "address": address, "workers": workers}

@@ -14,9 +14,9 @@ from vlnsf_ray.engine.recorder import Recorder
 from vlnsf_ray.engine.shipping import bundle_studies
 from vlnsf_ray.errors import InputError, VlnsfError
 from vlnsf_ray.evaluation.journal import current_journal
-from vlnsf_ray.evaluation.real_code.forecast import announce_counting
+from vlnsf_ray.evaluation.real_code.first_checks import check_codes
 from vlnsf_ray.private_ray.launch import child_messages, loopback_environment
-from vlnsf_ray.spec.command import RUN, Simulate
+from vlnsf_ray.spec.command import Simulate
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.study import Study
@@ -108,7 +108,7 @@ def _run_pending(
         ray_job.announce(campaign.name, store.address, total)
         listeners.append(ray_job.progress_printer())
         on_packets.append(ray_job.packets_printer())
-    announce_counting(studies, searches=campaign.command == RUN)
+    check_codes(studies)
     kept = store.checkpoints.load(studies) if store.checkpoints else {}
 
     def on_stored(count: int) -> None:

@@ -9,11 +9,12 @@ from vlnsf_ray.spec.schedule_input import read_schedule
 from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.values import choice, plain
 
-_DESIGN = ("n_tot", "n_f", "n_p", "gamma_dec", "gamma_f", "q", "s", "schedule")
+_DESIGN: tuple[str, ...] = ("n_tot", "n_f", "n_p", "gamma_dec", "gamma_f", "q", "s", "schedule")
+_DESIGN += ("symbols", "feedback_symbols")
 ARGUMENTS: dict[str, tuple[str, ...]] = {
     RUN: (),
     Evaluate.name: _DESIGN,
-    FixedLength.name: ("blocklength", "n_tot", "n_p", "s"),
+    FixedLength.name: ("blocklength", "n_tot", "n_p", "s", "symbols"),
     Simulate.name: (*_DESIGN, "packets"),
 }
 

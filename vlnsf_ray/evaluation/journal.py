@@ -37,20 +37,26 @@ def rough_time(seconds: float) -> str:
 
 
 class Drawn(NamedTuple):
-    """Progress: the packets drawn and planned, and the wall-clock and CPU seconds left."""
+    """Progress: the packets of the step in hand, drawn and in all, and its wall-clock seconds left.
+
+    A study that draws none has a ``total`` of 0, and says only which ``phase`` it is in.
+    """
 
     done: int
     total: int
     seconds_left: float
+    # Both are for the packets that the precision is expected to need, of which the step is a part.
     cpu_seconds_left: float = 0.0
+    expected: int = 0
+    phase: str = ""
 
     @classmethod
     def together(cls, parts: Iterable["Drawn | None"]) -> "Drawn | None":
-        """The combined progress of studies that run in parallel. None if none is drawing."""
+        """The combined progress of studies that run in parallel. None if there is none."""
         if not (known := list(filter(None, parts))):
             return None
-        done, total, seconds, cpu_seconds = zip(*known, strict=True)
-        return cls(sum(done), sum(total), max(seconds), sum(cpu_seconds))
+        done, total, seconds, cpu_seconds, expected, phases = zip(*known, strict=True)
+        return cls(sum(done), sum(total), max(seconds), sum(cpu_seconds), sum(expected), phases[0])
 
 
 # A progress callback. It is called with None when no packets are being drawn.
@@ -61,7 +67,7 @@ class Journal:
     """The base journal: it reports progress to ``on_packets``, and saves no checkpoints."""
 
     def __init__(self, on_packets: OnPackets = lambda _: None) -> None:
-        self.on_packets = on_packets
+        self.on_packets, self.phase = on_packets, ""
 
     def recall(self, name: str, kind: type[_Value]) -> _Value | None:
         """The checkpoint that an earlier run of this study saved under ``name``, if any."""
@@ -83,11 +89,17 @@ class KeepingJournal(Journal):
     """A journal that holds the latest progress and checkpoints for another thread to collect."""
 
     def __init__(self, kept: Mapping[str, bytes], decode: Callable[[bytes], Arrays]) -> None:
-        super().__init__(lambda drawn: setattr(self, "drawn", drawn))
-        self.drawn: Drawn | None = None
+        super().__init__(lambda drawn: setattr(self, "_drawn", drawn))
+        self._drawn: Drawn | None = None
         self._kept, self._decode = kept, decode
         self._new: dict[str, object] = {}
         self._lock = threading.Lock()
+
+    @property
+    def drawn(self) -> Drawn | None:
+        if not self.phase:
+            return self._drawn
+        return (self._drawn or Drawn(0, 0, 0.0))._replace(phase=self.phase)
 
     def recall(self, name: str, kind: type[_Value]) -> _Value | None:
         data = self._kept.get(name)
@@ -145,12 +157,24 @@ def current_journal() -> Journal:
     return _current.get() or Journal()
 
 
+@contextmanager
+def phase(doing: str) -> Iterator[None]:
+    """Show what the study is ``doing`` meanwhile. An inner phase is shown after the outer one."""
+    journal = current_journal()
+    outer = journal.phase
+    journal.phase = f"{outer}: {doing}" if outer else doing
+    try:
+        yield
+    finally:
+        journal.phase = outer
+
+
 class TaskProgress:
     """Progress reports and checkpoints for one sequence of tasks.
 
     The tasks raise the packet count from ``done`` to ``end``, and their state is saved under
-    ``name``. If later sequences are ``expected`` to reach a higher count, the reported total and
-    time left include them.
+    ``name``. Later sequences are ``expected`` to reach a higher count, but sampling may stop before
+    them, so the time left is for this one alone.
     """
 
     def __init__(self, name: str, done: int, end: int, expected: int = 0) -> None:
@@ -179,7 +203,8 @@ class TaskProgress:
         while self._marks[1][0] < now - _RECENT_SECONDS:
             self._marks.popleft()
         if is_noted:
-            (then, before), left = self._marks[0], self._total - self._done
-            times = left * (now - then) / (self._done - before), left * (self.pace or 0.0)
-            drawn = Drawn(self._done, self._total, *times)
+            then, before = self._marks[0]
+            seconds_left = (self._end - self._done) * (now - then) / (self._done - before)
+            cpu_seconds = (self._total - self._done) * (self.pace or 0.0)
+            drawn = Drawn(self._done, self._end, seconds_left, cpu_seconds, self._total)
             self._journal.on_packets(drawn if self._done < self._end else None)

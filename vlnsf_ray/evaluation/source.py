@@ -187,6 +187,10 @@ class Source(ABC):
         self._caches: list[ByteCache[Any]] = []
         self._name = int.from_bytes(hashlib.sha256(channel.forward_key().encode()).digest()[:16])
 
+    @property
+    def is_screen(self) -> bool:
+        return self.coded is not None and self.coded.is_screen
+
     def new_cache(self, limit: float, size: Callable[[_Value], int]) -> ByteCache[_Value]:
         """A new cache of at most ``limit`` bytes, which ``forget`` will empty."""
         self._caches.append(cache := ByteCache(limit, size))

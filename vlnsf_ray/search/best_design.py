@@ -9,13 +9,14 @@ from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.error_bars import estimate
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Source
-from vlnsf_ray.search.driver import Confirmed, better, search_and_confirm, with_least_q
+from vlnsf_ray.search.driver import Candidate, Confirmed, better, search_and_confirm, with_least_q
 from vlnsf_ray.search.equal.descent import polish
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes
 from vlnsf_ray.search.equal.solver import EqualRoundSolver
 from vlnsf_ray.search.free_searches import EqualRounds, Known, RealCodeRounds, UnequalRounds
 from vlnsf_ray.search.trials import TrialLog
 from vlnsf_ray.spec.design import Design, Round
+from vlnsf_ray.spec.search_space import forward_lengths, round_lengths
 from vlnsf_ray.spec.study import Study
 
 # If confirmation needed many samples, the search's smaller sample may have misranked neighbouring
@@ -57,6 +58,18 @@ def find_best(study: Study, source: Source) -> Found:
     tight = estimate(study, known.design, source.fresh(study, known.design, known.sampling.level))
     tight = replace(tight, epsilon_upper=min(tight.epsilon_upper, known.epsilon_upper))
     return found._replace(best=with_least_q(study, tight))
+
+
+def sent_once(study: Study, source: Source, n: int, n_p: int) -> Confirmed[Design] | None:
+    """A real code in one round of ``n`` forward uses, confirmed. None if the study forbids it."""
+    search, channel, latency = study.search, study.channel, study.requirement.max_latency
+    lengths = round_lengths(search, channel, latency)
+    is_too_narrow = search.n_tot != "any" and n + channel.header_length not in lengths
+    if is_too_narrow or n + channel.header_length not in forward_lengths(search, channel, latency):
+        return None
+    only = Round(n=n + channel.header_length, n_f=0, n_p=n_p, gamma_dec=study.accept_anything)
+    candidate = Candidate(Design(schedule=(only,)), only.n, study.requirement.epsilon)
+    return search_and_confirm(study, source, Known(study, source, [candidate]))
 
 
 def _out_of_reach(study: Study, source: Source) -> Found | None:

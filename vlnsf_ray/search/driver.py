@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple
 
 from vlnsf_ray.evaluation.cases import samples_of_cases
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
+from vlnsf_ray.evaluation.journal import phase
 from vlnsf_ray.evaluation.source import FreshSamples, Method, Source
 from vlnsf_ray.search.thresholds import sent_fraction
 from vlnsf_ray.spec.design import DesignT
@@ -99,7 +100,8 @@ def search_and_confirm(
     target, miss, best = study.requirement.epsilon, None, None
     confirm_one = _Confirmer(study, source, search)
     for attempt in range(1, _MOST_SEARCHES + 1):
-        candidates = _distinct(search.propose(target, miss))
+        with phase("searching again" if miss else "searching"):
+            candidates = _distinct(search.propose(target, miss))
         if (first := next(candidates, None)) is None:
             break
         is_last = attempt == _MOST_SEARCHES or first.time == math.inf
@@ -146,7 +148,8 @@ class _Confirmer(Generic[DesignT]):
         self._study, self.source, self._search = study, source, search
 
     def __call__(self, design: DesignT) -> Confirmed[DesignT]:
-        found = confirm(self._study, design, self.source.fresh, self._meet_target)
+        with phase("confirming a design"):
+            found = confirm(self._study, design, self.source.fresh, self._meet_target)
         return with_least_q(self._study, found)
 
     def loses_on_fewer_packets(self, design: DesignT, best: Confirmed[DesignT]) -> bool:

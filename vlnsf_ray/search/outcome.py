@@ -37,8 +37,9 @@ def _why_infeasible(
     if model_of(study).fades_last and best.estimate.performance.timeout > epsilon / 2:
         cures = "Most of that is outage, in which the channel is too weak until the deadline"
     cures += outage_advice(study)
-    if (study.search.n_tot, study.search.n_f, study.search.n_p) != ("any",) * 3:
-        cures += "; or widen search.n_tot, search.n_f or search.n_p"
+    keys = "n_tot", "n_f", "n_p", "symbols", "feedback_symbols"
+    if narrowed := [f"search.{key}" for key in keys if getattr(study.search, key) != "any"]:
+        cures += f"; or widen {' or '.join(narrowed)}"
     return (
         f"No design was found that delivers {requirement.bits} bits within "
         f"{requirement.max_latency} channel uses at epsilon {target}: {reached}. {cures}."

@@ -19,7 +19,7 @@ from vlnsf_ray.engine.on_ray.ray_job import (
 )
 from vlnsf_ray.errors import InputError, VlnsfError
 from vlnsf_ray.evaluation.journal import Drawn, current_journal
-from vlnsf_ray.evaluation.real_code.forecast import announce_counting
+from vlnsf_ray.evaluation.real_code.first_checks import check_codes
 from vlnsf_ray.service.job_files import TABLE_LINE, entrypoint, pack
 from vlnsf_ray.service.job_states import cause_of, status_of, watch
 from vlnsf_ray.service.jobs_api import JobsApi, Unreachable
@@ -213,7 +213,7 @@ def prepare_job(campaign: "Campaign", out: object, workers: int | None) -> Calla
     job_id = f"{slug(campaign.name)}-{secrets.token_hex(3)}"
     metadata = job_metadata(campaign.name, location, len(campaign.studies))
     folder = pack(campaign, location, workers)
-    announce_counting(campaign.studies, searches=campaign.command == "run")
+    check_codes(campaign.studies)
 
     def start(api: JobsApi) -> Job:
         api.submit(job_id, entrypoint("run"), metadata, folder)

@@ -1,5 +1,6 @@
 """The simulator's own account of when rounds happen, kept apart from the evaluator's."""
 
+import math
 from typing import NamedTuple
 
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -16,7 +17,8 @@ class Clock(NamedTuple):
 
 def next_round_begins(channel: ChannelSpec, feedback_ends: int) -> int:
     """The channel use at which a round can begin, once the feedback before it has ended."""
-    return feedback_ends + (channel.feedback_delay or 0)
+    ready, symbol = feedback_ends + (channel.feedback_delay or 0), channel.round_unit
+    return math.ceil(ready / symbol) * symbol
 
 
 def clock_of(channel: ChannelSpec, design: Design) -> Clock:

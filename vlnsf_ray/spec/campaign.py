@@ -120,8 +120,10 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
     channel_table, requirement_table, search_table = (_table(document, name) for name in _TABLES)
     kind = CHANNELS.require(channel_table.pop("kind", None))
     keys = sorted(kind.model_fields, key=lambda key: key in ChannelSpec.model_fields)
+    listed_keys = [key for key in keys if kind.has_grid or not key.endswith("_symbols")]
     foreign = {
-        key: f"the {kind.kind} channel takes {', '.join(keys)}" for key in _KEYS_OF_SOME_CHANNELS
+        key: f"the {kind.kind} channel takes {', '.join(listed_keys)}"
+        for key in _KEYS_OF_SOME_CHANNELS
     }
     check_keys(channel_table, ["kind", *keys], "channel", _HOMES | foreign)
     check_keys(requirement_table, _REQUIREMENT_KEYS, "requirement", _HOMES)
@@ -189,6 +191,13 @@ def _searches(
                 f"search.{key} applies to channels with pilots, and {kind.kind} has none; remove it"
             )
     search = read_search(table)
+    for key, in_uses in (("symbols", "n_tot"), ("feedback_symbols", "n_f")):
+        if getattr(search, key) != "any" and not kind.has_grid:
+            raise InputError(
+                f"search.{key} needs an OFDM grid, and {kind.kind} has none; give search.{in_uses}"
+            )
+        if getattr(search, key) != "any" and getattr(search, in_uses) != "any":
+            raise InputError(f"search.{key} and search.{in_uses} both limit one length; remove one")
     if search.s != "any" and "tight" not in bounds:
         raise InputError(
             'search.s: Theorem 1 fixes s = 1; remove it, or set requirement.bound = "tight"'

@@ -7,7 +7,16 @@ from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
-from vlnsf_ray.spec.fields import MAX_LATENCY, Finite, Frozen, Probability, Real, UsesOrNone
+from vlnsf_ray.spec.fields import (
+    MAX_GRID_USES,
+    MAX_LATENCY,
+    Finite,
+    Frozen,
+    Probability,
+    Real,
+    UsesOrNone,
+    whole_uses,
+)
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.registry import Registry
 from vlnsf_ray.spec.timeline import FreeTiming
@@ -24,6 +33,7 @@ def _check_feedback_snr(snr_db: float) -> float:
     return snr_db
 
 
+_OtherUnit = Annotated[Finite, Field(ge=0, le=1e9)] | None
 FeedbackSnrDb = Annotated[Real, AfterValidator(_check_feedback_snr)]
 
 
@@ -49,6 +59,37 @@ class ChannelSpec(Frozen):
     header_uses: UsesOrNone | None = None
     uses_per_ms: Annotated[Finite, Field(ge=1e-3, le=1e9)] | None = None
 
+    # Other units for two of the keys above. They are converted, and are no part of a study's key.
+    feedback_symbols: _OtherUnit = Field(default=None, exclude=True)
+    feedback_delay_symbols: _OtherUnit = Field(default=None, exclude=True)
+    feedback_delay_ms: _OtherUnit = Field(default=None, exclude=True)
+
+    @model_validator(mode="after")
+    def _convert_units(self) -> Self:
+        """Fill in the keys in channel uses from those in other units, rounded up."""
+        symbol = self.round_unit if self.has_grid else None
+        stated = {key: key for key in self.model_fields_set if getattr(self, key) is not None}
+        for key, in_uses, unit in (
+            ("feedback_symbols", "feedback_n_f", symbol),
+            ("feedback_delay_symbols", "feedback_delay", symbol),
+            ("feedback_delay_ms", "feedback_delay", self.symbol_rate),
+        ):
+            if key not in stated:
+                continue
+            if in_uses in stated:
+                raise ValueError(f"{key} and {stated[in_uses]} state the same length; remove one")
+            if unit is None:
+                lacks = "uses_per_ms" if key.endswith("_ms") else "an OFDM grid, as tdl has"
+                raise ValueError(f"{key} needs {lacks}; give {in_uses} in channel uses instead")
+            if (uses := whole_uses(getattr(self, key) * unit)) > MAX_GRID_USES:
+                most = math.floor(1000 * MAX_GRID_USES / unit) / 1000
+                raise ValueError(
+                    f"{key} = {getattr(self, key):g} is too large; give at most {most:g}"
+                )
+            # The model is frozen.
+            self.__dict__[in_uses], stated[in_uses] = uses, key
+        return self
+
     @model_validator(mode="after")
     def _check_direct_link(self) -> Self:
         given = (self.feedback_p_sc, self.feedback_p_cs, self.feedback_n_f)
@@ -56,7 +97,8 @@ class ChannelSpec(Frozen):
         if None in given and any(value is not None for value in given) and not is_free:
             raise ValueError(
                 "a feedback link given directly needs all of feedback_p_sc, feedback_p_cs "
-                "and feedback_n_f; or give feedback_n_f = 0 alone, for free and noiseless feedback"
+                "and feedback_n_f or feedback_symbols; "
+                "or give feedback_n_f = 0 alone, for free and noiseless feedback"
             )
         if (self.feedback_p_sc or 0) + (self.feedback_p_cs or 0) > 1:
             raise ValueError("feedback_p_sc + feedback_p_cs exceeds 1; lower one of them")
@@ -80,6 +122,11 @@ class ChannelSpec(Frozen):
         return 1
 
     @property
+    def symbol_rate(self) -> float | None:
+        """The channel uses in a millisecond, if that is known."""
+        return self.uses_per_ms
+
+    @property
     def needs_pilots(self) -> bool:
         """Whether the receiver has to estimate the fading."""
         return self.has_pilots
@@ -92,7 +139,7 @@ class ChannelSpec(Frozen):
     @property
     def free_timing(self) -> FreeTiming:
         """When rounds of given lengths happen."""
-        return FreeTiming(self.feedback_delay or 0, self.header_length)
+        return FreeTiming(self.feedback_delay or 0, self.header_length, self.round_unit)
 
     @property
     def header_length(self) -> int:

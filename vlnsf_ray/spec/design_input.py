@@ -5,13 +5,14 @@ from typing import Any
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.design import Design, Round
+from vlnsf_ray.spec.fields import whole_uses
 from vlnsf_ray.spec.messages import check_keys, field_name, validated
-from vlnsf_ray.spec.schedule_input import Schedule, read_schedule
-from vlnsf_ray.spec.search_space import FREE_FEEDBACK, round_needs, with_delay
+from vlnsf_ray.spec.schedule_input import SYMBOL_KEYS, Schedule, read_schedule
+from vlnsf_ray.spec.search_space import FREE_FEEDBACK, round_needs
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import number, plain
 
-_COUNTS = ("n", "n_tot", "n_f", "n_p", "rv")
+_COUNTS = ("n", "n_tot", "n_f", "n_p", "rv", "symbols")
 
 
 def build_design(
@@ -25,6 +26,8 @@ def build_design(
     q: float | None = None,
     s: float | None = None,
     schedule: Schedule | None = None,
+    symbols: int | None = None,
+    feedback_symbols: float | None = None,
 ) -> Design:
     """Equal rounds from their sizes and thresholds, or the rounds of ``schedule``.
 
@@ -35,6 +38,7 @@ def build_design(
     equal = plain(
         {"n_tot": n_tot, "n_f": n_f, "n_p": n_p, "gamma_dec": gamma_dec, "gamma_f": gamma_f}
     )
+    equal |= plain({"symbols": symbols, "feedback_symbols": feedback_symbols})
     shared = plain({"q": q, "s": s})
     if schedule is None:
         rounds = _equal_rounds(study, equal)
@@ -66,10 +70,12 @@ def _numbers(values: Mapping[str, Any], where: str) -> dict[str, Any]:
 
 def _equal_rounds(study: Study, equal: Mapping[str, Any]) -> tuple[Round, ...]:
     channel, latency = study.channel, study.requirement.max_latency
-    values = _numbers(equal, "")
+    values = _in_uses(study, equal, "")
     if channel.feedback_n_f is not None:
         values.setdefault("n_f", channel.feedback_n_f)
-    needed = ["n_tot", "n_f", *["gamma_dec"] * study.has_threshold]
+    if "n" in values:
+        values["n_tot"] = values.pop("n") + values.get("n_f", 0)
+    needed = ["n_tot", "n_f", "gamma_dec"] if study.has_threshold else ["n_tot", "n_f"]
     missing = [key for key in needed if key not in values]
     if missing:
         flags = ", ".join("--" + key.replace("_", "-") for key in missing)
@@ -80,8 +86,7 @@ def _equal_rounds(study: Study, equal: Mapping[str, Any]) -> tuple[Round, ...]:
         raise InputError(f"n_f: {n_f} is too small; give at least 1, {FREE_FEEDBACK}")
     if not (count := study.equal_rounds_of(max(n_tot, 1))):
         raise InputError(
-            f"n_tot: {n_tot}{with_delay(channel)} exceeds max_latency = {latency}, so no round "
-            "fits; lower it"
+            f"n_tot: {n_tot} exceeds max_latency = {latency}, so no round fits; lower it"
         )
     if n_tot < n_f + channel.shortest_round(n_p):
         raise InputError(
@@ -96,8 +101,9 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
     rounds = []
     for position, entry in enumerate(given, start=1):
         where, is_last = f"schedule[round {position}]", position == len(given)
-        check_keys(entry, Round.model_fields, where, {"n_tot": "give n, which is n_tot - n_f"})
-        values = _numbers(entry, where)
+        keys = [*Round.model_fields, *SYMBOL_KEYS]
+        check_keys(entry, keys, where, {"n_tot": "give n, which is n_tot - n_f"})
+        values = _in_uses(study, entry, where)
         if is_last:
             values.setdefault("n_f", 0)
         elif study.channel.feedback_n_f is not None:
@@ -108,10 +114,40 @@ def _scheduled_rounds(study: Study, given: Sequence[Mapping[str, Any]]) -> tuple
     latency = study.requirement.max_latency
     if total > latency:
         raise InputError(
-            f"schedule: its rounds take {total} channel uses{with_delay(study.channel)}, more "
+            f"schedule: its rounds take {total} channel uses{_with_waits(study, rounds)}, more "
             f"than max_latency = {latency}; shorten them or raise max_latency"
         )
     return tuple(rounds)
+
+
+def _with_waits(study: Study, rounds: Sequence[Round]) -> str:
+    """Names what a schedule takes beyond its own lengths."""
+    timing, causes = study.channel.free_timing, []
+    if timing.delay and len(rounds) > 1:
+        causes.append(f"feedback_delay = {timing.delay}")
+    if any((each.n_f + timing.delay) % timing.symbol for each in rounds[:-1]):
+        causes.append("each round starting on a whole OFDM symbol")
+    return f" with {' and '.join(causes)}" if causes else ""
+
+
+def _in_uses(study: Study, values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """``values`` as numbers, with ``symbols`` and ``feedback_symbols`` made ``n`` and ``n_f``."""
+    numbers, unit = _numbers(values, where), study.channel.round_unit
+    for key, in_uses in SYMBOL_KEYS.items():
+        if key not in numbers:
+            continue
+        field, twin = field_name(where, key), "n_tot" if in_uses == "n" and not where else in_uses
+        if not study.channel.has_grid:
+            raise InputError(
+                f"{field} needs an OFDM grid, and {study.channel.kind} has none; give {twin}"
+            )
+        if twin in numbers:
+            raise InputError(f"{field} and {twin} state the same length; remove one")
+        least, most = int(key == "symbols"), study.requirement.max_latency // unit
+        if not least <= numbers[key] <= most:
+            raise InputError(f"{field}: {numbers[key]:g} does not fit; give {least} to {most}")
+        numbers[in_uses] = whole_uses(numbers.pop(key) * unit)
+    return numbers
 
 
 def _check_version(study: Study, rv: int | None, round_number: int, field: str) -> None:

@@ -1,5 +1,6 @@
 """The base model and the number types that every part of a study shares."""
 
+import math
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -20,6 +21,15 @@ def _refuse_booleans(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number; give a number")
     return value
+
+
+def whole_uses(uses: float) -> int:
+    """A length that was converted to channel uses, rounded up unless only binary fractions differ.
+
+    >>> whole_uses(0.29 * 100), whole_uses(0.07 * 100), whole_uses(7.2)
+    (29, 7, 8)
+    """
+    return math.ceil(uses * (1 - 1e-12))
 
 
 Integer = Annotated[int, BeforeValidator(_refuse_booleans)]

@@ -14,6 +14,8 @@ from vlnsf_ray.spec.values import plain
 
 Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
+# On an OFDM grid these keys may stand for the lengths of a round.
+SYMBOL_KEYS = {"symbols": "n", "feedback_symbols": "n_f"}
 # A table may note the results that it gave; they play no part in the design.
 _NOTES = ("service_time", "receiver_latency", "epsilon")
 
@@ -91,14 +93,14 @@ def _is_row(table: object) -> bool:
 
 def _rounds_of_table(table: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {key: value for key, value in table.items() if key not in _NOTES}
-    check_keys(columns, Round.model_fields, "schedule")
-    if not isinstance(columns.get("n"), list):
+    check_keys(columns, [*Round.model_fields, *SYMBOL_KEYS], "schedule")
+    if not isinstance(lengths := columns.get("n", columns.get("symbols")), list):
         raise InputError("schedule.n must list the rounds' lengths, as in n = [100, 20, 20]")
-    rounds: list[dict[str, Any]] = [{} for _ in columns["n"]]
+    rounds: list[dict[str, Any]] = [{} for _ in lengths]
     for key, column in columns.items():
         values = column if isinstance(column, list) else [column] * len(rounds)
         # The last round needs no feedback.
-        shortest = len(rounds) - (key in ("n_f", "gamma_f"))
+        shortest = len(rounds) - (key in ("n_f", "gamma_f", "feedback_symbols"))
         if not shortest <= len(values) <= len(rounds):
             raise InputError(
                 f"schedule.{key} has {len(values)} values for {len(rounds)} rounds; "

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -48,18 +49,31 @@ def check_code(
 
 def feedback_lengths(search: Search, channel: ChannelSpec, longest: int) -> Sequence[int]:
     """The n_f that a study allows, in rising order."""
+    field, stated = "search.n_f", search.n_f
+    if search.feedback_symbols != "any":
+        field = "search.feedback_symbols"
+        stated = tuple(each * channel.round_unit for each in search.feedback_symbols)
     if channel.feedback_n_f is not None:
-        if search.n_f != "any" and channel.feedback_n_f not in search.n_f:
+        if stated != "any" and channel.feedback_n_f not in stated:
             raise InputError(
-                f"search.n_f contradicts channel.feedback_n_f = {channel.feedback_n_f}, which "
-                "fixes the feedback length; remove search.n_f"
+                f"{field} contradicts channel.feedback_n_f = {channel.feedback_n_f}, which "
+                f"fixes the feedback length; remove {field}"
             )
         return (channel.feedback_n_f,)
-    if search.n_f != "any":
-        if 0 in search.n_f:
-            raise InputError(f"search.n_f: 0 is too small; give at least 1, {FREE_FEEDBACK}")
-        return search.n_f
+    if stated != "any":
+        if 0 in stated:
+            raise InputError(f"{field}: 0 is too small; give at least 1, {FREE_FEEDBACK}")
+        return stated
     return range(1, longest + 1) if channel.needs_gamma_f else (1,)
+
+
+def forward_lengths(search: Search, channel: ChannelSpec, longest: int) -> Sequence[int]:
+    """The n that a study allows, in rising order. Some may leave no room for data."""
+    unit = search.round_unit(channel)
+    if search.symbols == "any":
+        return range(unit, longest + 1, unit)
+    stated = (each * channel.round_unit for each in search.symbols)
+    return [n for n in stated if n <= longest and n % unit == 0]
 
 
 def pilot_counts(search: Search, channel: ChannelSpec, longest: int) -> Sequence[int]:
@@ -86,32 +100,38 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
     n_p = pilot_counts(search, channel, latency)[0]
     if lone_round_skips_feedback(search, channel):
         n_f = 0
-    needed, room = n_f + channel.shortest_round(n_p), channel.free_timing.longest_round(latency, 1)
+    needed, delay = n_f + channel.shortest_round(n_p), channel.feedback_delay or 0
     if isinstance(search.n_tot, str):
         if needed > latency:
             raise InputError(
                 f"requirement.max_latency: {latency} is too short for one round, as "
                 f"{round_needs(channel, n_f, n_p)}; raise it, or make the round smaller"
             )
-        if needed > room and search.n_tot == "divisors":
+        if needed + delay > latency and search.n_tot == "divisors":
             raise InputError(
                 f"channel.feedback_delay: {channel.feedback_delay} leaves no room for a round "
                 f"within max_latency = {latency}, as {round_needs(channel, n_f, n_p)}; "
                 "lower it, raise max_latency, or remove search.n_tot"
             )
-    elif search.n_tot[0] > room:
+    elif search.n_tot[0] > latency:
         raise InputError(
-            f"search.n_tot: {search.n_tot[0]}{with_delay(channel)} exceeds max_latency = "
-            f"{latency}, so no round fits; lower n_tot or raise max_latency"
+            f"search.n_tot: {search.n_tot[0]} exceeds max_latency = {latency}, so no round fits; "
+            "lower n_tot or raise max_latency"
         )
-    elif (longest := max(n for n in search.n_tot if n <= room)) < needed:
+    elif (longest := max(n for n in search.n_tot if n <= latency)) < needed:
         raise InputError(
             f"search.n_tot: {longest} leaves no room for data, as "
             f"{round_needs(channel, n_f, n_p)}; raise n_tot, or lower the others"
         )
     if (unit := search.round_unit(channel)) > 1 and not round_lengths(search, channel, latency):
+        if search.symbols != "any":
+            raise InputError(
+                f"search.symbols: no such round fits max_latency = {latency} and holds data; "
+                f"give {channel.shortest_round(n_p) // channel.round_unit} to "
+                f"{(latency - n_f) // channel.round_unit}"
+            )
         cause = (
-            f"no round that fits max_latency = {latency}{with_delay(channel)} has a multiple of "
+            f"no round that fits max_latency = {latency} has a multiple of "
             f"{unit} forward channel uses"
         )
         if unit == channel.round_unit:
@@ -119,11 +139,6 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
                 f"search.n_tot: {cause}, which are whole OFDM symbols; allow other n_tot and n_f"
             )
         raise InputError(f"search.multiple_of: {cause}; lower it, or allow other n_tot and n_f")
-
-
-def with_delay(channel: ChannelSpec) -> str:
-    """Names the feedback delay in a message, if there is one."""
-    return f" with feedback_delay = {channel.feedback_delay}" if channel.feedback_delay else ""
 
 
 def round_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
@@ -138,19 +153,20 @@ def round_needs(channel: ChannelSpec, n_f: int, n_p: int) -> str:
     return f"{parts} needs a round of at least {n_f + channel.shortest_round(n_p)} channel uses"
 
 
-def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequence[int]:
+def round_lengths(
+    search: Search, channel: ChannelSpec, latency: int, feedback: Sequence[int] = ()
+) -> Sequence[int]:
     """The n_tot that a study allows and that leave room for data, in rising order.
 
     With a delay, "divisors" are the rounds that fill the deadline together with theirs.
+    ``feedback`` narrows the ``feedback_lengths``.
     """
-    feedback = feedback_lengths(search, channel, latency)
+    feedback = feedback or feedback_lengths(search, channel, latency)
     forward = channel.shortest_round(pilot_counts(search, channel, latency)[0])
     unit = search.round_unit(channel)
     forward += -forward % unit
     timing = channel.free_timing
-    longest = timing.longest_round(latency, 1)
-    if lone_round_skips_feedback(search, channel):
-        longest = latency + feedback[0]
+    longest = latency + (feedback[0] if lone_round_skips_feedback(search, channel) else 0)
     lengths: Sequence[int] = range(feedback[0] + forward, longest + 1)
     if search.n_tot == "divisors":
         small = [n for n in range(1, math.isqrt(latency) + 1) if latency % n == 0]
@@ -158,10 +174,23 @@ def round_lengths(search: Search, channel: ChannelSpec, latency: int) -> Sequenc
         lengths = sorted(n - timing.delay for n in divisors if n - timing.delay in lengths)
     elif search.n_tot != "any":
         lengths = [n for n in search.n_tot if n in lengths]
+    if search.symbols != "any":
+        stated = [n for n in forward_lengths(search, channel, latency) if n >= forward]
+        return sorted({n + n_f for n in stated for n_f in feedback}.intersection(lengths))
     if unit == 1:
         return lengths
-    shortest_feedback = {n_f % unit: n_f for n_f in reversed(feedback)}
-    return [n for n in lengths if shortest_feedback.get(n % unit, n) + forward <= n]
+    # n_tot is whole units and feedback, so only the shortest feedback with its remainder matters.
+    n_f, n_tot = _as_array(feedback), _as_array(lengths)
+    shortest = np.full(unit, longest + 1)
+    np.minimum.at(shortest, n_f % unit, n_f)
+    fitting: list[int] = n_tot[shortest[n_tot % unit] + forward <= n_tot].tolist()
+    return fitting
+
+
+def _as_array(values: Sequence[int]) -> NDArray[np.int64]:
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step)
+    return np.array(values, np.int64)
 
 
 def _check_grid(search: Search, channel: ChannelSpec, latencies: Collection[int]) -> None:

@@ -60,6 +60,10 @@ class Search(Frozen):
     # The most packets of a real code that confirm one design.
     max_packets: Annotated[Integer, Field(ge=256, le=10**12)] | None = None
 
+    # On an OFDM grid: the forward part of a round, and its feedback, in symbols.
+    symbols: Literal["any"] | tuple[Uses, ...] = "any"
+    feedback_symbols: Literal["any"] | tuple[UsesOrNone, ...] = "any"
+
     def round_unit(self, channel: ChannelSpec) -> int:
         """``multiple_of``, in whole units of the channel's own."""
         return math.lcm(self.multiple_of, channel.round_unit)

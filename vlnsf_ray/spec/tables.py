@@ -16,7 +16,7 @@ from vlnsf_ray.spec.values import as_meant, choice, number
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
-_SEARCH_AXES = ("n_tot", "n_f", "n_p", "s")
+_SEARCH_AXES = ("n_tot", "n_f", "n_p", "s", "symbols", "feedback_symbols")
 
 
 def _alternatives(annotation: Any) -> list[Any]:

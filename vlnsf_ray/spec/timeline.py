@@ -1,5 +1,6 @@
 """When the rounds of a design happen. Every time is in channel uses since the packet arrived."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -39,34 +40,37 @@ class RoundLengths(NamedTuple):
 class FreeTiming(NamedTuple):
     """The timing of rounds that may have any length, and follow each other at once.
 
-    A round is its ``header``, its data and its feedback. The next one begins ``delay`` later.
+    A round is its ``header``, its data and its feedback. The next one begins ``delay`` later, or
+    on an OFDM grid with the first ``symbol`` after that. Nothing waits for the last round.
 
-    >>> timing = FreeTiming(delay=10, header=2)
-    >>> [each[:3] for each in timing.timeline([RoundLengths(50, 5), RoundLengths(20, 0)])]
-    [(2, 50, 65), (67, 85, 85)]
+    >>> timing = FreeTiming(delay=10, header=12, symbol=12)
+    >>> [each[:3] for each in timing.timeline([RoundLengths(48, 5), RoundLengths(24, 0)])]
+    [(12, 48, 72), (84, 96, 96)]
     """
 
     delay: int = 0
     header: int = 0
+    symbol: int = 1
 
     def period(self, n_tot: int) -> int:
         """The time from the beginning of a round of ``n_tot`` channel uses to that of the next."""
-        return n_tot + self.delay
+        ready = n_tot + self.delay
+        return ready + -ready % self.symbol
 
-    def timeline(self, rounds: Sequence[Lengths], is_uniform: bool = False) -> Timeline:
+    def timeline(self, rounds: Sequence[Lengths]) -> Timeline:
         times, begin = [], 0
         for nu, each in enumerate(rounds, start=1):
             n_tot = each.n + each.n_f
-            is_waited_for = nu < len(rounds) or each.n_f or is_uniform
-            known = begin + (self.period(n_tot) if is_waited_for else n_tot)
+            known = begin + (self.period(n_tot) if nu < len(rounds) else n_tot)
             times.append(RoundTimes(begin + self.header, begin + each.n, known, n_tot, each.n))
             begin = known
         return times
 
     def rounds_within(self, deadline: int, n_tot: int) -> int:
         """How many equal rounds of ``n_tot`` channel uses end by the ``deadline``."""
-        return deadline // self.period(n_tot)
+        return 1 + (deadline - n_tot) // self.period(n_tot) if n_tot <= deadline else 0
 
     def longest_round(self, deadline: int, rounds: int) -> int:
-        """The largest n_tot of which that many equal ``rounds`` end by the ``deadline``."""
-        return deadline // rounds - self.delay
+        """The largest n_tot of which that many equal ``rounds`` end by the ``deadline``, or 0."""
+        lengths = range(1, deadline + 1)
+        return bisect_left(lengths, True, key=lambda n: self.rounds_within(deadline, n) < rounds)

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -116,6 +117,16 @@ def packets_text(done: int, total: int, seconds_left: float) -> str:
     return f"{done:,} of {total:,} packets, about {rough_time(seconds_left)} left"
 
 
+def activity_text(drawn: Drawn) -> str:
+    """What a study is doing, and how far it is with the packets in hand."""
+    parts = [drawn.phase]
+    if drawn.total:
+        parts.append(packets_text(drawn.done, drawn.total, drawn.seconds_left))
+    if drawn.expected > drawn.total:
+        parts[-1] += f" for these; {drawn.expected:,} may be needed"
+    return ", ".join(filter(None, parts))
+
+
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yields ``update(done, total)``, which draws a bar, or writes rare lines in a log.
@@ -135,7 +146,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
         def on_packets(drawn: Drawn | None) -> None:
             nonlocal packets
-            before, packets = packets, packets_text(*drawn[:3]) if drawn else ""
+            before, packets = packets, activity_text(drawn) if drawn else ""
             if packets != before:
                 show(*counts, packets)
 
@@ -183,12 +194,23 @@ def _progress_bar(label: str) -> Iterator[notebook.Show]:
 
 @contextmanager
 def _progress_lines(label: str) -> Iterator[notebook.Show]:
-    last = time.monotonic()
+    """A line every few seconds, also while nothing changes, as when kernels are compiled."""
+    started = last = time.monotonic()
+    state, ended = (0, 0, ""), threading.Event()
 
     def show(done: int, total: int, packets: str) -> None:
-        nonlocal last
-        if done < total and time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
-            last = time.monotonic()
-            note(notebook.progress_text(label, done, total, packets))
+        nonlocal last, state
+        state, now = (done, total, packets), time.monotonic()
+        if done < total and now - last >= _SECONDS_BETWEEN_LOG_LINES:
+            last = now
+            note(f"{notebook.progress_text(label, *state)} [{rough_time(now - started)}]")
 
-    yield show
+    def beat() -> None:
+        while not ended.wait(1):
+            show(*state)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield show
+    finally:
+        ended.set()

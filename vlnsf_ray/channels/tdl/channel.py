@@ -60,7 +60,7 @@ class Tdl(FadingModel):
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
         profiles.check_taps(self.profile, self.delay_spread_ns, self.delays_ns, self.powers_db)
-        width, rate = self.round_unit, self.round_unit * 14 * self.subcarrier_spacing_khz / 15
+        width, rate = self.round_unit, self.symbol_rate
         if self.uses_per_ms is not None and not math.isclose(self.uses_per_ms, rate, rel_tol=1e-6):
             raise ValueError(
                 f"uses_per_ms = {self.uses_per_ms:g} contradicts the grid, whose {width} "
@@ -91,6 +91,10 @@ class Tdl(FadingModel):
     @property
     def round_unit(self) -> int:
         return SUBCARRIERS_A_BLOCK * self.resource_blocks
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.round_unit * 14 * self.subcarrier_spacing_khz / 15
 
     @property
     def fades_last(self) -> bool:

@@ -1,7 +1,6 @@
 """The OFDM grid: where a packet's rounds lie in time, and its pilots and data within them.
 
-Time is counted in OFDM symbols. A feedback can have any length, so a round's start time need
-not be a whole number.
+Time is counted in OFDM symbols, and every round starts on one.
 """
 
 from collections.abc import Sequence

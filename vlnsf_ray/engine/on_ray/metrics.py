@@ -57,7 +57,7 @@ class Metrics:
             "retries": self.retries,
             "workers": workers,
             "packets_done": drawn.done,
-            "packets_left": drawn.total - drawn.done,
+            "packets_left": drawn.expected - drawn.done,
             "packets_seconds_left": drawn.seconds_left,
             "best_service_time": self._best,
         }

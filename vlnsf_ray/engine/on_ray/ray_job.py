@@ -79,18 +79,22 @@ def progress_printer() -> Callable[[int, int], None]:
 
 
 def packets_printer() -> OnPackets:
-    """A line every 10 s while packets are drawn, and one without numbers when they have been."""
+    """A line every 10 s, and one without numbers when the packets have been drawn."""
     printed_at, is_open = -math.inf, False
 
     def show(drawn: Drawn | None) -> None:
         nonlocal printed_at, is_open
-        if drawn and time.monotonic() > printed_at + 10:
+        is_due = time.monotonic() > printed_at + 10
+        if drawn and drawn.total and is_due:
             printed_at, is_open = time.monotonic(), True
             line = f"{drawn.done} of {drawn.total} packets drawn, {drawn.seconds_left:.0f} s left"
             print(line, file=sys.stderr, flush=True)
-        elif is_open and not drawn:
+        elif is_open and not (drawn and drawn.total):
             is_open = False
             print("packets drawn", file=sys.stderr, flush=True)
+        elif drawn and is_due:
+            printed_at = time.monotonic()
+            print(drawn.phase, file=sys.stderr, flush=True)
 
     return show
 
@@ -98,4 +102,7 @@ def packets_printer() -> OnPackets:
 def packets_in(log: str) -> Drawn | None:
     """What ``packets_printer`` said last."""
     lines = _PACKETS_LINE.findall(log)
-    return Drawn(*map(int, lines[-1])) if lines and all(lines[-1]) else None
+    if not (lines and all(lines[-1])):
+        return None
+    done, total, seconds_left = map(int, lines[-1])
+    return Drawn(done, total, seconds_left)

@@ -16,6 +16,7 @@ from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.packets.metric import (
+    ENOUGH_TO_RANK,
     NEVER_CROSSED,
     MetricReceiver,
     can_cross,
@@ -38,6 +39,8 @@ _SEARCH_PACKETS, _SYMBOL_PACKETS = 2**15, 2**13
 # One pass over a block gives its metrics at this many consecutive block lengths.
 _WINDOW = 8
 _DONE_RATIO = 1.5
+# A round that adds this many times log(M − 1) is decoded for certain, also by a real code.
+_AMPLE_RATIO = 2.5
 
 
 class FadesKey(NamedTuple):
@@ -69,8 +72,9 @@ class KeptMetrics(SearchPackets):
         key, fades = self.fades(study, layouts)
         if self._channel.has_symbol_gains:
             done = _done_level(study, at)
+            ample = max(_AMPLE_RATIO * study.requirement.log_wrong_words, ENOUGH_TO_RANK)
             timed = coarsely_timed(self._channel, layouts)
-            kept = partial(self._kept_walk, key, fades, timed, done)
+            kept = partial(self._kept_walk, key, fades, timed, done, ample)
         else:
             sent = Transmission(self._channel, layouts, fades)
             kept = partial(walk, sent, partial(self._kept_block, key, sent))
@@ -117,6 +121,7 @@ class KeptMetrics(SearchPackets):
         fades: Fades,
         layouts: tuple[RoundLayout, ...],
         done: float,
+        ample: float,
         posterior: bool,
     ) -> Singles:
         """[round, packet]: the accumulated metrics under per-symbol gains, cached round by round.
@@ -126,7 +131,7 @@ class KeptMetrics(SearchPackets):
         """
         totals, sent = [np.zeros(fades.weights.size, f32)], None
         for nu, layout in enumerate(layouts):
-            name = key, layouts[: nu + 1], posterior, nu and done
+            name = key, layouts[: nu + 1], posterior, nu and done, ample
             if name in self._metrics:
                 totals.append(self._metrics[name])
             elif nu and totals[-1].min() >= done:
@@ -135,7 +140,9 @@ class KeptMetrics(SearchPackets):
             else:
                 sent = sent or Transmission(self._channel, layouts, fades)
                 self._source.symbols_drawn += layout.n * int(np.count_nonzero(totals[-1] < done))
-                after = after_round(sent, self._channel.alphabet, nu, totals[-1], posterior, done)
+                after = after_round(
+                    sent, self._channel.alphabet, nu, totals[-1], posterior, done, ample
+                )
                 totals.append(self._metrics.keep(name, after))
         return np.array(totals[1:])
 
@@ -145,7 +152,9 @@ class KeptMetrics(SearchPackets):
         sent = Transmission.draw(
             self._channel, [layout], process.natural(), generator(3), 4 * LANES
         )
-        return float(np.median(self.receiver.new_walk(sent, generator(4))(False)))
+        return float(
+            np.median(self.receiver.new_walk(sent, generator(4), ample=ENOUGH_TO_RANK)(False))
+        )
 
 
 def _done_level(study: Study, at: Thresholds) -> float:

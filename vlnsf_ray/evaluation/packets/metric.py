@@ -50,6 +50,8 @@ _MAX_SHIFT = 4.0
 # The edges of the histogram of margins, in nats: even at first, and then in a geometric series.
 _FINE_MARGIN, _EDGE_GROWTH = 8.0, 0.02
 _EDGES = _FINE_MARGIN * np.expm1(_EDGE_GROWTH * np.arange(400))
+# A metric of this many nats in a round has a noise of a few per cent, and so ranks its fade.
+ENOUGH_TO_RANK = 400.0
 # A threshold, in nats, that no packet's metric reaches.
 NEVER_CROSSED = 1e6
 
@@ -123,14 +125,19 @@ class MetricReceiver(Receiver):
         return sum_metrics(generator, gains, self.channel.alphabet, s, posterior, lengths)
 
     def new_walk(
-        self, sent: Transmission, generator: np.random.Generator, done: float = math.inf
+        self,
+        sent: Transmission,
+        generator: np.random.Generator,
+        done: float = math.inf,
+        ample: float = math.inf,
     ) -> RunningMetrics:
         """A function that draws new symbols and noise, and returns the accumulated metrics.
 
-        A packet whose metric has reached ``done`` may keep that value in later rounds.
+        A packet whose metric has reached ``done`` may keep that value in later rounds. ``ample``
+        is as in ``symbol_walk``.
         """
         if self.channel.has_symbol_gains:
-            return partial(symbol_walk, sent, self.channel.alphabet, done)
+            return partial(symbol_walk, sent, self.channel.alphabet, done, ample)
 
         def metrics(number: int, posterior: bool) -> Singles:
             n_d = sent.groups[number].n_d
@@ -229,7 +236,7 @@ class MetricReceiver(Receiver):
         most = _TUNING_PACKETS // (_OWN_GAIN_COST if self.channel.has_symbol_gains else 1)
         count = packets_within(most, self.channel.packet_size(layouts))
         sent = Transmission.draw(self.channel, layouts, process, generator, count)
-        metrics = self.new_walk(sent, generator)(False)
+        metrics = self.new_walk(sent, generator, ample=ENOUGH_TO_RANK)(False)
         return process.tuned_for(sent.fades, importance(metrics, sent.fades.weights))
 
     def plan(self, source: Source, study: Study, design: AnyDesign) -> SamplingPlan:

@@ -16,6 +16,8 @@ from vlnsf_ray.channels.layouts import RoundLayout
 _CELL, _TICK = 1 / 8, 1 / 200
 # After this many rounds, a round gets its own typical round only if it reaches into a new cell.
 _DISTINCT_ROUNDS = 3
+# A deadline is long if it has more cells than this, and more OFDM symbols than that.
+_MANY_CELLS, _MANY_SYMBOLS = 4, 64
 
 
 def typical_blocks(
@@ -41,9 +43,24 @@ def _starts(layouts: Sequence[RoundLayout]) -> list[int]:
 def _at_starts(layouts: Sequence[RoundLayout], starts: Sequence[int]) -> tuple[RoundLayout, ...]:
     ends = [starts[0], *(start + each.n for start, each in zip(starts, layouts, strict=True))]
     rounds = zip(layouts, starts, ends, strict=False)
-    return tuple(
-        RoundLayout(each.n, each.n_p, each.s, pause=start - end) for each, start, end in rounds
-    )
+    return tuple(each._replace(pause=start - end) for each, start, end in rounds)
+
+
+def _own_spans(layouts: Sequence[RoundLayout], cell: int) -> list[range]:
+    spans: list[range] = []
+    for start, layout in zip(_starts(layouts), layouts, strict=True):
+        span = range(start // cell * cell, -(-(start + layout.n) // cell) * cell)
+        if len(spans) < _DISTINCT_ROUNDS or span.stop > spans[-1].stop:
+            spans.append(span)
+    return spans
+
+
+def _doubling_spans(layouts: Sequence[RoundLayout], cell: int, uses: int) -> list[range]:
+    """The first cell, and then spans that each double the time, up to the end of the rounds."""
+    spans, end = [range(cell)], _starts(layouts)[-1] + layouts[-1].n
+    while (stop := spans[-1].stop) < end:
+        spans.append(range(stop, min(2 * stop, -(-max(uses, end) // cell) * cell)))
+    return spans
 
 
 def typical_grid(
@@ -53,15 +70,13 @@ def typical_grid(
 
     A channel that changes little within the deadline of ``uses`` has a single cell. On a faster
     one, designs whose rounds lie in different cells get different packets, because different fades
-    make them fail.
+    make them fail. A long deadline would have too many such classes, so there only the time of the
+    last round counts, to within a factor of two.
     """
     unit = channel.round_unit
     cell = unit * max(math.ceil(min(_CELL * channel.coherence_uses, uses) / unit), 1)
-    spans: list[range] = []
-    for start, layout in zip(_starts(layouts), layouts, strict=True):
-        span = range(start // cell * cell, -(-(start + layout.n) // cell) * cell)
-        if len(spans) < _DISTINCT_ROUNDS or span.stop > spans[-1].stop:
-            spans.append(span)
+    is_long = uses > max(_MANY_CELLS * cell, _MANY_SYMBOLS * unit)
+    spans = _doubling_spans(layouts, cell, uses) if is_long else _own_spans(layouts, cell)
     typical = []
     for span in spans:
         sharing = sum(other.start == span.start for other in spans)

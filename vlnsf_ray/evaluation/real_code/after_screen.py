@@ -16,8 +16,6 @@ from vlnsf_ray.spec.study import Study
 
 # The strength of the prior: the screen's prediction counts as this many decoded failures.
 _GUESSED_FAILURES = 4
-# A search decodes each of its packets about this often.
-_DECODINGS = 150
 
 
 class DecodedAfterScreen(DecodedByRounds):
@@ -33,9 +31,6 @@ class DecodedAfterScreen(DecodedByRounds):
 
     def samples(self, study: Study, known: Calibration | None) -> Calibration:
         return self.screen.search_samples(study, known)
-
-    def decodings(self, study: Study) -> int:
-        return _DECODINGS * self.count(study)
 
     def terms(self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds) -> ForwardTerms:
         """The terms, with the BLER after each round blended from decoding and the screen.

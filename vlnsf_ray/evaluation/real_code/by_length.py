@@ -21,8 +21,6 @@ from vlnsf_ray.spec.study import Study
 # The budget for the table: this many seconds of decoding per length, or this share of the packets
 # that confirming a design needs, whichever gives more packets.
 _LENGTH_SECONDS, _SHARE_OF_NEEDED = 4.0, 1 / 128
-# A packet is decoded at about this many lengths before it is done.
-_DECODINGS = 30
 
 
 class DecodedByLength(DecodedPackets):
@@ -52,9 +50,6 @@ class DecodedByLength(DecodedPackets):
         if not self.receiver.counts_errors:
             return one_packet
         return min(self.samples(study).rarity(sum(layout.n for layout in layouts)), one_packet)
-
-    def decodings(self, study: Study) -> int:
-        return _DECODINGS * self._count(study)
 
     def _count(self, study: Study) -> int:
         affordable = _LENGTH_SECONDS / self.receiver.codec.seconds

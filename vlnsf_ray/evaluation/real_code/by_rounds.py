@@ -45,8 +45,6 @@ _LIGHTEST = 1 / 200
 _PART_SECONDS, _MANY_PARTS = 0.05, 8
 # Divided by √packets, this is the smallest improvement in log(time) worth more decoding.
 _RESOLUTION = 0.03
-# A search decodes each of its packets about this often.
-_DECODINGS = {"uniform": 800, "variable": 1500}
 
 
 class _Sample(NamedTuple):
@@ -83,9 +81,6 @@ class DecodedByRounds(DecodedPackets):
     def cost(self, study: Study) -> SearchCost:
         count = self.count(study)
         return SearchCost(float(_RESOLUTION / np.sqrt(count)), self._parts(count) >= _MANY_PARTS)
-
-    def decodings(self, study: Study) -> int:
-        return _DECODINGS[study.search.rounds] * self.count(study)
 
     def table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
         sample, limits = self.sample(study, layouts), search_limits(study)

@@ -8,6 +8,7 @@ threshold.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.real_code.length_table import candidate_lengths
 from vlnsf_ray.evaluation.real_code.versions import Repeats, coded_bits
 from vlnsf_ray.evaluation.source import Forward, FreshSamples, KnownTerms, Source, TermsTable
+from vlnsf_ray.evaluation.steps import step
 from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
@@ -86,7 +88,10 @@ class Screen(Source):
 
     def search_samples(self, study: Study, known: Calibration | None = None) -> Calibration:
         key = (study.requirement, study.search.max_packets, study.search.precision)
-        return self._calibrations.get(key, lambda: known or self._calibrate(study))
+        calibrate = partial(self._calibrate, study)
+        return self._calibrations.get(
+            key, lambda: known or step(Calibration, calibrate, "screen", key)
+        )
 
     def equal_rounds(
         self, study: Study, layout: RoundLayout, rounds: int, depth: int

@@ -51,10 +51,6 @@ class DecodedPackets(SearchPackets):
     def table(self, study: Study, layouts: Sequence[RoundLayout]) -> PacketTable:
         """The packets' confidences and error probabilities after each round of ``layouts``."""
 
-    @abstractmethod
-    def decodings(self, study: Study) -> int:
-        """Roughly how often a search of all sizes runs the decoder."""
-
     def tables(
         self, study: Study, layouts: Sequence[RoundLayout], at: Thresholds
     ) -> list[PacketTable]:

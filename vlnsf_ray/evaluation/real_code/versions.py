@@ -39,8 +39,8 @@ class Repeats:
 
     def _new_copies(self, rounds: _Rounds) -> Floats:
         codec = self._codec.for_first_round(rounds[0][0])
-        count, rv = rounds[-1]
-        copies = np.bincount(codec.places(count, 0, rv), minlength=codec.size).astype(np.float64)
+        (count, rv), sent = rounds[-1], sum(count for count, _ in rounds[:-1])
+        copies = np.bincount(codec.places(count, sent, rv), minlength=codec.size).astype(np.float64)
         return copies + self._copies(rounds[:-1]) if len(rounds) > 1 else copies
 
     def information(self, rounds: Sequence[tuple[int, int]], without_repeats: float) -> float:

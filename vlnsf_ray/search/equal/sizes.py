@@ -9,6 +9,7 @@ from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.performance import model_of, needs_posterior_walk
 from vlnsf_ray.spec.search_space import (
     feedback_lengths,
+    forward_lengths,
     lone_round_skips_feedback,
     pilot_counts,
     round_lengths,
@@ -51,6 +52,19 @@ def up_to(axis: Sequence[int], limit: float) -> Sequence[int]:
     return axis[: bisect.bisect_right(axis, limit)]
 
 
+def _useful_feedback(study: Study, allowed: Sequence[int]) -> Sequence[int]:
+    """Of the ``allowed`` n_f, those worth trying.
+
+    The next round waits for a whole OFDM symbol. Unless airtime is minimised, feedback may as well
+    fill that wait. The shortest stays too, for a round that is sent once.
+    """
+    timing = study.channel.free_timing
+    is_free = isinstance(allowed, range) and study.search.n_tot == "any"
+    if timing.symbol == 1 or study.requirement.objective == "airtime" or not is_free:
+        return allowed
+    return sorted({allowed[0], *allowed[(-timing.delay - 1) % timing.symbol :: timing.symbol]})
+
+
 class EqualRoundSpace:
     """The allowed values of each size (its sorted axis), and the valid combinations."""
 
@@ -63,8 +77,10 @@ class EqualRoundSpace:
         # If n must be a multiple of a unit, such as an OFDM symbol, and n_tot is free, moves change
         # n and n_f independently, and n_tot follows as their sum.
         self._moves_by_symbol = self._unit > 1 and search.n_tot == "any"
-        self.n_tot = round_lengths(search, channel, latency)
-        self.n_f = feedback_lengths(search, channel, latency)
+        self.n = forward_lengths(search, channel, latency)
+        self._limits_n = search.symbols != "any"
+        self.n_f = _useful_feedback(study, feedback_lengths(search, channel, latency))
+        self.n_tot = round_lengths(search, channel, latency, self.n_f)
         self.n_p = pilot_counts(search, channel, latency)
         self.s: Sequence[float] = _SCALES if search.s == "any" else search.s
         if not needs_posterior_walk(study):
@@ -88,14 +104,17 @@ class EqualRoundSpace:
     def holds(self, sizes: EqualRoundSizes) -> bool:
         """Whether ``sizes`` is valid: within the deadline, n in whole units, data in each block."""
         n, fits = sizes.n_tot - sizes.n_f, sizes.n_tot <= self.n_tot[-1]
-        return fits and n >= self._channel.shortest_round(sizes.n_p) and n % self._unit == 0
+        return fits and n >= self._channel.shortest_round(sizes.n_p) and self._allows(n)
+
+    def _allows(self, n: int) -> bool:
+        return n in self.n if self._limits_n else n % self._unit == 0
 
     def feedback_lengths(self, n_tot: int) -> Sequence[int]:
         """The n_f that fit in ``n_tot``."""
         fitting = up_to(self.n_f, n_tot - self._channel.shortest_round(self.n_p[0]))
         if self._unit == 1:
             return fitting
-        return [n_f for n_f in fitting if (n_tot - n_f) % self._unit == 0]
+        return [n_f for n_f in fitting if self._allows(n_tot - n_f)]
 
     def pilot_counts(self, n: int) -> Sequence[int]:
         """The n_p that fit in ``n`` forward channel uses."""
@@ -127,7 +146,8 @@ class EqualRoundSpace:
         n_tot = moved(self.n_tot, sizes.n_tot, move[0] * size)
         n_f = moved(self.n_f, sizes.n_f, move[1] * size)
         if self._moves_by_symbol:
-            n_tot = sizes.n_tot - sizes.n_f + move[0] * size * self._unit + n_f
+            n, steps = sizes.n_tot - sizes.n_f, move[0] * size
+            n_tot = n_f + (moved(self.n, n, steps) if self._limits_n else n + steps * self._unit)
         elif self._unit > 1:
             fitting = self.feedback_lengths(n_tot)
             n_f = moved(fitting, nearest(fitting, sizes.n_f), move[1] * size)

@@ -13,6 +13,7 @@ from vlnsf_ray.channels.rounds import durations_of
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Source, TermsTable
+from vlnsf_ray.evaluation.steps import step
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes, EqualRoundSpace
 from vlnsf_ray.search.thresholds import gamma_f_of, is_feasible, solve_thresholds
 from vlnsf_ray.search.trials import Trial, rank
@@ -28,7 +29,7 @@ _STRIDE = 8
 
 def equal_durations(timing: FreeTiming, each: RoundLengths, rounds: int) -> Floats:
     """The ``durations_of`` equal rounds. All but the last are alike, so two are enough to time."""
-    two = durations_of(timing.timeline([each] * min(rounds, 2), rounds > 1))
+    two = durations_of(timing.timeline([each] * min(rounds, 2)))
     return two if rounds <= 2 else np.repeat(two, [rounds - 1, 1], axis=1)
 
 
@@ -53,19 +54,23 @@ class EqualRoundSolver:
     def solve(self, sizes: EqualRoundSizes) -> Trial:
         """The trial of ``sizes``, with the number of rounds, γ_dec, γ_f and q at their best."""
         if sizes not in self.trials:
-            rounds = self.space.most_rounds(sizes)
-            table = self._table(self.space.layout(sizes), rounds)
-            best = self._solve_rounds(sizes, table, rounds)
-            if self.study.search.n_tot != "divisors":
-                best = self._with_fewer_rounds(best, table)
-            elif rounds > 1 and isinstance(self._link, FixedLink):
-                # As in the paper, these rounds fill the deadline. There γ_f can be set so that an
-                # ACK is always heard, which in effect sends one round. A link without a threshold
-                # cannot do that, so a single round is tried explicitly.
-                single = self._solve_rounds(sizes, table, 1)
-                best = single if single.cost < best.cost - 1e-3 else best
-            self.record([best])
+            identity = self.study.key, self.source.is_screen, self._depth, self._fewest_rounds
+            self.record([step(Trial, partial(self._new_trial, sizes), *identity, sizes)])
         return self.trials[sizes]
+
+    def _new_trial(self, sizes: EqualRoundSizes) -> Trial:
+        rounds = self.space.most_rounds(sizes)
+        table = self._table(self.space.layout(sizes), rounds)
+        best = self._solve_rounds(sizes, table, rounds)
+        if self.study.search.n_tot != "divisors":
+            return self._with_fewer_rounds(best, table)
+        if rounds > 1 and isinstance(self._link, FixedLink):
+            # As in the paper, these rounds fill the deadline. There γ_f can be set so that an ACK
+            # is always heard, which in effect sends one round. A link without a threshold cannot do
+            # that, so a single round is tried explicitly.
+            single = self._solve_rounds(sizes, table, 1)
+            return single if single.cost < best.cost - 1e-3 else best
+        return best
 
     def _with_fewer_rounds(self, filling: Trial, table: TermsTable) -> Trial:
         """The trial with the best number of rounds. ``filling`` has the most that are allowed.
@@ -127,11 +132,7 @@ class EqualRoundSolver:
         longest = self.best.cost / (1 - need.epsilon)
         if need.objective == "delivery_time":
             return longest + self.space.n_f[-1]
-        if self.space.lone_round_skips_feedback:
-            return longest + feedback_length
-        return longest - (
-            self._timing.delay if feedback_length and need.objective != "airtime" else 0
-        )
+        return longest + feedback_length if self.space.lone_round_skips_feedback else longest
 
     def _table(self, layout: RoundLayout, rounds: int) -> TermsTable:
         """The forward terms at each γ_dec, cached for all sizes with this forward ``layout``."""

@@ -22,6 +22,7 @@ from vlnsf_ray.channels.feedback import feedback_errors
 from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.performance import model_of
 from vlnsf_ray.evaluation.source import Source
+from vlnsf_ray.evaluation.steps import step
 from vlnsf_ray.search.schedules.plans import Move, Plan, PlanRules
 from vlnsf_ray.search.schedules.reshapes import removals
 from vlnsf_ray.search.threshold_shift import Tuner
@@ -88,7 +89,8 @@ class Descent:
         self._forward = lru_cache(64)(partial(source.forward, study))
         self._terms = lru_cache(1024)(self._new_terms)
         self._errors = lru_cache(4096)(self._new_errors)
-        self._performance = lru_cache(256)(self._new_performance)
+        self._performance = lru_cache(256)(self._kept_performance)
+        self._identity, self._is_slow = (study.key, source.is_screen), source.coded is not None
 
     def _new_terms(
         self, layouts: tuple[RoundLayout, ...], gammas: tuple[float, ...]
@@ -98,6 +100,12 @@ class Descent:
 
     def _new_errors(self, n_f: int, logit: float) -> list[float]:
         return self._link.errors_by_fade(n_f, gamma_f_of(self._link, n_f, logit))
+
+    def _kept_performance(self, plan: Plan) -> tuple[Performance, bool]:
+        if not self._is_slow:
+            return self._new_performance(plan)
+        compute = partial(self._new_performance, plan)
+        return step(tuple[Performance, bool], compute, "performance", *self._identity, plan)
 
     def _new_performance(self, plan: Plan) -> tuple[Performance, bool]:
         stages = plan.stages
@@ -186,10 +194,13 @@ class Descent:
 
     def with_best_thresholds(self, plan: Plan) -> ScheduleTrial:
         """The trial of ``plan``, with its thresholds shifted together to just meet the target."""
-        tuner = Tuner(
-            self._study, self.rules.design_of(plan), self._forward(self.rules.layouts(plan))
-        )
-        return tuner.trial(self._study.requirement.epsilon)
+
+        def compute() -> ScheduleTrial:
+            forward = self._forward(self.rules.layouts(plan))
+            tuner = Tuner(self._study, self.rules.design_of(plan), forward)
+            return tuner.trial(self._study.requirement.epsilon)
+
+        return step(ScheduleTrial, compute, "thresholds", *self._identity, plan)
 
     def _sweep(
         self, plan: Plan, multiplier: float, scale: float, active: set[int]

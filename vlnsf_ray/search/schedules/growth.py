@@ -30,6 +30,8 @@ _CONTENDER, _MOST_CONTENDERS = 1.01, 2
 # this many times as many starts.
 _MORE_IF_STEPPED = 4
 _INSERTIONS_TRIED = 3
+# A lower ε than this would let under this fraction of the packets more be dropped.
+_HARDLY_AN_ERROR = 1e-3
 # Up to this many rounds, a final descent on the true cost, not the Lagrangian, is affordable.
 _SHORT = 4
 
@@ -40,6 +42,8 @@ def search_schedules(study: Study, source: Source, uniform: Design) -> list[Sche
     ``uniform`` is the best design of equal rounds, from which the starting plans are scaled.
     """
     rules = PlanRules(study)
+    if unbeaten := _unbeatable(study, source, rules, uniform):
+        return [unbeaten]
     breadth = _MORE_IF_STEPPED if source.has_atoms else 1
     explored = gather(source, explore, [(study, family) for family in families(rules, uniform)])
     scored = [each for family in explored for each in family[:breadth]]
@@ -54,6 +58,22 @@ def search_schedules(study: Study, source: Source, uniform: Design) -> list[Sche
     close = [each for each in starts if _cost(each) <= _CONTENDER**breadth * _cost(starts[0])]
     grown = gather(source, _grow, [(study, each) for each in close[: _MOST_CONTENDERS * breadth]])
     return [each.trial for run in (runs, *grown) for each in run]
+
+
+def _unbeatable(
+    study: Study, source: Source, rules: PlanRules, uniform: Design
+) -> ScheduleTrial | None:
+    """One round of the least length, if that meets the target with hardly an error.
+
+    No design is quicker: its first round is as long, and it can drop no more packets. On a wide
+    carrier one OFDM symbol is often enough.
+    """
+    first = rules.plan_of(uniform).stages[0]
+    shortest = study.channel.shortest_round(rules.space.n_p[0])
+    if first.n >= shortest + study.round_unit or not (plan := rules.plan([first], uniform.s)):
+        return None
+    trial = Descent(study, source).with_best_thresholds(plan)
+    return trial if is_feasible(trial.cost) and trial.epsilon < _HARDLY_AN_ERROR else None
 
 
 def _cost(settled: Settled) -> float:

@@ -15,7 +15,7 @@ from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.rounds import durations_of
 from vlnsf_ray.evaluation.performance import best_last_gamma_dec, gamma_range, model_of
-from vlnsf_ray.search.equal.sizes import EqualRoundSpace, moved, nearest
+from vlnsf_ray.search.equal.sizes import EqualRoundSpace, moved, nearest, up_to
 from vlnsf_ray.search.thresholds import HIGHEST_LOGIT, LOWEST_LOGIT, gamma_f_of
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.spec.study import Study
@@ -117,7 +117,7 @@ class PlanRules:
 
     def span(self, stages: Sequence[Stage]) -> int:
         """The channel uses that ``stages`` take, including the feedback delays between them."""
-        return self._rounds.timing.timeline(stages)[-1].decoded + stages[-1].n_f
+        return self._rounds.timing.timeline(stages)[-1].known
 
     def durations(self, plan: Plan) -> Floats:
         """The ``durations_of`` the plan's timeline."""
@@ -140,6 +140,12 @@ class PlanRules:
             donors = range(spare + 1, len(stages)) or range(len(stages) - 1) or range(1)
             donor = max(donors, key=lambda place: (stages[place].n, place))
             stages[donor] = stages[donor]._replace(n=(stages[donor].n - over) // unit * unit)
+        if self._study.search.symbols != "any":
+            # A length between two that are allowed takes the shorter, which keeps the deadline.
+            fitting = [up_to(self.space.n, each.n) or self.space.n[:1] for each in stages]
+            stages = [each._replace(n=n[-1]) for each, n in zip(stages, fitting, strict=True)]
+            if self.span(stages) > self._latency:
+                return None
         shortest = self._channel.shortest_round
         if any(stage.n < shortest(stage.n_p) for stage in stages):
             return None
@@ -204,7 +210,7 @@ class PlanRules:
         """The move that shortens the last round, or lengthens it at most to the deadline."""
         *early, last = plan.stages
         spare = (self._latency - self.span(plan.stages)) // self._unit * self._unit
-        uses = min(self._uses(last.n / 2, size), spare)
+        uses = min(self._longer(last.n, size) - last.n, spare)
         return self.plan([*early, last._replace(n=last.n + uses)], plan.s) if uses else None
 
     def _apply(
@@ -227,9 +233,14 @@ class PlanRules:
     def _uses(self, length: float, size: float) -> int:
         return self._unit * _places(length / self._unit, size)
 
+    def _longer(self, n: int, size: float) -> int:
+        """``n`` after a step of ``size``, which may be negative."""
+        if self._study.search.symbols != "any":
+            return moved(self.space.n, n, _places(len(self.space.n) / 2, size))
+        return n + self._uses(n / 2, size)
+
     def _length(self, stages: list[Stage], place: int, size: float) -> None:
-        stage = stages[place]
-        stages[place] = stage._replace(n=stage.n + self._uses(stage.n / 2, size))
+        stages[place] = stages[place]._replace(n=self._longer(stages[place].n, size))
 
     def _boundary(self, stages: list[Stage], place: int, size: float) -> None:
         stage, following = stages[place : place + 2]
@@ -239,7 +250,9 @@ class PlanRules:
 
     def _feedback_length(self, stages: list[Stage], place: int, size: float) -> None:
         stage = stages[place]
-        n_f = moved(self.space.n_f, stage.n_f, _places(stage.n_f, size))
+        # On a grid the lengths may be a whole symbol apart, so count them and not channel uses.
+        count = len(up_to(self.space.n_f, stage.n_f)) if self._channel.has_grid else stage.n_f
+        n_f = moved(self.space.n_f, stage.n_f, _places(count, size))
         stages[place] = stage._replace(n_f=n_f)
 
     def _feedback_for_data(self, stages: list[Stage], place: int, size: float) -> None:
