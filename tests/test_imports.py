@@ -84,7 +84,8 @@ def test_the_searches_know_no_source_but_by_its_interface():
 
 def test_the_simulator_shares_no_channel_code_with_the_evaluator():
     """It is the cross-check, so it may read a channel's parameters and nothing that samples it."""
-    models = {"awgn", "bec", "biawgn", "bsc", "custom", "fading", "fading_model", "tdl.channel"}
+    models = {"awgn", "bec", "biawgn", "bsc", "custom", "fading", "fading_model"}
+    models |= {"tdl.channel", "nr.channel"}
     # Its rows stand beside the evaluator's, and its packets are shared out and kept as those are.
     allowed = {f"vlnsf_ray.evaluation.{name}" for name in ("campaign", "journal", "source", "work")}
     methods = {"sample", "proposal", "exact_law", "link", "fading_process", "channel_estimator"}

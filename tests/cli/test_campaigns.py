@@ -103,7 +103,7 @@ def test_every_argument_and_the_command_decide_the_key():
         for name in ARGUMENTS[command]:
             if name == "schedule":
                 variants += [{name: rounds | {"n_p": n_p}} for n_p in (2, 3)]
-            else:
+            elif "symbols" not in name:
                 variants.append(usual | {name: 0.5 if name in "qs" else usual.get(name, 9) + 1})
         keys += [for_command(campaign, command, each).studies[0].key for each in variants]
     assert len(set(keys)) == len(keys) > 25

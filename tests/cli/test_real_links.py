@@ -37,7 +37,7 @@ def test_every_key_that_a_template_suggests_is_accepted(tmp_path, kind):
     file = study_file(tmp_path, kind)
     file.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", file.read_text()))
     (study,) = load_campaign(file).studies
-    assert (study.channel.idle_uses, study.search.multiple_of) == (20, 12)
+    assert (study.channel.free_timing.delay, study.search.multiple_of) == (20, 12)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,6 @@ def test_every_key_that_a_template_suggests_is_accepted(tmp_path, kind):
         ("biawgn", ["channel.feedback_n_f=2"], "feedback_p_sc"),
         ("biawgn", ["search.n_f=0"], "free feedback"),
         ("biawgn", ["search.multiple_of=400"], "multiple of 400"),
-        ("biawgn", ["search.n_tot=390", "channel.feedback_delay=20"], "feedback_delay = 20"),
         ("biawgn", ["requirement.max_latency_ms=1"], "both set the deadline"),
         ("biawgn", ["channel.uses_per_ms=0"], "uses_per_ms"),
     ],
@@ -90,7 +89,7 @@ def test_a_schedule_is_shown_with_its_delays_and_in_milliseconds(tmp_path):
     assert "within 400 channel uses (4 ms)" in text
     assert "ends at 1 50 3 30 1 73 2 40 0 25 - 113" in text
     assert f"airtime {row['airtime']:.2f} channel uses occupied" in text
-    assert f"still undelivered 1 73 0.73 {1 - row['delivered'][0]:.3g} 2 113 1.13" in text
+    assert f"still undelivered 1 50 0.5 {1 - row['delivered'][0]:.3g} 2 113 1.13" in text
     assert "airtime " not in vlnsf(*arguments).out
 
 

@@ -47,8 +47,8 @@ def told(tmp_path, monkeypatch):
         (WINS | {"warning": "The winner is too close to call: x"}, "It is too close", "k wins"),
         (WINS | {"max_rounds": 1} | EARLY, "uses no feedback: it is a fixed", "Feedback wins"),
         (
-            WINS | {"objective": "airtime", "receiver_latency": 130.0},
-            "The price is time: the receiver waits 130.0 channel uses on average, against 100.0",
+            WINS | {"objective": "airtime", "delivery_time": 130.0},
+            "The price is time: a packet is decoded after 130.0 channel uses on average, against",
             "out of date",
         ),
         (WINS | {"objective": "airtime"}, "Airtime includes the feedback", "price"),
@@ -70,12 +70,12 @@ def test_the_verdict_of_one_study(told, columns, said, unsaid):
 
 
 def test_a_sweep_has_each_caveat_once(told):
-    columns = WINS | {"objective": "airtime", "receiver_latency": 130.0}
+    columns = WINS | {"objective": "airtime", "delivery_time": 130.0}
     terminal, page = told(columns, channel={"snr_db": [0, 1, 2]})
     for text in (terminal, page):
         assert text.count("different strength") == text.count("Airtime includes the feedback") == 1
-    assert "Less airtime can cost receiver latency" in terminal
-    assert "In 3 feedback saves airtime, but the receiver waits longer" in page
+    assert "Less airtime can cost delivery time" in terminal
+    assert "In 3 feedback saves airtime, but packets arrive later" in page
 
 
 @pytest.mark.parametrize("search", [{}, {"rounds": "variable"}])

@@ -27,6 +27,16 @@ def test_the_reference_values(settings, design, time, epsilon):
     assert row["epsilon"] == pytest.approx(epsilon, rel=0.03)
 
 
+@pytest.mark.slow
+def test_the_reference_with_a_delay_once_the_last_delay_is_added():
+    settings, design, time, epsilon = links.DELAYED
+    five, six = (evaluate(settings | {"max_latency": 60 * k - 20}, design, 0.007) for k in (5, 6))
+    last_is_sent = six["transmissions"] - five["transmissions"]
+    assert six["max_rounds"] == 6
+    assert six["service_time"] + 20 * last_is_sent == pytest.approx(time, rel=0.002)
+    assert six["epsilon"] == pytest.approx(epsilon, rel=0.03)
+
+
 def test_a_rare_outage_matches_quadrature_over_the_fade():
     settings, design, known = links.QUASI_STATIC
     row = evaluate(settings, design)

@@ -8,6 +8,13 @@ from scipy import special
 # Equal rounds under Theorem 1, from a separate program that sampled 2 to 3 million whole packets
 # from the channel equations. Standard errors: under 0.04% in time, and under 1% in ε.
 # (study, design, service_time, epsilon)
+# Six rounds, in a time that includes the delay after each of them, the last one too.
+DELAYED = (
+    {"kind": "rayleigh", "snr_db": 1, "feedback_snr_db": 8, "receive_antennas": 2}
+    | {"diversity_branches": 3, "feedback_delay": 20},
+    {"n_tot": 40, "n_f": 7, "n_p": 5, "gamma_dec": 34, "gamma_f": 70},
+    *(161.41, 7.19e-3),
+)
 DESIGNS = [
     (
         {"kind": "rayleigh", "snr_db": 3, "receive_antennas": 2, "feedback_antennas": 2}
@@ -25,12 +32,6 @@ DESIGNS = [
         | {"diversity_branches": 1},
         {"n_tot": 40, "n_f": 4, "n_p": 6, "gamma_dec": 37, "gamma_f": 70},
         *(47.16, 7.49e-5),
-    ),
-    (
-        {"kind": "rayleigh", "snr_db": 1, "feedback_snr_db": 8, "receive_antennas": 2}
-        | {"diversity_branches": 3, "feedback_delay": 20},
-        {"n_tot": 40, "n_f": 7, "n_p": 5, "gamma_dec": 34, "gamma_f": 70},
-        *(161.41, 7.19e-3),
     ),
     (
         {"kind": "rayleigh", "snr_db": 18, "modulation": "16qam", "bits": 100, "max_latency": 100},

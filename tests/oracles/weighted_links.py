@@ -120,6 +120,6 @@ def gaps_to_the_simulator(name, precision, packets):
     epsilon, time = found.performance.epsilon, found.performance.service_time
     errors = [
         math.hypot(epsilon * found.epsilon_stderr, math.sqrt(epsilon / packets)),
-        math.hypot(time * found.service_time_stderr, sent["service_time_stderr"], 1e-9),
+        math.hypot(time * found.time_stderrs.service_time, sent["service_time_stderr"], 1e-9),
     ]
     return found, np.array([epsilon - sent["epsilon"], time - sent["service_time"]]) / errors

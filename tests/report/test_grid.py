@@ -16,7 +16,7 @@ from vlnsf_ray.views.result_view import print_result
 
 @pytest.fixture(scope="module")
 def rows():
-    """Made-up results. The second round starts after 3 + 1 + 2.5 symbols of 24 subcarriers."""
+    """Made-up results. After 3 + 1 + 2.5 symbols, the second round waits for the next one."""
     link = {"profile": "TDLA30", "snr_db": 5, "resource_blocks": 2, "subcarrier_spacing_khz": 15}
     link |= {"feedback_n_f": 24, "feedback_p_sc": 0.01, "feedback_p_cs": 0.0, "feedback_delay": 60}
     study = make_study("tdl", **link, bits=64, max_latency=336, code={"kind": "nr"})
@@ -34,7 +34,7 @@ def test_the_terminal_gives_symbols_and_milliseconds(rows, capsys):
     text = " ".join(capsys.readouterr().out.split())
     assert "2 resource blocks at 15 kHz" in text
     assert f"1 3 4 in 1 symbol RV0 0.000 {3 / 14:.3f}" in text
-    assert f"2 4 24 in 2 symbols RV3 {6.5 / 14:.3f} {10.5 / 14:.3f}" in text
+    assert f"2 4 24 in 2 symbols RV3 {7 / 14:.3f} {11 / 14:.3f}" in text
     assert "first-round BLER 0.1 " in text
     assert "airtime 3.50 symbols on average without feedback 6 symbols" in text
 
@@ -48,5 +48,5 @@ def test_the_figure_has_each_pilot_in_its_place(rows, monkeypatch):
     assert np.argwhere(second.get_array()).tolist() == [
         [subcarrier, symbol] for subcarrier in range(1, 24, 2) for symbol in (0, 2)
     ]
-    assert second.get_coordinates()[0, [0, -1], 0].tolist() == [6.5, 10.5]
+    assert second.get_coordinates()[0, [0, -1], 0].tolist() == [7, 11]
     assert summary.Tile("3 + 4", "OFDM symbols in the rounds") in summary.tiles(points)

@@ -41,13 +41,13 @@ def test_the_time_line_has_headers_and_no_delay_after_the_last_round(drawn):
     assert [row["end"] for row in figure.rows] == ["65", "99", "149"]
 
 
-def test_the_chance_of_no_delivery_falls_at_the_end_of_each_round(drawn):
+def test_the_chance_of_no_delivery_falls_when_each_round_is_decoded(drawn):
     figure = drawn(channel=LINK, edit=timed)[1]["delivery"]
     times, chances = figure.figure.axes[0].lines[0].get_data()
-    assert list(times) == [0, 65, 99, 149, 400]
+    assert list(times) == [0, 40, 75, 149, 400]
     assert list(chances[:3]) == pytest.approx([1, 0.1, 0.001])
     assert 0 < chances[-1] < 1e-12
-    assert [row["time_ms"] for row in figure.rows] == ["0.325", "0.495", "0.745"]
+    assert [row["time_ms"] for row in figure.rows] == ["0.2", "0.375", "0.745"]
 
 
 def test_the_page_gives_the_airtime_in_both_units_and_the_rate(tmp_path):

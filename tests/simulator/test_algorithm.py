@@ -11,6 +11,7 @@ import vlnsf_ray
 from tests.simulator.studies import study_of
 from vlnsf_ray.simulator import algorithm
 from vlnsf_ray.simulator.algorithm import Fate, run_packets
+from vlnsf_ray.simulator.clock import clock_of
 from vlnsf_ray.simulator.measure import measured_columns
 from vlnsf_ray.spec.design import Design, Round
 from vlnsf_ray.store.schema import TIMES
@@ -136,13 +137,15 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_threads(monkeypatch):
 @pytest.mark.parametrize("broken", ["epsilon_upper", *TIMES])
 def test_a_bound_that_is_too_low_is_called_out(broken):
     design = Design.uniform(Round(n=6, n_f=2, gamma_dec=4, gamma_f=0), 5)
-    tally = run_packets(study_of({"kind": "biawgn", "snr_db": 0}, bits=4), design, 20_000)
-    row = measured_columns(tally, design, {"epsilon_upper": 1} | dict.fromkeys(TIMES, 40))
+    study = study_of({"kind": "biawgn", "snr_db": 0}, bits=4)
+    tally, clock = run_packets(study, design, 20_000), clock_of(study.channel, design)
+    usual = {"q": 1.0, "transmissions": 5.0}
+    row = measured_columns(tally, clock, usual | {"epsilon_upper": 1} | dict.fromkeys(TIMES, 40))
     assert row["within_bound"]
-    bound = {"epsilon_upper": row["epsilon"]} | {k: row[k] for k in TIMES}
-    assert measured_columns(tally, design, bound)["within_bound"]
+    bound = usual | {"epsilon_upper": row["epsilon"]} | {k: row[k] for k in TIMES}
+    assert measured_columns(tally, clock, bound)["within_bound"]
     bound[broken] *= 0.8
-    assert not measured_columns(tally, design, bound)["within_bound"]
+    assert not measured_columns(tally, clock, bound)["within_bound"]
 
 
 def test_a_users_metric_that_fails_on_rivals_is_named():

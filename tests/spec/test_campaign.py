@@ -189,7 +189,7 @@ def test_only_the_numbers_and_choices_of_a_users_channel_sweep(monkeypatch):
         ([*DIRECT, "search.n_f=5"], "contradicts channel.feedback_n_f = 4"),
         ([*DIRECT[:2]], "needs all of"),
         ([*DIRECT, "channel.feedback_snr_db=3"], "both describe the feedback link"),
-        (["search.strategy=grid", "requirement.max_latency=[400,20000]"], "20,000,000 frames"),
+        (["search.strategy=grid", "requirement.max_latency=[400,20000]"], "20,000,000 sizes"),
     ],
 )
 def test_bad_input_names_its_field_and_cause(overrides, message):
@@ -220,15 +220,15 @@ def test_the_largest_campaign_loads():
 
 
 @pytest.mark.parametrize("rule", ["any", "divisors"])
-def test_the_grid_limit_counts_frames_as_enumeration_does(monkeypatch, rule):
+def test_the_grid_limit_counts_sizes_as_enumeration_does(monkeypatch, rule):
     lengths = [n for n in range(1, 37) if rule == "any" or 36 % n == 0]
     triples = itertools.product(lengths, range(1, 37), range(1, 37))
-    frames = sum((n_tot - n_f) // 2 > n_p for n_tot, n_f, n_p in triples)
+    sizes = sum((n_tot - n_f) // 2 > n_p for n_tot, n_f, n_p in triples)
     overrides = (RAYLEIGH, "channel.blocks_per_round=2", "requirement.max_latency=36")
     overrides += ("search.strategy=grid", f"search.n_tot={rule}")
-    monkeypatch.setattr(search_space, "MAX_GRID_FRAMES", frames)
+    monkeypatch.setattr(search_space, "MAX_GRID_SIZES", sizes)
     assert study(*overrides).search.strategy == "grid"
-    monkeypatch.setattr(search_space, "MAX_GRID_FRAMES", frames - 1)
+    monkeypatch.setattr(search_space, "MAX_GRID_SIZES", sizes - 1)
     with pytest.raises(InputError, match="grid"):
         study(*overrides)
 

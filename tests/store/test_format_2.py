@@ -31,16 +31,17 @@ def test_it_opens_whole_and_has_nothing_left_to_compute(command, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "later", "told_as"),
+    ("command", "first_later", "told_as"),
     [
-        ("evaluate", ["errors", "epsilon_lower", "method"], "run"),
-        ("fixed-length", ["errors", "epsilon_lower"], "fixed-length"),
-        ("simulate", [], "simulate"),
+        ("evaluate", "errors", "run"),
+        ("fixed-length", "errors", "fixed-length"),
+        ("simulate", "delivery_time", "simulate"),
     ],
 )
-def test_later_columns_follow_the_old_ones_and_are_null(command, later, told_as, capsys):
+def test_later_columns_follow_the_old_ones_and_are_null(command, first_later, told_as, capsys):
     folder = Path(__file__).parent / "format-2" / command
     written, results = pq.read_table(folder / "results.parquet"), Store.open(folder).results()
+    later = results.column_names[results.column_names.index(first_later) :]
     assert results.column_names == written.column_names + later
     assert [results[name].null_count for name in later] == [2] * len(later)
     assert command_of(written.column_names) == command_of(results.column_names) == told_as

@@ -87,7 +87,7 @@ class Walk:
         nats. The result is P[τ > ν] for ν = 1, 2, 3:
 
         >>> coin = Law(origin=0.0, step=1.0, mass=np.array([0.5, 0.5]), exact=True)
-        >>> Walk([coin] * 3, step=1.0).stop(np.full(3, 1.5), log_rivals=0.0).waiting.tolist()
+        >>> Walk([coin] * 3, step=1.0).stop(np.full(3, 1.5), 0.0).waiting.tolist()
         [1.0, 0.75, 0.5]
         """
         laws = (self._masses, self._starts, self._facts, self._which)

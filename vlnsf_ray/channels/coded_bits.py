@@ -22,6 +22,7 @@ from vlnsf_ray.channels.biawgn import BiAwgn
 from vlnsf_ray.channels.bsc import Bsc
 from vlnsf_ray.channels.fades import Gains, SymbolGains
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.simd import Singles, f32
 from vlnsf_ray.jit import kernel
 from vlnsf_ray.spec.channel import ChannelSpec
@@ -37,6 +38,10 @@ class BitChannel(ABC):
     """Carries ``bits_a_symbol`` coded bits in each channel use."""
 
     bits_a_symbol: int = 1
+
+    def for_round(self, layout: RoundLayout) -> "BitChannel":
+        """The channel of a round, which may have a modulation of its own."""
+        return self
 
     @abstractmethod
     def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
@@ -145,6 +150,9 @@ class _Qam(BitChannel):
 
     snr: float
     bits_a_symbol: int
+
+    def for_round(self, layout: RoundLayout) -> BitChannel:
+        return _Qam(self.snr, layout.allocation.bits_per_symbol) if layout.allocation else self
 
     def llrs(self, bits: Bits, noise: Noise, block: Gains | None) -> Singles:
         if block is None:

@@ -9,7 +9,8 @@ import numpy as np
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.bounds.theorem import FeedbackErrors
 from vlnsf_ray.channels.layouts import RoundLayout
-from vlnsf_ray.spec.design import DesignT, Missed
+from vlnsf_ray.spec.design import DesignT
+from vlnsf_ray.spec.grant import Missed
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.timeline import Timeline
 
@@ -25,6 +26,15 @@ class Case(NamedTuple):
     feedback: FeedbackErrors
     listens: int
     missed: Missed = ()
+
+
+class Heard(NamedTuple):
+    """How a design fares in its first ``Case``, in which every round is heard."""
+
+    # [round]: the probability that the receiver has not yet accepted a message.
+    waiting: Floats
+    # That case's part of ε, without its false ACKs.
+    undecoded: float
 
 
 class Rounds(ABC, Generic[DesignT]):
@@ -49,6 +59,14 @@ class Rounds(ABC, Generic[DesignT]):
     @abstractmethod
     def columns(self, study: Study, design: DesignT) -> dict[str, Any]:
         """The columns of a result row that state the design."""
+
+    def error_columns(self, heard: Heard, undecoded: float) -> dict[str, Any]:
+        """Any columns that divide the ``undecoded`` part of ε between the cases."""
+        return {}
+
+    def warnings(self, design: DesignT) -> list[str]:
+        """What a row should say, where the design strains the model."""
+        return []
 
 
 def durations_of(timeline: Timeline) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.channels.coded_bits import Memoryless, bit_channel
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.codes._arrays import question_llrs, read_array, read_lengths, warn
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
 from vlnsf_ray.codes.soft_buffer import SoftBuffer
@@ -99,6 +100,10 @@ class Codec(ABC):
         This matters to a code whose structure depends on the initial rate, as 5G's base graph does.
         """
         return self
+
+    def for_layout(self, first: RoundLayout, count: int) -> "Codec":
+        """``for_first_round``, for a caller that has the whole layout of that round."""
+        return self.for_first_round(count)
 
     def soft_buffer(self, messages: Bits) -> SoftBuffer:
         """An empty soft buffer for each of ``messages``."""
@@ -241,6 +246,11 @@ class CodeModel(CodeSpec):
         return self.gives_posterior and isinstance(bit_channel(channel), Memoryless)
 
     def check_channel(self, channel: ChannelSpec) -> None:
+        if channel.has_grants:
+            raise InputError(
+                f'code.kind: {channel.kind} carries only the code "nr"; remove [code], or compare '
+                'codes on channel.kind = "tdl"'
+            )
         if bit_channel(channel) is None:
             raise InputError(
                 f"code: the inputs of this {channel.kind} channel are not made of bits; remove "
@@ -251,8 +261,12 @@ class CodeModel(CodeSpec):
     def build(self, bits: int) -> Codec:
         """The codec for messages of ``bits`` bits."""
 
+    def build_on(self, channel: ChannelSpec, bits: int) -> Codec:
+        """``build``, for a code that is sent in another way on some channels."""
+        return self.build(bits)
 
-def build_codec(code: CodeSpec, bits: int) -> Codec:
-    """``code.build(bits)``, for a caller whose ``code`` is typed only as a ``CodeSpec``."""
+
+def build_codec(code: CodeSpec, bits: int, channel: ChannelSpec | None = None) -> Codec:
+    """The codec, for a caller whose ``code`` is typed only as a ``CodeSpec``."""
     assert isinstance(code, CodeModel)
-    return code.build(bits)
+    return code.build(bits) if channel is None else code.build_on(channel, bits)

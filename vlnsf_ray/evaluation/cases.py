@@ -8,6 +8,7 @@ stratified sampling, and a pattern that matters little gets few packets.
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.evaluation.performance import performance_of, rounds_of
 from vlnsf_ray.evaluation.source import BATCHES, Allowances, Forward, FreshSamples
-from vlnsf_ray.spec.design import AnyDesign, DesignT, Missed
+from vlnsf_ray.spec.design import AnyDesign, DesignT
+from vlnsf_ray.spec.grant import Missed
 from vlnsf_ray.spec.study import Study
 
 # A pattern need not be measured to a looser target than this, however seldom it occurs.
@@ -55,7 +57,7 @@ def samples_of_cases(
     def draw(missed: Missed, level: int) -> FreshSamples:
         target = study.requirement.epsilon
         own = max(min(target / chances[missed], _LOOSEST_TARGET), target) if missed else target
-        alone = design.model_copy(update={"missed": missed})
+        alone = cast(DesignT, design.model_copy(update={"missed": missed}))
         return fresh(study.requiring(epsilon=own), alone, level)
 
     first = _Stratified(study, design, {missed: draw(missed, 0) for missed in chances}, {}, 0)

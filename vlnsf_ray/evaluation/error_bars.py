@@ -10,7 +10,7 @@ from scipy import special
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
 from vlnsf_ray.bounds.theorem import Performance, Times, stopped_by
-from vlnsf_ray.channels.rounds import durations_of
+from vlnsf_ray.channels.rounds import Heard, durations_of
 from vlnsf_ray.evaluation.cases import samples_of_cases
 from vlnsf_ray.evaluation.performance import (
     averaged,
@@ -59,6 +59,7 @@ class Estimate(Generic[DesignT]):
     stopped: Floats
     # As ``FreshSamples.errors``.
     errors: int | None
+    heard: Heard
 
     @property
     def time_stderr(self) -> float:
@@ -109,8 +110,9 @@ def estimate(study: Study, design: DesignT, samples: FreshSamples) -> Estimate[D
     the samples' ``Allowances`` for unseen outcomes and for rounding.
     """
     cases = terms_by_case(study, design, samples.whole)
-    whole = averaged(durations_of(rounds_of(study).timeline(design)), cases)
-    stopped = np.sum([c.probability * stopped_by(terms, c.feedback) for c, terms in cases], axis=0)
+    durations, (first, terms) = durations_of(rounds_of(study).timeline(design)), cases[0]
+    whole, alone = averaged(durations, cases), averaged(durations, cases[:1])
+    stopped = np.sum([c.probability * stopped_by(own, c.feedback) for c, own in cases], axis=0)
     on_spike, epsilon = samples.whole.on_spike, max(whole.epsilon, SMALLEST)
 
     def logs(forward: Forward) -> Floats:
@@ -138,6 +140,7 @@ def estimate(study: Study, design: DesignT, samples: FreshSamples) -> Estimate[D
         on_spike=on_spike,
         stopped=stopped.clip(max=1.0),
         errors=samples.errors(np.array(design.gammas)),
+        heard=Heard(terms.waiting, first.probability * (alone.undetected + alone.timeout)),
     )
 
 

@@ -25,7 +25,8 @@ from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.cache import ByteCache
 from vlnsf_ray.spec.code import CodeSpec
-from vlnsf_ray.spec.design import AnyDesign, Missed
+from vlnsf_ray.spec.design import AnyDesign
+from vlnsf_ray.spec.grant import Missed
 from vlnsf_ray.spec.study import Study
 
 # Fresh samples come in this many independent batches, whose scatter gives the error bars.

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, cast
 
 from vlnsf_ray.evaluation.cases import samples_of_cases
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
@@ -234,6 +234,6 @@ def with_least_q(study: Study, found: Estimate[DesignT]) -> Confirmed[DesignT]:
         # Rounding must not take the limit back above the target.
         q = min(sent_fraction(found.epsilon_upper, need.epsilon) * (1 + 1e-14), 1.0)
     time: float = getattr(found.performance.times(q), need.objective)
-    design = found.design.model_copy(update={"q": q})
+    design = cast(DesignT, found.design.model_copy(update={"q": q}))
     is_met = found.epsilon_upper <= need.epsilon
     return Confirmed(time if is_met else math.inf, replace(found, design=design))

@@ -3,20 +3,20 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from enum import IntEnum
 from functools import partial, reduce
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
 from vlnsf_ray.channels.custom import Channel
+from vlnsf_ray.simulator.counts import Counts, Fate
 from vlnsf_ray.simulator.decoder import Flags, Indices
 from vlnsf_ray.simulator.feedback import hears_ack, lasting_fades
 from vlnsf_ray.simulator.forward import letter_bits
 from vlnsf_ray.simulator.limits import packets_in_memory
 from vlnsf_ray.simulator.random_code import RandomBatch
-from vlnsf_ray.spec.design import Design, Round
+from vlnsf_ray.spec.design import AnyDesign, Design, Round
+from vlnsf_ray.spec.grant import GrantDesign
 from vlnsf_ray.spec.study import Study
 
 _CODEWORDS_A_BATCH = 2**19
@@ -25,36 +25,6 @@ _LLRS_A_BATCH = 2**21
 # Of decoding, so that a slow code still shows its progress and can be interrupted.
 _SECONDS_A_BATCH = 0.25
 _MOST_THREADS = 16
-
-
-class Fate(IntEnum):
-    """How a packet ends."""
-
-    DELIVERED = 0
-    UNDETECTED = 1
-    FALSE_ACK = 2
-    TIMEOUT = 3
-    DROPPED = 4
-
-
-@dataclass(frozen=True)
-class Counts:
-    """Counts of packets: by ``Fate``, and by the rounds τ_tx and τ_rx, 0 for one never sent.
-
-    ``delivered`` counts the delivered packets by the last round that their receiver took in.
-    """
-
-    fates: Indices
-    tau_tx: Indices
-    tau_rx: Indices
-    delivered: Indices
-
-    @property
-    def packets(self) -> int:
-        return int(self.fates.sum())
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
 
 class Batch(Protocol):
@@ -103,27 +73,21 @@ def run_batch(
     if study.requirement.bound == "tight":
         erased = np.flatnonzero((fate == Fate.FALSE_ACK) | (fate == Fate.TIMEOUT))
         fate[erased[batch.guesses_right(erased)]] = Fate.DELIVERED
-    return Counts(
-        np.bincount(fate, minlength=len(Fate)),
-        np.bincount(tau_tx, minlength=rounds + 1),
-        np.bincount(tau_rx, minlength=rounds + 1),
-        np.bincount(heard[fate == Fate.DELIVERED], minlength=rounds + 1),
-    )
+    return Counts.of(rounds, fate, tau_tx, tau_rx, heard)
 
 
 def run_packets(
-    study: Study, design: Design, packets: int, *, start: int = 0, threads: int | None = None
+    study: Study, design: AnyDesign, packets: int, *, start: int = 0, threads: int | None = None
 ) -> Counts:
     """Send the packets from ``start``, a multiple of ``batch_size``, up to ``packets``.
 
     Each batch has its own stream, so neither threads nor ``start`` change a number.
     """
-    new_batch, size = _batches(study, design)[0], batch_size(study, design)
+    send, size = _sender(study, design)[0], batch_size(study, design)
 
     def batch_from(first: int) -> Counts:
         rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(first,)))
-        count = min(size, packets - first)
-        return run_batch(study, design, new_batch(count, rng), count, rng)
+        return send(min(size, packets - first), rng)
 
     starts = range(start, packets, size)
     if (threads := min(threads or threads_for(study), len(starts))) == 1:
@@ -132,10 +96,9 @@ def run_packets(
         return reduce(Counts.__add__, pool.map(batch_from, starts))
 
 
-def batch_size(study: Study, design: Design) -> int:
+def batch_size(study: Study, design: AnyDesign) -> int:
     """The packets that share one random stream."""
-    affordable = _batches(study, design)[1]
-    return min(max(affordable, 1), _MOST_PACKETS_A_BATCH, packets_in_memory(study, design))
+    return min(max(_sender(study, design)[1], 1), _MOST_PACKETS_A_BATCH)
 
 
 def threads_for(study: Study) -> int:
@@ -146,6 +109,23 @@ def threads_for(study: Study) -> int:
 
         is_users = isinstance(study.code, Code)
     return 1 if is_users else min(_cpus(), _MOST_THREADS)
+
+
+def _sender(
+    study: Study, design: AnyDesign
+) -> tuple[Callable[[int, np.random.Generator], Counts], int]:
+    """How to send a batch, and how many packets it affords."""
+    if isinstance(design, GrantDesign):
+        from vlnsf_ray.simulator.grants import GrantSender
+
+        sender = GrantSender(study, design.schedule)
+        return sender.send, min(sender.packets_in_memory, int(_SECONDS_A_BATCH / sender.seconds))
+    new_batch, affordable = _batches(study, design)
+
+    def send(count: int, rng: np.random.Generator) -> Counts:
+        return run_batch(study, design, new_batch(count, rng), count, rng)
+
+    return send, min(affordable, packets_in_memory(study, design))
 
 
 def _batches(

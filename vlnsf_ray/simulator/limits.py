@@ -5,10 +5,12 @@ import math
 from vlnsf_ray.channels.awgn import Awgn
 from vlnsf_ray.channels.custom import Channel
 from vlnsf_ray.channels.fading_model import FadingModel
+from vlnsf_ray.channels.nr.channel import SharedChannel
 from vlnsf_ray.channels.tdl.channel import Tdl
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.simulator.forward import letter_bits
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign, Design
+from vlnsf_ray.spec.grant import GrantDesign
 from vlnsf_ray.spec.study import Study
 
 MAX_BITS = 20
@@ -23,6 +25,8 @@ _OVERHEAD, _OVERHEAD_WITHOUT_TABLES = 512, 4
 _SECONDS, _DECODINGS, _SCORE_SECONDS = 5.0, 2, 3e-8
 # On a grid: the complex gains that a batch holds, and the pilots or OFDM symbols of a covariance.
 _GAINS_A_BATCH, _LARGEST_COVARIANCE = 2**22, 4096
+# A grant's estimate and LLRs cost about as much as scoring letters of this many bits.
+_BITS_OF_A_GRANT = 3
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 100, 100_000
 
 
@@ -45,8 +49,10 @@ def check_payload(study: Study) -> None:
         )
 
 
-def check_grid(study: Study, design: Design) -> None:
+def check_grid(study: Study, design: AnyDesign) -> None:
     """Refuse a design whose covariance matrices are too large to factor for every batch."""
+    if isinstance(design, GrantDesign):
+        return _check_filters(study, design)
     if not isinstance(channel := study.channel, Tdl):
         return
     sizes = {
@@ -58,6 +64,20 @@ def check_grid(study: Study, design: Design) -> None:
             raise InputError(
                 f"the design has {size:,} {name} in all, and the simulator takes at most "
                 f"{_LARGEST_COVARIANCE:,}; give fewer, or use evaluate"
+            )
+
+
+def _check_filters(study: Study, design: GrantDesign) -> None:
+    assert isinstance(study.channel, SharedChannel)
+    for nu, each in enumerate(design.schedule, start=1):
+        pilots = 6 * each.prbs * len(study.channel.grant_link.dmrs(each.symbols))
+        weights = pilots * 12 * each.prbs * each.symbols
+        if weights > _LARGEST_COVARIANCE**2 and study.channel.estimator != "perfect":
+            most = int(each.prbs * _LARGEST_COVARIANCE / math.sqrt(weights))
+            raise InputError(
+                f"schedule[round {nu}].prbs: the simulator weighs every pilot for every resource "
+                f"element, which {each.prbs} PRBs make too slow; give at most {most}, or use "
+                "evaluate"
             )
 
 
@@ -86,11 +106,11 @@ def default_packets(study: Study, channel_uses: float) -> int:
     channel, bits, uses = study.channel, study.requirement.bits, max(channel_uses, 1)
     # Every letter is scored at every antenna.
     antennas = channel.antennas if isinstance(channel, FadingModel) else 1
-    scores = antennas << letter_bits(channel)
+    scores = antennas << (_BITS_OF_A_GRANT if channel.has_grants else letter_bits(channel))
     if study.code is not None:
         from vlnsf_ray.codes.codec import build_codec
 
-        decoding = _DECODINGS * build_codec(study.code, bits).seconds
+        decoding = _DECODINGS * build_codec(study.code, bits, channel).seconds
         affordable = _SECONDS / (decoding + _SCORE_SECONDS * scores * uses)
     else:
         work, overhead = _WORK, _OVERHEAD

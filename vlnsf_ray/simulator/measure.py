@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from vlnsf_ray.simulator.algorithm import Counts, Fate
 from vlnsf_ray.simulator.clock import Clock
+from vlnsf_ray.simulator.counts import Counts, Fate
 from vlnsf_ray.simulator.decoder import Floats, Indices
 from vlnsf_ray.store.schema import EARLY_TIMES
 

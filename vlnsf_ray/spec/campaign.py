@@ -20,7 +20,7 @@ from vlnsf_ray.spec.search_space import check_code, check_search_space
 from vlnsf_ray.spec.studies import Campaign, own_code_of
 from vlnsf_ray.spec.study import Requirement, Search, Study
 from vlnsf_ray.spec.sweeps import SweptValues, listed
-from vlnsf_ray.spec.tables import expand, read_axes, read_search
+from vlnsf_ray.spec.tables import GRANT_AXES, expand, read_axes, read_search
 from vlnsf_ray.spec.values import number
 
 MAX_STUDIES = 100_000
@@ -34,6 +34,7 @@ _KEYS_OF_SOME_CHANNELS = (
     *("receive_antennas", "feedback_antennas", "diversity_branches"),
     *("profile", "delay_spread_ns", "delays_ns", "powers_db", "doppler_hz", "estimator"),
     *("subcarrier_spacing_khz", "resource_blocks", "resource_block_spacing"),
+    *("mcs_table", "mapping", "tdd_pattern", "grant_loss", "processing_capability"),
 )
 _REQUIREMENT_KEYS = (*Requirement.model_fields, DEADLINE_IN_MS)
 _HOMES = {
@@ -116,7 +117,7 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     return dict(table)
 
 
-def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tuple[Study, ...]:
+def _studies(document: dict[str, Any], sampler: PackedSampler | None) -> tuple[Study, ...]:
     channel_table, requirement_table, search_table = (_table(document, name) for name in _TABLES)
     kind = CHANNELS.require(channel_table.pop("kind", None))
     keys = sorted(kind.model_fields, key=lambda key: key in ChannelSpec.model_fields)
@@ -128,6 +129,12 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
     check_keys(channel_table, ["kind", *keys], "channel", _HOMES | foreign)
     check_keys(requirement_table, _REQUIREMENT_KEYS, "requirement", _HOMES)
     check_keys(search_table, Search.model_fields, "search", _HOMES)
+    if kind.has_grants:
+        _with_defaults_of_grants(document, requirement_table, search_table)
+    elif stated := [key for key in GRANT_AXES if key in search_table]:
+        raise InputError(
+            f"search.{stated[0]} applies to pdsch and pusch, not to {kind.kind}; remove it"
+        )
 
     channel_axes = read_axes(kind, channel_table, "channel")
     requirement_axes = read_requirement_axes(requirement_table)
@@ -144,7 +151,9 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
     first = requirements[channels[0].uses_per_ms]
 
     searches = _searches(search_table, kind, {each.bound for each in first})
-    for rate, alike in by_rate.items():
+    if kind.has_grants:
+        _check_grant_search(kind, searches["tight"], first, sampler is not None)
+    for rate, alike in () if kind.has_grants else by_rate.items():
         check_search_space(searches["tight"], alike, {r.max_latency for r in requirements[rate]})
     for code in codes:
         check_code(code, searches["tight"], channels, {each.bits for each in first})
@@ -166,6 +175,46 @@ def _studies(document: Mapping[str, Any], sampler: PackedSampler | None) -> tupl
         for channel in channels
         for each in requirements[channel.uses_per_ms]
     )
+
+
+def _with_defaults_of_grants(
+    document: dict[str, Any], requirement: dict[str, Any], search: dict[str, Any]
+) -> None:
+    """Grants have the code ``nr``, and by default unequal rounds of least airtime."""
+    requirement.setdefault("objective", "airtime")
+    search.setdefault("rounds", "variable")
+    codes = document.setdefault("code", {})
+    for table in codes if isinstance(codes, list) else [codes]:
+        if isinstance(table, dict):
+            table.setdefault("kind", "nr")
+
+
+def _check_grant_search(
+    kind: type[ChannelSpec], search: Search, requirements: Sequence[Requirement], has_sampler: bool
+) -> None:
+    stated = search.model_dump(exclude_defaults=True)
+    for key in (
+        "n_tot",
+        "n_f",
+        "n_p",
+        "s",
+        "feedback_symbols",
+        "multiple_of",
+        "strategy",
+        "trials",
+    ):
+        if key in stated:
+            raise InputError(
+                f"search.{key} does not apply to {kind.kind}, whose search takes symbols, "
+                f"{', '.join(GRANT_AXES)}; remove it"
+            )
+    if has_sampler:
+        raise InputError(f"sampler: it draws equal rounds, and {kind.kind} has grants; omit it")
+    if any(each.bound == "tight" for each in requirements):
+        raise InputError(
+            f"requirement.bound: on {kind.kind} a block that fails its CRC is lost, and is never "
+            "guessed; remove it"
+        )
 
 
 def _check_size(axes: Mapping[str, SweptValues]) -> None:

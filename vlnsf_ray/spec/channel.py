@@ -25,6 +25,7 @@ _BUILT_IN = {
     kind: f"vlnsf_ray.channels.{kind}"
     for kind in ("awgn", "bec", "biawgn", "bsc", "rayleigh", "rician")
 } | {"tdl": "vlnsf_ray.channels.tdl.channel"}
+_BUILT_IN |= dict.fromkeys(("pdsch", "pusch"), "vlnsf_ray.channels.nr.channel")
 
 
 def _check_feedback_snr(snr_db: float) -> float:
@@ -47,6 +48,8 @@ class ChannelSpec(Frozen):
     has_pilots: ClassVar[bool] = False
     # True when channel uses are the resource elements of an OFDM grid.
     has_grid: ClassVar[bool] = False
+    # True when a round is a 5G grant, and not a free number of channel uses.
+    has_grants: ClassVar[bool] = False
     # The longest deadline, in channel uses.
     most_uses: ClassVar[int] = MAX_LATENCY
     # Keys with the values that they have when left out. Stating one draws the same samples.
@@ -125,6 +128,11 @@ class ChannelSpec(Frozen):
     def symbol_rate(self) -> float | None:
         """The channel uses in a millisecond, if that is known."""
         return self.uses_per_ms
+
+    @property
+    def most_bits(self) -> int:
+        """The largest payload."""
+        return 4096
 
     @property
     def needs_pilots(self) -> bool:

@@ -5,7 +5,7 @@ A study without a command is one of ``run``, which searches for the best design.
 
 from typing import ClassVar
 
-from vlnsf_ray.spec.design import Design
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.fields import Frozen
 
 RUN = "run"
@@ -22,7 +22,7 @@ class Evaluate(Command):
 
     name = "evaluate"
 
-    design: Design
+    design: AnyDesign
 
 
 class FixedLength(Command):
@@ -41,5 +41,5 @@ class Simulate(Command):
 
     name = "simulate"
 
-    design: Design
+    design: AnyDesign
     packets: int | None = None

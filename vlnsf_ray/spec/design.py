@@ -12,9 +12,7 @@ from vlnsf_ray.spec.fields import (
     Uses,
     UsesOrNone,
 )
-
-# The rounds, counted from 0, whose grant the receiver did not hear.
-Missed = tuple[int, ...]
+from vlnsf_ray.spec.grant import GrantDesign, Missed
 
 
 class Round(Frozen):
@@ -72,5 +70,5 @@ class Design(Frozen):
         return ()
 
 
-AnyDesign = Design
+AnyDesign = Design | GrantDesign
 DesignT = TypeVar("DesignT", bound=AnyDesign)

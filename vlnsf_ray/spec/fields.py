@@ -7,6 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 # The longest deadline in channel uses, and the same on an OFDM grid: four slots of a full carrier.
 MAX_LATENCY, MAX_GRID_USES = 20_000, 200_000
+# The same where a round takes only a part of the carrier: 270 ms of the widest at 120 kHz.
+MAX_CARRIER_USES = 10**8
 # The lowest and the highest scale s of a decoding metric.
 SCALES = (0.01, 4.0)
 

@@ -8,7 +8,9 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.files import parse_text, read_text
+from vlnsf_ray.spec.grant import Grant
 from vlnsf_ray.spec.messages import check_keys, shown
+from vlnsf_ray.spec.search_space import check_code
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import plain
 
@@ -26,8 +28,7 @@ def with_rows_code(study: Study, schedule: Mapping[str, Any] | None) -> Study:
         return study
     table = schedule["code"]
     code = read_code(parse_text(table, "schedule.code") if isinstance(table, str) else table)
-    code.check_payload(study.requirement.bits)
-    code.check_channel(study.channel)
+    check_code(code, study.search, [study.channel], [study.requirement.bits])
     return study.changed(code=code)
 
 
@@ -93,14 +94,20 @@ def _is_row(table: object) -> bool:
 
 def _rounds_of_table(table: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {key: value for key, value in table.items() if key not in _NOTES}
-    check_keys(columns, [*Round.model_fields, *SYMBOL_KEYS], "schedule")
+    check_keys(columns, {**Round.model_fields, **SYMBOL_KEYS, **Grant.model_fields}, "schedule")
     if not isinstance(lengths := columns.get("n", columns.get("symbols")), list):
         raise InputError("schedule.n must list the rounds' lengths, as in n = [100, 20, 20]")
     rounds: list[dict[str, Any]] = [{} for _ in lengths]
     for key, column in columns.items():
         values = column if isinstance(column, list) else [column] * len(rounds)
         # The last round needs no feedback.
-        shortest = len(rounds) - (key in ("n_f", "gamma_f", "feedback_symbols"))
+        shortest = len(rounds) - (key in ("n_f", "gamma_f", "feedback_symbols", "pucch_symbols"))
+        if (
+            key in ("gamma_f", "pucch_symbols")
+            and "mcs" in columns
+            and not isinstance(column, list)
+        ):
+            values.pop()
         if not shortest <= len(values) <= len(rounds):
             raise InputError(
                 f"schedule.{key} has {len(values)} values for {len(rounds)} rounds; "

@@ -32,19 +32,38 @@ def check_search_space(
 
 
 def check_code(
-    code: CodeSpec | None, search: Search, channels: Iterable[ChannelSpec], payloads: Iterable[int]
+    code: CodeSpec | None,
+    search: Search,
+    channels: Sequence[ChannelSpec],
+    payloads: Collection[int],
 ) -> None:
     """Refuse a code that does not suit every study, and keys that need a code or rule one out."""
-    if code is None:
-        if search.max_packets is not None:
-            raise InputError("search.max_packets limits a real code; add [code], or remove it")
-        return
-    if search.s != "any":
+    if code is None and search.max_packets is not None:
+        raise InputError("search.max_packets limits a real code; add [code], or remove it")
+    if code is not None and search.s != "any":
         raise InputError("search.s: a real code is decoded with s = 1; remove it, or remove [code]")
-    for bits in payloads:
-        code.check_payload(bits)
-    for channel in channels:
+    for channel in channels if code else ():
+        assert code is not None
         code.check_channel(channel)
+    _check_payloads(code, channels, payloads)
+
+
+def _check_payloads(
+    code: CodeSpec | None, channels: Sequence[ChannelSpec], payloads: Collection[int]
+) -> None:
+    """Refuse a payload with the lower of the code's limit and the channel's."""
+    largest, channel = max(payloads), min(channels, key=lambda each: each.most_bits)
+    if code is not None and not channel.has_grants:
+        for bits in payloads:
+            if bits <= channel.most_bits or code.most_bits <= channel.most_bits:
+                code.check_payload(bits)
+    if largest > channel.most_bits:
+        cause = f"more than {channel.kind} takes"
+        if channel.has_grants:
+            cause = "more than the largest transport block of this carrier and MCS table"
+        raise InputError(
+            f"requirement.bits: {largest:,} is {cause}; give at most {channel.most_bits:,}"
+        )
 
 
 def feedback_lengths(search: Search, channel: ChannelSpec, longest: int) -> Sequence[int]:

@@ -13,7 +13,7 @@ from vlnsf_ray.spec.code import CodeSpec
 from vlnsf_ray.spec.command import RUN, Command
 from vlnsf_ray.spec.design import Design
 from vlnsf_ray.spec.fields import (
-    MAX_GRID_USES,
+    MAX_CARRIER_USES,
     Finite,
     Frozen,
     Integer,
@@ -28,8 +28,8 @@ Objective = Literal["service_time", "receiver_latency", "airtime", "delivery_tim
 class Requirement(Frozen):
     """The ``[requirement]`` table: deliver ``bits`` within ``max_latency`` channel uses."""
 
-    bits: Annotated[Integer, Field(ge=1, le=4096)]
-    max_latency: Annotated[Integer, Field(ge=2, le=MAX_GRID_USES)]
+    bits: Annotated[Integer, Field(ge=1)]
+    max_latency: Annotated[Integer, Field(ge=2, le=MAX_CARRIER_USES)]
     epsilon: Annotated[Finite, Field(ge=1e-12, lt=1)]
     objective: Objective = "service_time"
     bound: Literal["theorem1", "tight"] = "theorem1"
@@ -63,6 +63,12 @@ class Search(Frozen):
     # On an OFDM grid: the forward part of a round, and its feedback, in symbols.
     symbols: Literal["any"] | tuple[Uses, ...] = "any"
     feedback_symbols: Literal["any"] | tuple[UsesOrNone, ...] = "any"
+
+    # The candidates for the other fields of a grant.
+    prbs: Literal["any"] | tuple[Annotated[Integer, Field(ge=1, le=275)], ...] = "any"
+    mcs: Literal["any"] | tuple[Annotated[Integer, Field(ge=0, le=31)], ...] = "any"
+    repetitions: Literal["any"] | tuple[Annotated[Integer, Field(ge=1, le=8)], ...] = "any"
+    cdm_groups: Literal["any"] | tuple[Annotated[Integer, Field(ge=1, le=2)], ...] = "any"
 
     def round_unit(self, channel: ChannelSpec) -> int:
         """``multiple_of``, in whole units of the channel's own."""
@@ -132,7 +138,7 @@ class Study(Frozen):
     @property
     def may_drop(self) -> bool:
         """Whether a search may drop packets. That cannot make the others arrive sooner."""
-        return self.requirement.objective != "delivery_time"
+        return self.requirement.objective != "delivery_time" and not self.channel.has_grants
 
     @property
     def has_versions(self) -> bool:

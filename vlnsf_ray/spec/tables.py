@@ -16,7 +16,10 @@ from vlnsf_ray.spec.values import as_meant, choice, number
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
-_SEARCH_AXES = ("n_tot", "n_f", "n_p", "s", "symbols", "feedback_symbols")
+# Numbers that may also be words, such as "qam256" or "any", which their own fields read.
+_SPELLED_NUMBERS = {"mcs_table", "dmrs_additional_position", "arrival_symbol"}
+GRANT_AXES = ("prbs", "mcs", "repetitions", "cdm_groups")
+_SEARCH_AXES = ("n_tot", "n_f", "n_p", "s", "symbols", "feedback_symbols", *GRANT_AXES)
 
 
 def _alternatives(annotation: Any) -> list[Any]:
@@ -44,13 +47,15 @@ def read_axes(
             continue
         value, field = table[key], f"{where}.{key}"
         allowed = _alternatives(model.model_fields[key].annotation)
-        if all(each in (int, float) for each in allowed):
+        given = value if isinstance(value, list) and value else [value]
+        if key in _SPELLED_NUMBERS and any(isinstance(each, str) for each in given):
+            axes[key] = listed(given)
+        elif all(each in (int, float, "any") for each in allowed):
             axes[key] = read_sweep(value, field, whole=float not in allowed)
-        elif allowed == [str] and isinstance(value, list) and value:
-            axes[key] = listed(value)
+        elif allowed == [str] or (allowed == [bool] and key == "configured_grant"):
+            axes[key] = listed(given)
         elif all(isinstance(each, str) for each in allowed):
-            words = value if isinstance(value, list) and value else [value]
-            axes[key] = listed(list(dict.fromkeys(choice(w, allowed, field) for w in words)))
+            axes[key] = listed(list(dict.fromkeys(choice(w, allowed, field) for w in given)))
         else:
             axes[key] = listed([value])
     return axes
@@ -60,7 +65,8 @@ def expand(model: type[_Model], axes: Mapping[str, SweptValues], where: str) -> 
     """One validated model for each point of the cross product."""
     points = itertools.product(*(_distinct(axis.values(), key) for key, axis in axes.items()))
     models = [_model_at(model, dict(zip(axes, point, strict=True)), where) for point in points]
-    if any(_alternatives(model.model_fields[key].annotation) == [str] for key in axes):
+    names = [key for key in axes if _alternatives(model.model_fields[key].annotation) == [str]]
+    if names or _SPELLED_NUMBERS.intersection(axes):
         # Two spellings of a name are one point.
         return list({repr(each): each for each in models}.values())
     return models

@@ -12,9 +12,9 @@ class RoundTimes(NamedTuple):
     start: int
     decoded: int
     known: int
-    # The channel uses that the round takes in both directions, and forward alone.
+    # The channel uses that the round takes in both directions, and forward alone at full power.
     occupied: int
-    forward: int
+    forward: float
 
 
 Timeline = Sequence[RoundTimes]

@@ -119,15 +119,15 @@ def choice(value: object, options: Sequence[str], where: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{where}: {shown(value)} is not text; choose from {', '.join(options)}")
     for option in options:
-        if _letters(option) == _letters(value):
+        if letters_of(option) == letters_of(value):
             return option
     cure = suggestion(value, options)
-    if "qpsk" in options and re.fullmatch(r"(pi/?2)?(b|2)psk|2pam|pam2|binary", _letters(value)):
+    if "qpsk" in options and re.fullmatch(r"(pi/?2)?(b|2)psk|2pam|pam2|binary", letters_of(value)):
         cure = (
             'for BPSK on AWGN set channel.kind = "biawgn" and remove this key. '
             f"Otherwise choose from {', '.join(options)}"
         )
-    elif "qpsk" in options and re.fullmatch(r".+psk|.*(ask|fsk|msk|pam).*", _letters(value)):
+    elif "qpsk" in options and re.fullmatch(r".+psk|.*(ask|fsk|msk|pam).*", letters_of(value)):
         cure = f"choose from {', '.join(options)}"
     raise InputError(f"{where}: {shown(value)} is unknown; {cure}")
 
@@ -140,5 +140,6 @@ def read_choice(options: Sequence[str], value: object) -> str:
         raise ValueError(str(error).removeprefix(": ")) from None
 
 
-def _letters(word: str) -> str:
+def letters_of(word: str) -> str:
+    """``word`` in lower case, without spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]", "", word).lower()

@@ -35,7 +35,10 @@ _FIXED_LENGTH = [
     *as_in_results("converse_blocklength"),
 ]
 # These came after release 0.3.0, in which the campaign's name was the last column.
-_FIXED_LENGTH_LATER = as_in_results("errors epsilon_lower")
+_FIXED_LENGTH_LATER = as_in_results(
+    "errors epsilon_lower schedule timeline transport_block_bits code_blocks airtime delivery_time "
+    "bler"
+)
 
 
 def _measured(*means: str) -> list[Any]:
@@ -60,7 +63,10 @@ _SIMULATION = [
     ("bound_epsilon_upper", REAL),
     *as_in_results("seed warning schedule code"),
 ]
-_SIMULATION_LATER = [*_measured("delivery_time", "transmissions"), *as_in_results("timeline")]
+_SIMULATION_LATER = [
+    *_measured("delivery_time", "transmissions"),
+    *as_in_results("timeline transport_block_bits code_blocks"),
+]
 
 
 class Layout(NamedTuple):

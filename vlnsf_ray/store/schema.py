@@ -8,7 +8,9 @@ import pyarrow as pa
 INT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 
 _ROUND = [("n", INT), ("n_f", INT), ("n_p", INT), ("gamma_dec", REAL), ("gamma_f", REAL)]
-SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT)]))
+# These are null in a round that is no grant.
+GRANT_KEYS = ("symbols", "prbs", "mcs", "first_prb", "cdm_groups", "repetitions", "pucch_symbols")
+SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT), *((key, INT) for key in GRANT_KEYS)]))
 
 # The times that release 0.3.0 had, whose columns keep their places, and then all times.
 EARLY_TIMES = ("service_time", "receiver_latency", "airtime")
@@ -79,6 +81,12 @@ RESULTS = pa.schema(
         ("transmissions", REAL),
         ("code_delivery_time", REAL),
         ("timeline", TIMELINE),
+        ("transport_block_bits", INT),
+        ("code_blocks", INT),
+        ("bler", pa.list_(REAL)),
+        ("epsilon_data", REAL),
+        ("epsilon_missed_grant", REAL),
+        ("code_schedule", SCHEDULE),
     ]
 )
 
@@ -107,6 +115,7 @@ TRIALS = pa.schema(
         ("schedule", pa.list_(pa.struct(_ROUND))),
         ("airtime", REAL),
         ("delivery_time", REAL),
+        ("grants", SCHEDULE),
     ]
 )
 

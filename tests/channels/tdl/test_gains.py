@@ -50,7 +50,7 @@ def draw(channel, shapes, count, natural=False):
 
 def gains_of(sent):
     """t and b [data symbol, packet], and σ² [data symbol]."""
-    blocks = [sent.gains(number) for number in range(len(sent.blocks))]
+    blocks = [sent.gains(number) for number in range(len(sent.groups))]
     rows = np.concatenate([each.rows for each in blocks]).astype(float)
     noise = 1 / np.concatenate([each.trust for each in blocks])
     return rows[:, 0] + 1j * rows[:, 1], rows[:, 2], noise
@@ -149,7 +149,7 @@ _EDGES = [
 @pytest.mark.parametrize(("changes", "shapes"), _EDGES)
 def test_weights_and_metrics_are_sound_at_the_ends_of_the_ranges(changes, shapes):
     sent = draw(Tdl(**FAST | changes), shapes, 512)
-    weights, metrics = sent.fades.weights, symbol_walk(sent, "64qam", np.inf, False)
+    weights, metrics = sent.fades.weights, symbol_walk(sent, "64qam", np.inf, np.inf, False)
     assert 0 < weights.min() <= weights.max() <= 4.001
     assert weights.mean() == pytest.approx(1, abs=0.1)
     assert np.isfinite(metrics).all()
@@ -170,10 +170,12 @@ def test_a_packet_does_not_depend_on_which_others_are_sent():
     """Beyond the sixteenth round, the pilots' noise comes from each packet's own stream."""
     channel, shapes = Tdl(**FAST), [RoundLayout(24, 2, pause=30)] * 20
     sent, chosen = draw(channel, shapes, 1024), np.arange(3, 1024, 7)
-    whole = symbol_walk(sent, "16qam", np.inf, False)
-    part = symbol_walk(Transmission(channel, shapes, sent.fades.at(chosen)), "16qam", np.inf, False)
+    whole = symbol_walk(sent, "16qam", np.inf, np.inf, False)
+    part = symbol_walk(
+        Transmission(channel, shapes, sent.fades.at(chosen)), "16qam", np.inf, np.inf, False
+    )
     assert np.array_equal(whole[:, chosen], part)
-    early = symbol_walk(sent, "16qam", 60.0, False)
+    early = symbol_walk(sent, "16qam", 60.0, np.inf, False)
     crossed = np.logical_or.accumulate(whole >= 60)
     assert 0.1 < crossed[5].mean() < 0.9
     assert np.array_equal(early >= 60, crossed)

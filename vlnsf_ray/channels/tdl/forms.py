@@ -78,10 +78,10 @@ class Forms:
         energies = np.sum(np.abs(modes.frequency) ** 2, axis=0)[:, None, None]
         blends = _BLENDS if is_estimated else _BLENDS[:1]
         in_time = [[a * each.gains - b * each.errors] for a, b in blends for each in prefixes]
-        for level in _stretches(symbols):
+        for level in stretches(symbols):
             in_time.append([energies * np.pad(form, (0, places[-1])) for form in level])
 
-        bands = list(_stretches(modes.frequency))
+        bands = list(stretches(modes.frequency))
         whole = modes.frequency.conj().T @ modes.frequency
         misled = [[whole], *bands] if is_estimated else []
         # Add the complements, in which the whole band fades except for one stretch.
@@ -217,7 +217,7 @@ def _seen_by_pilots(modes: Modes, rounds: tuple[Placed, ...]) -> Complexes:
     return np.asarray(seen @ seen.conj().T, np.complex128)
 
 
-def _stretches(modes: NDArray[Any]) -> Iterator[list[NDArray[Any]]]:
+def stretches(modes: NDArray[Any]) -> Iterator[list[NDArray[Any]]]:
     """Yield the forms of the energy in overlapping halves, then quarters, then eighths.
 
     The rows of ``modes``, subcarriers or OFDM symbols, are what is divided. The halving stops once

@@ -41,13 +41,22 @@ def size_fault(grid: Grid, uses: int) -> str | None:
             f"{uses} channel uses span {cycles:.3g} cycles of the Doppler shift, and the limit is "
             f"{MOST_CYCLES}; use fewer, a lower doppler_hz, or the rayleigh channel"
         )
-    resolved = math.ceil(float(grid.frequencies[-1]) * max(grid.delays))
-    across = min(len(grid.delays), grid.width, resolved + _SPARE_MODES)
-    modes = across * (math.ceil(2 * cycles) + _SPARE_MODES if cycles else 1)
+    return modes_fault(grid, int(grid.frequencies[-1]), modes_over(cycles), f"{uses} channel uses")
+
+
+def modes_over(cycles: float) -> int:
+    """About how many modes in time a stretch of that many Doppler cycles has."""
+    return math.ceil(2 * cycles) + _SPARE_MODES if cycles else 1
+
+
+def modes_fault(grid: Grid, band: int, in_time: int, subject: str) -> str | None:
+    """An error message if ``band`` subcarriers have too many modes, with ``in_time`` in time."""
+    resolved = math.ceil(band * max(grid.delays))
+    modes = in_time * min(len(grid.delays), grid.width, resolved + _SPARE_MODES)
     most = min(_MOST_MODES, _MOST_GAINS // grid.antennas)
     if modes > most:
         return (
-            f"{uses} channel uses hold about {modes} independent gains at each antenna, and the "
+            f"{subject} hold about {modes} independent gains at each antenna, and the "
             f"limit is {most}; use fewer, or lower doppler_hz, resource_blocks or receive_antennas"
         )
     return None

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vlnsf_ray.bounds.law import Floats
+from vlnsf_ray.channels.fades import Indices
 from vlnsf_ray.channels.tdl.grid import Grid, Placed
 from vlnsf_ray.threads import one_numpy_thread
 
@@ -89,20 +90,34 @@ class Modes:
 def modes_of(grid: Grid, rounds: tuple[Placed, ...]) -> Modes:
     """The modes of a packet with these rounds."""
     energy = grid.snr * grid.antennas * grid.width * sum(each.symbols for each in rounds)
-    lost = min(max(_LOST_ENERGY / energy, _LEAST_LOST), _MOST_LOST) / 3
-    taps = np.sqrt(grid.powers) * np.exp(-2j * np.pi * np.outer(grid.frequencies, grid.delays))
-    points = _points(grid, rounds)
+    lost, points = lost_fraction(energy), _points(grid, rounds)
     with one_numpy_thread():
-        ramped = taps * _ramp(grid.width)[:, None]
-        frequency = math.sqrt(grid.snr) * taps @ _strongest(ramped.conj().T @ ramped, lost)[1]
+        frequency = modes_in_frequency(grid, grid.frequencies, lost)
         centred = frequency * np.exp(1j * np.pi * max(grid.delays) * grid.frequencies)[:, None]
         parts = np.hstack([centred.real, centred.imag])
-        shapes = np.linalg.qr(parts @ _strongest(parts.T @ parts, lost)[1])[0]
+        shapes = np.linalg.qr(parts @ strongest(parts.T @ parts, lost)[1])[0]
         mixing, ramp = shapes.T @ centred, _ramp(points.size)
-        powers, vectors = _strongest(
-            _correlation(grid, points, points) * np.outer(ramp, ramp), lost
-        )
+        powers, vectors = strongest(_correlation(grid, points, points) * np.outer(ramp, ramp), lost)
     return Modes(grid, frequency, shapes, mixing, points, ramp[:, None] * vectors / np.sqrt(powers))
+
+
+def lost_fraction(energy: float) -> float:
+    """The fraction of the power that an expansion may drop, in a packet of this mean ``energy``."""
+    return min(max(_LOST_ENERGY / energy, _LEAST_LOST), _MOST_LOST) / 3
+
+
+def modes_in_frequency(grid: Grid, frequencies: Indices, lost: float) -> Complexes:
+    """U[subcarrier, mode] at ``frequencies``, which are in units of Δf."""
+    taps = np.sqrt(grid.powers) * np.exp(-2j * np.pi * np.outer(frequencies, grid.delays))
+    ramped = taps * _ramp(frequencies.size)[:, None]
+    return np.asarray(math.sqrt(grid.snr) * taps @ strongest(ramped.conj().T @ ramped, lost)[1])
+
+
+def modes_in_time(grid: Grid, times: Floats, lost: float) -> Floats:
+    """V[symbol, mode] at just these ``times``, which are in OFDM symbols."""
+    ramp = _ramp(times.size)
+    powers, vectors = strongest(_correlation(grid, times, times) * np.outer(ramp, ramp), lost)
+    return np.asarray(vectors * np.sqrt(powers) / ramp[:, None])
 
 
 def _correlation(grid: Grid, times: Floats, others: Floats) -> Floats:
@@ -134,7 +149,7 @@ def _ramp(count: int) -> Floats:
     return np.linspace(1.0, 0.99, count)
 
 
-def _strongest(covariance: NDArray[Any], lost: float) -> tuple[Floats, NDArray[Any]]:
+def strongest(covariance: NDArray[Any], lost: float) -> tuple[Floats, NDArray[Any]]:
     """The largest eigenvalues and their eigenvectors, in descending order.
 
     The eigenvalues that are dropped add up to at most the fraction ``lost`` of the trace.

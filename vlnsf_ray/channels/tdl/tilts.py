@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from vlnsf_ray.bounds.law import Floats
-from vlnsf_ray.channels.fades import RAREST, STRIDE, Indices
+from vlnsf_ray.channels.fades import Indices
+from vlnsf_ray.channels.mixture import Parts, peers_of, tilt_ladders
 from vlnsf_ray.channels.simd import LANES, Singles, f32
 from vlnsf_ray.channels.tdl import _draw_kernels as kernels
 from vlnsf_ray.channels.tdl.forms import Forms
@@ -20,16 +20,12 @@ from vlnsf_ray.channels.tdl.grid import Grid, Placed
 from vlnsf_ray.channels.tdl.modes import Modes, modes_of
 from vlnsf_ray.threads import one_numpy_thread
 
-# A ladder ends when the form's mean energy falls to this many noise variances, which is too little
-# to carry information.
-_WEAKEST = 0.3
-_MOST_RUNGS, _STEPS_A_RUNG = 16, 8
 # The variance of ξ in the parts of a misled form. Its true variance is 1.
 _MISLED = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tilts:
+class Tilts(Parts):
     """The tables that define every part, sorted by form. Part 0 is the true distribution."""
 
     modes: Modes
@@ -38,23 +34,8 @@ class Tilts:
     rotations: Singles
     # [mode in frequency, entry, entry, part]: (I + θ·Q)^(−1/2), in the basis of ``rotations``.
     roots: Singles
-    # [part]: the number of its form, and a number shared by its peers. Peers are on the same rung
-    # of forms that differ only in the position of their stretch.
+    # [part]: the number of its form.
     form_of: Indices
-    peers: Indices
-    # log(part's density / true density) = ``slopes``·``forms.statistics`` + ``offsets``.
-    slopes: Floats
-    offsets: Floats
-
-    @property
-    def is_plain(self) -> Floats:
-        """1 for the parts that only weaken whole rounds, and 0 for the rest."""
-        return np.append(0.0, self.form_of[1:] < self.forms.plain)
-
-    @property
-    def quick_parts(self) -> int:
-        """The number of parts of the ``in_time`` forms. They come first, and are quick to draw."""
-        return int(np.searchsorted(self.form_of, len(self.forms.in_time)))
 
     def apply(self, parts: Indices, x: Singles) -> None:
         """Transform each lane of x in place, from CN(0, I) to the distribution of its part."""
@@ -89,7 +70,7 @@ def _tilts(modes: Modes, forms: Forms) -> Tilts:
     # θ = 0 gives part 0, and for each misled form a part with a larger ξ but no fade.
     first_misled, antennas = forms.count - len(forms.misled), modes.grid.antennas
     lowest = [(form, 0, 0.0) for form in (0, *range(first_misled, forms.count))]
-    parts = sorted(lowest + _ladders(values, antennas))
+    parts = sorted(lowest + tilt_ladders(values, antennas))
     form_of, rungs, thetas = map(np.array, zip(*parts, strict=True))
     precisions = 1 + thetas[:, None, None] * values[form_of]
     # A symmetric root does not depend on the signs of the eigenvectors.
@@ -100,33 +81,17 @@ def _tilts(modes: Modes, forms: Forms) -> Tilts:
     misled = form_of >= first_misled
     slopes[misled, form_of[misled] + len(forms.misled)] = 1 - 1 / _MISLED
     return Tilts(
-        modes,
-        forms,
-        np.array(np.stack([rotations.real, rotations.imag]).transpose(2, 3, 0, 1), f32, order="C"),
-        np.array(np.moveaxis(roots, 0, -1), f32, order="C"),
-        form_of,
-        np.unique(forms.families[form_of] * (_MOST_RUNGS + 1) + rungs, return_inverse=True)[1],
-        slopes,
-        antennas * np.log(precisions).sum(axis=(1, 2)) - misled * math.log(_MISLED),
+        slopes=slopes,
+        offsets=antennas * np.log(precisions).sum(axis=(1, 2)) - misled * math.log(_MISLED),
+        peers=peers_of(forms.families[form_of], rungs),
+        is_plain=np.append(0.0, form_of[1:] < forms.plain),
+        quick_parts=int(np.searchsorted(form_of, len(forms.in_time))),
+        quick_rows=len(forms.in_time),
+        modes=modes,
+        forms=forms,
+        rotations=np.array(
+            np.stack([rotations.real, rotations.imag]).transpose(2, 3, 0, 1), f32, order="C"
+        ),
+        roots=np.array(np.moveaxis(roots, 0, -1), f32, order="C"),
+        form_of=form_of,
     )
-
-
-def _ladders(values: Floats, antennas: int) -> list[tuple[int, int, float]]:
-    """(form, rung, θ) of each part with θ > 0, given the eigenvalues ``values`` of each form.
-
-    Rungs are ``STRIDE`` standard deviations of the log likelihood ratio apart. θ rises in steps
-    small enough that 1 + θ·value stays positive, even for negative eigenvalues.
-    """
-    values, parts = values.reshape(len(values), -1), []
-    theta, climbing = np.zeros((len(values), 1)), np.ones(len(values), np.bool_)
-    for rung in range(1, _MOST_RUNGS + 1):
-        for _ in range(_STEPS_A_RUNG):
-            spread = np.linalg.norm(values / (1 + theta * values), axis=1) * math.sqrt(antennas)
-            theta[:, 0] += climbing * STRIDE / _STEPS_A_RUNG / np.maximum(spread, 1e-30)
-        variances = 1 / (1 + theta * values)
-        divergence = antennas * np.sum(variances - 1 - np.log(variances), axis=1)
-        left = antennas * np.sum(np.abs(values) * variances, axis=1)
-        if not (climbing := climbing & (divergence < RAREST) & (left > _WEAKEST)).any():
-            break
-        parts += [(form, rung, theta[form, 0]) for form in np.flatnonzero(climbing).tolist()]
-    return parts

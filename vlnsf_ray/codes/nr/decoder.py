@@ -103,7 +103,7 @@ class Decoder:
             graph.block_bits,
             graph.block_columns * size,
             graph.systematic_columns * size,
-            bit_remainders(graph.block_bits),
+            bit_remainders(graph.block_bits, graph.crc),
             *plan_sums(rows, size),
             (np.concatenate(bits, axis=None) * self._lanes).astype(np.uint32),
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from vlnsf_ray.codes._trellis import Bits
 from vlnsf_ray.codes.nr._circulants import OVERRUN, Offsets, add_columns, plan_sums, store_twice
-from vlnsf_ray.codes.nr.crc import CRC_BITS, Remainders, bit_remainders, remainder
+from vlnsf_ray.codes.nr.crc import Remainders, bit_remainders, remainder
 from vlnsf_ray.codes.nr.graph import CORE_ROWS, PUNCTURED_COLUMNS, Edge, LiftedGraph
 from vlnsf_ray.jit import inline, kernel
 
@@ -25,7 +25,7 @@ def _parity_sums(graph: LiftedGraph) -> list[list[Edge]]:
 
 class Encoder:
     def __init__(self, graph: LiftedGraph) -> None:
-        self._graph, self._remainders = graph, bit_remainders(graph.block_bits)
+        self._graph, self._remainders = graph, bit_remainders(graph.block_bits, graph.crc)
         self._sums = plan_sums(_parity_sums(graph), graph.lifting_size)
 
     def encode(self, messages: Bits) -> Bits:
@@ -65,12 +65,13 @@ def _encode(
     buffers: Bits,
 ) -> None:
     bits, rows = messages.shape[1], len(bounds) - 1
-    sent_of_block = bits + CRC_BITS - PUNCTURED_COLUMNS * size
+    crc_bits = len(remainders) - bits
+    sent_of_block = bits + crc_bits - PUNCTURED_COLUMNS * size
     for packet in range(len(messages)):
         _copy(messages[packet], word, bits)
         crc = remainder(messages[packet], bits, remainders)
-        for i in range(CRC_BITS):
-            word[bits + i] = crc >> (CRC_BITS - 1 - i) & 1
+        for i in range(crc_bits):
+            word[bits + i] = crc >> (crc_bits - 1 - i) & 1
         for column in range(systematic + rows):
             if column >= systematic:
                 add_columns(

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from importlib import resources
 from typing import NamedTuple
 
-from vlnsf_ray.codes.nr.crc import CRC_BITS
+from vlnsf_ray.codes.nr.crc import CRC16, Crc
 
 # Longer messages take a 24-bit CRC, and may be segmented into several code blocks.
 MAX_BITS = 3824
@@ -57,10 +57,11 @@ class LiftedGraph:
 
     base_graph: int
     bits: int
+    crc: Crc = CRC16
 
     @property
     def block_bits(self) -> int:
-        return self.bits + CRC_BITS
+        return self.bits + self.crc.bits
 
     @property
     def systematic_columns(self) -> int:

@@ -6,13 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from vlnsf_ray.codes.codec import CodeModel
+from vlnsf_ray.codes.codec import Codec, CodeModel
 from vlnsf_ray.codes.nr.check_nodes import RULES
 from vlnsf_ray.codes.nr.codec import NrCodec, Settings, nr_codec
-from vlnsf_ray.codes.nr.crc import CRC_BITS
+from vlnsf_ray.codes.nr.crc import CRC16
 from vlnsf_ray.codes.nr.graph import MAX_BITS, LiftedGraph
 from vlnsf_ray.codes.nr.rate_matching import VERSIONS
+from vlnsf_ray.codes.nr.transport_block import TransportBlocks
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.channel import ChannelSpec
 from vlnsf_ray.spec.code import register_code
 from vlnsf_ray.spec.fields import MAX_LATENCY, Integer
 from vlnsf_ray.spec.messages import shown
@@ -35,13 +37,14 @@ def _read_versions(values: object) -> tuple[int, ...]:
 
 @register_code
 class Nr(CodeModel):
-    """CRC, LDPC and rate matching of 3GPP TS 38.212, for one code block."""
+    """CRC, LDPC and rate matching of 3GPP TS 38.212. Outside grants it is one code block."""
 
     kind = "nr"
     has_versions = True
     depends_on_rounds = True
     has_threshold = False
-    crc_bits = CRC_BITS
+    crc_bits = CRC16.bits
+    most_bits = MAX_BITS
 
     base_graph: Annotated[Integer, Field(ge=1, le=2)] | None = None
     decoder: Annotated[str, BeforeValidator(partial(read_choice, tuple(RULES)))] = "sum-product"
@@ -88,9 +91,20 @@ class Nr(CodeModel):
                     f"{size}, not {self.lifting_size}; remove lifting_size"
                 )
 
+    def check_channel(self, channel: ChannelSpec) -> None:
+        if not channel.has_grants:
+            super().check_channel(channel)
+        elif self.base_graph or self.redundancy_versions:
+            key = "base_graph" if self.base_graph else "redundancy_versions"
+            raise InputError(f"code.{key}: on {channel.kind} the grants decide that; remove it")
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(self.base_graph, self.decoder, self.iterations, self.redundancy_versions)
+
     def build(self, bits: int) -> NrCodec:
         self.check_payload(bits)
-        settings = Settings(
-            self.base_graph, self.decoder, self.iterations, self.redundancy_versions
-        )
-        return nr_codec(settings, LiftedGraph(self.base_graph or 2, bits))
+        return nr_codec(self._settings, LiftedGraph(self.base_graph or 2, bits))
+
+    def build_on(self, channel: ChannelSpec, bits: int) -> Codec:
+        return TransportBlocks(self._settings, bits) if channel.has_grants else self.build(bits)

@@ -26,6 +26,7 @@ from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_
 from vlnsf_ray.evaluation.real_code.budget import averaged_sampling, counted_sampling
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
+from vlnsf_ray.evaluation.real_code.versions import coded_bits
 from vlnsf_ray.evaluation.source import Coded, Sampling, Source
 from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.design import AnyDesign
@@ -38,6 +39,8 @@ _EXACT_BEYOND = 10.0
 _AVERAGED_SHIFT, _COUNTED_SHIFT = 2.0, 8.0
 # The log-odds, in nats, that ``tempered`` leaves as they are.
 _PIVOT = -3.0
+# The most LLRs in the soft buffers of the packets that are decoded together.
+_MOST_LLRS = 2**24
 # The tables of a tally: the terms, the same without weights, and the words that a CRC refused.
 _TERMS, UNWEIGHTED, _REFUSED = range(3)
 
@@ -64,7 +67,7 @@ class DecodingReceiver(Receiver):
         carrier = bit_channel(channel)
         assert carrier is not None
         self.code, self.carrier = coded.code, carrier
-        self.codec = build_codec(coded.code, coded.bits)
+        self.codec = build_codec(coded.code, coded.bits, channel)
         self.counts_errors = not coded.code.has_true_odds(channel)
         self.chunk = LANES if self.codec.is_batched else 16
         self.channel = channel
@@ -115,6 +118,12 @@ class DecodingReceiver(Receiver):
         if self.code.crc_bits:
             tables.append(PacketTable(odds, wrong * (odds == REFUSED), weights))
         return tables
+
+    def at_a_time(self, layouts: Sequence[RoundLayout]) -> int:
+        # A grant's transport block, and its rounds, can be far larger than any other codeword.
+        size = self.codec.for_layout(layouts[0], coded_bits(self.channel, layouts[0])).size
+        size = max(size, sum(each.n for each in layouts) // 8)
+        return min(self.chunk, 1 << max(_MOST_LLRS // size, 1).bit_length() - 1)
 
     def seconds(self, study: Study, layouts: Sequence[RoundLayout]) -> float:
         return self.codec.seconds

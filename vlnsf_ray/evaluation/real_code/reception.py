@@ -57,15 +57,17 @@ def decode_rounds(
     """
     alive = np.arange(len(messages))
     symbols = [sum(sent.groups[number].n_d for number in each) for each in sent.rounds]
-    width = carrier.bits_a_symbol
-    buffer = codec.for_first_round(width * symbols[0]).soft_buffer(messages)
+    carriers = [carrier.for_round(layout) for layout in sent.layouts]
+    first_count = carriers[0].bits_a_symbol * symbols[0]
+    buffer = codec.for_layout(sent.layouts[0], first_count).soft_buffer(messages)
     confidence = np.full((len(symbols), alive.size), -CERTAIN, f32)
     right = np.zeros(confidence.shape, np.bool_)
     for nu, (layout, limit) in enumerate(zip(sent.layouts, limits, strict=False)):
+        width = carriers[nu].bits_a_symbol
         buffer.begin_round(layout, width * symbols[nu], width)
         for number in sent.rounds[nu]:
             draws, gains = partial(noise, number, alive), sent.gains(number, alive)
-            channel = partial(carrier.llrs, noise=draws, block=gains)
+            channel = partial(carriers[nu].llrs, noise=draws, block=gains)
             buffer.transmit(width * sent.groups[number].n_d, channel)
         if limit is None:
             continue

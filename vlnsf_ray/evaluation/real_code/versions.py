@@ -21,7 +21,9 @@ def coded_bits(channel: ChannelModel, layout: RoundLayout) -> int:
     """The number of coded bits that a round carries."""
     carrier = bit_channel(channel)
     assert carrier is not None
-    return carrier.bits_a_symbol * sum(block.n_d for block in channel.symbol_groups(layout))
+    return carrier.for_round(layout).bits_a_symbol * sum(
+        block.n_d for block in channel.symbol_groups(layout)
+    )
 
 
 class Repeats:

@@ -44,6 +44,7 @@ def measure_columns(study: Study, estimate: Estimate[Any]) -> Row:
         "epsilon_dropped": 1 - q,
     }
 
+    row |= rounds_of(study).error_columns(estimate.heard, undetected + result.timeout)
     return row | error_columns(study, estimate)
 
 
@@ -61,6 +62,7 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
 def error_columns(study: Study, estimate: Estimate[Any]) -> Row:
     """The columns for ε, its limits, the sample size, and any warning about their accuracy."""
     warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
+    warnings += rounds_of(study).warnings(estimate.design)
     row: Row = {
         "epsilon": with_dropping(estimate.performance.epsilon, q),
         "epsilon_upper": with_dropping(estimate.epsilon_upper, q),

@@ -49,9 +49,9 @@ def code_columns(study: Study, first: RoundLayout | None = None) -> Row:
     from vlnsf_ray.codes.codec import build_codec
     from vlnsf_ray.evaluation.real_code.versions import coded_bits
 
-    codec = build_codec(study.code, study.requirement.bits)
+    codec = build_codec(study.code, study.requirement.bits, study.channel)
     if first is not None:
-        codec = codec.for_first_round(coded_bits(model_of(study), first))
+        codec = codec.for_layout(first, coded_bits(model_of(study), first))
     return {"code": json.dumps(codec.description(), separators=(",", ":"))}
 
 

@@ -54,7 +54,8 @@ class TuningRun:
         self, source: Source, study: Study, design: AnyDesign, limits: list[Limits], packets: int
     ) -> None:
         self._study, self._design, self._receiver = study, design, decoding_receiver(source)
-        self._layouts, chunk = layouts_of(study, design), self._receiver.chunk
+        self._layouts = layouts_of(study, design)
+        chunk = self._receiver.at_a_time(self._layouts)
         calls = [(self._layouts, limits, number) for number in range(packets // chunk)]
         fades, confidence, right = zip(*gather(source, _draw_chunk, calls, chunk), strict=True)
         self._fades, self._confidence = Fades.joined(fades), np.hstack(confidence)
@@ -106,5 +107,7 @@ def _draw_chunk(
 ) -> _Chunk:
     receiver, generator = decoding_receiver(source), source.generator(2, chunk)
     process = fading_process(source.channel, layouts)
-    sent = Transmission.draw(source.channel, layouts, process, generator, receiver.chunk)
+    sent = Transmission.draw(
+        source.channel, layouts, process, generator, receiver.at_a_time(layouts)
+    )
     return _Chunk(sent.fades.summary(), *receiver.decide(sent, limits, generator))

@@ -1,0 +1,1 @@
+"""The search among grants. Start reading at ``search``."""
