@@ -7,11 +7,17 @@ from typing import Any
 from vlnsf_ray.baseline.converse import converse_blocklength
 from vlnsf_ray.baseline.dropping import SentFraction
 from vlnsf_ray.baseline.hopeless import why_hopeless
-from vlnsf_ray.baseline.shortest import fixed_length_rival
+from vlnsf_ray.baseline.shortest import Rival, fixed_length_rival
 from vlnsf_ray.baseline.winner import winner_columns
 from vlnsf_ray.evaluation.journal import checkpoint_name, current_journal, phase
 from vlnsf_ray.evaluation.performance import model_of, yardstick_of
-from vlnsf_ray.evaluation.rows.question import Solved, code_columns, question_columns
+from vlnsf_ray.evaluation.rows.question import (
+    Row,
+    Solved,
+    code_columns,
+    design_columns,
+    question_columns,
+)
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf
 from vlnsf_ray.evaluation.steps import step
@@ -20,11 +26,14 @@ from vlnsf_ray.readers.rivals import compared_time
 from vlnsf_ray.search.best_design import Found, find_best, sent_once
 from vlnsf_ray.search.driver import better
 from vlnsf_ray.search.equal.grid import MOST_GRID_TRIALS
-from vlnsf_ray.search.outcome import outcome_columns
+from vlnsf_ray.search.outcome import outcome_columns, why_missed
 from vlnsf_ray.search.thresholds import sent_fraction
 from vlnsf_ray.search.trials import trial_columns
 from vlnsf_ray.spec.code import read_code
+from vlnsf_ray.spec.command import FixedLength
+from vlnsf_ray.spec.grant import MOST_GRANTS
 from vlnsf_ray.spec.study import Study
+from vlnsf_ray.store.layouts import LAYOUTS
 
 _WHY_NOT_ONCE = (
     " The code sent once, which meets the target, is not bound by this study's header_uses, "
@@ -37,16 +46,45 @@ def solve(study: Study, source_of: SourceOf) -> Solved:
 
     The row has the best design, and the fixed-length code that it is compared with (its rival).
     """
+    if study.channel.has_grants:
+        return solve_with_grants(study, source_of, study.search.max_rounds or MOST_GRANTS)
     if reason := why_hopeless(study):
-        # No design is tried, so ε is that of sending nothing.
-        outcome = {"feasible": False, "reason": reason, "epsilon": 1.0, "epsilon_upper": 1.0}
-        return question_columns(study) | outcome | {"samples": 0, "trials": 0}, {}
+        return _untried(study, reason)
     if study.code is not None:
         return _solve_with_code(study, source_of)
     row, trials = _solved(study, study, find_best(study, source_of(study)))
     with phase("the fixed-length code"):
         rival = fixed_length_rival(study, source_of(study), _sent_fraction_of(study))
     return row | winner_columns(row, rival), trials
+
+
+def _untried(study: Study, reason: str) -> Solved:
+    """No design is tried, so ε is that of sending nothing."""
+    outcome = {"feasible": False, "reason": reason, "epsilon": 1.0, "epsilon_upper": 1.0}
+    return question_columns(study) | outcome | {"samples": 0, "trials": 0}, {}
+
+
+def solve_with_grants(study: Study, source_of: SourceOf, most_rounds: int) -> Solved:
+    """``solve`` where rounds are grants. The rival is the best of one round."""
+    from vlnsf_ray.search.grants import best_grants, reasons
+
+    if reason := reasons.why_nothing_fits(study):
+        return _untried(study, reason)
+    best, once, trials = best_grants.find_best_grants(study, source_of, most_rounds)
+    row = question_columns(study) | code_columns(study)
+    row |= outcome_columns(study, best, reasons.why_missed) | {"trials": len(trials)}
+    rival = Rival()
+    if once is not None:
+        (grant,) = row["code_schedule"] = design_columns(study, once.design)["schedule"]
+        rival = Rival(grant["n"], own_times=once.estimate.performance.times())
+    return row | winner_columns(row, Rival(), rival), best_grants.trial_columns(study, trials)
+
+
+def best_single_grant(study: Study, source_of: SourceOf) -> Row:
+    """The row of ``fixed-length`` where rounds are grants. It is the rival of ``solve``."""
+    row, _ = solve_with_grants(study.changed(command=None), source_of, most_rounds=1)
+    row["blocklength"] = row.get("code_blocklength")
+    return {key: row[key] for key in LAYOUTS[FixedLength.name].stored.names if key in row}
 
 
 def _sent_fraction_of(study: Study) -> SentFraction:
@@ -94,7 +132,7 @@ def _solved(asked: Study, study: Study, found: Found) -> Solved:
     only by having the generator polynomials filled in, if the user left them to a search.
     """
     best, trials = found.best, found.log.equal
-    row = question_columns(asked) | code_columns(study) | outcome_columns(study, best)
+    row = question_columns(asked) | code_columns(study) | outcome_columns(study, best, why_missed)
     row["trials"] = len(trials) + len(found.log.schedules)
     if len(trials) >= MOST_GRID_TRIALS:
         cut_short = (

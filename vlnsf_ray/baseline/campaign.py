@@ -18,6 +18,13 @@ from vlnsf_ray.spec.values import within
 def fixed_length_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]:
     """The studies with the arguments ``given``, once all of them have accepted these."""
     channel = campaign.studies[0].channel
+    if channel.has_grants:
+        for name in given:
+            raise InputError(
+                f"{name} does not apply to {channel.kind}, where this command finds the best "
+                "single grant; restrict it under [search], or give a grant to evaluate"
+            )
+        return [study.changed(command=FixedLength()) for study in campaign.studies]
     blocklength, n_tot, n_p = (
         within(given.get(name), name, 1, channel.most_uses)
         for name in ("blocklength", "n_tot", "n_p")

@@ -56,7 +56,11 @@ class Worker:
 
     def _obey(self, study: Study, source_of: SourceOf) -> Solved:
         asked = study.command
-        if isinstance(asked, FixedLength):
+        if isinstance(asked, FixedLength) and study.channel.has_grants:
+            from vlnsf_ray.workflow import best_single_grant
+
+            row = best_single_grant(study, source_of)
+        elif isinstance(asked, FixedLength):
             row = self._fixed_length.row(study, source_of(study.changed(code=None)), asked)
         elif isinstance(asked, Simulate):
             from vlnsf_ray.simulator.campaign import simulation_row

@@ -28,7 +28,6 @@ class GrantSender:
     def __init__(self, study: Study, grants: Sequence[Grant]) -> None:
         assert isinstance(study.channel, SharedChannel) and study.code is not None
         self._channel, self._grants = study.channel, grants
-        self._guesses = study.requirement.bound == "tight"
         self._rounds = rounds_sent(study.channel, grants)
         codec = build_codec(study.code, study.requirement.bits, study.channel)
         assert isinstance(codec, TransportBlocks)
@@ -92,7 +91,7 @@ class GrantSender:
             held.keep(goes_on)
             listening = listening[goes_on]
         fate[decoded] = Fate.UNDETECTED
-        fate[right & (decoded | self._guesses)] = Fate.DELIVERED
+        fate[right & decoded] = Fate.DELIVERED
         return Counts.of(rounds, fate, tau_tx, tau_rx, heard)
 
     def _reads_ack(self, grant: Grant, decoded: Flags, answers: bool, rng: Generator) -> Flags:

@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.optuna_logs import quiet_optuna
 from vlnsf_ray.spec.messages import shown
+from vlnsf_ray.store.schema import GRANT_KEYS
 from vlnsf_ray.store.store import Store
 
 _PARAMETERS = ("n_tot", "n_f", "n_p", "gamma_f", "gamma_dec", "q", "s", "max_rounds")
@@ -62,6 +63,8 @@ def rebuild(store: Store, rows: Sequence[Row]) -> optuna.storages.InMemoryStorag
 
 def _with_first_round(trial: Row) -> Row:
     """Unequal rounds have no common sizes, so the first stands for them."""
+    if trial["grants"]:
+        return {**trial, **trial["grants"][0], "n_f": None, "n_p": None}
     if not trial["schedule"]:
         return trial
     first = trial["schedule"][0]
@@ -74,8 +77,8 @@ def _known(value: float | None) -> bool:
 
 def _ranges(trials: Sequence[Row]) -> dict[str, BaseDistribution]:
     ranges: dict[str, BaseDistribution] = {}
-    for name in _PARAMETERS:
-        if values := [trial[name] for trial in trials if _known(trial[name])]:
+    for name in (*_PARAMETERS, *GRANT_KEYS):
+        if values := [trial[name] for trial in trials if _known(trial.get(name))]:
             kind = IntDistribution if isinstance(values[0], int) else FloatDistribution
             ranges[name] = kind(min(values), max(values))
     return ranges
@@ -86,8 +89,8 @@ def _frozen(trial: Row, ranges: Mapping[str, BaseDistribution], objective: str) 
     complete = trial["feasible"] and _known(trial[objective])
     measures = ("epsilon", "service_time", "receiver_latency")
     notes = {name: trial[name] for name in measures if _known(trial[name])}
-    if trial["schedule"]:
-        notes["schedule"] = json.dumps(trial["schedule"])
+    if schedule := trial["schedule"] or trial["grants"]:
+        notes["schedule"] = json.dumps(schedule)
     return create_trial(
         state=TrialState.COMPLETE if complete else TrialState.PRUNED,
         value=trial[objective] if complete else None,

@@ -89,7 +89,11 @@ class SlotTiming:
 
     def place(self, grants: Sequence[Grant]) -> Placements:
         """The rounds of the stated arrival, or else of the arrival that waits longest."""
-        return _worst(self, tuple(map(TimeKeys.of, grants)))
+        return self.place_keys(tuple(map(TimeKeys.of, grants)))
+
+    def place_keys(self, rounds: tuple[TimeKeys, ...]) -> Placements:
+        """``place``, for a search that has built no grants."""
+        return _worst(self, rounds)
 
     def from_arrival(self, rounds: Sequence[TimeKeys], arrival: int) -> Placements:
         placed, ready = [], arrival

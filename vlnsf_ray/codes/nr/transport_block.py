@@ -20,6 +20,14 @@ from vlnsf_ray.codes.nr.scrambling import gold_sequence
 from vlnsf_ray.codes.soft_buffer import Channel, Flags, SoftBuffer
 
 
+@lru_cache(maxsize=256)
+def code_block_graph(block: TransportBlock) -> LiftedGraph:
+    """The graph of each code block. The block's own CRC is shared out among several."""
+    if block.code_blocks > 1:
+        return LiftedGraph(block.base_graph, (block.bits + 24) // block.code_blocks, CRC24B)
+    return LiftedGraph(block.base_graph, block.bits, CRC16 if block.crc_bits == 16 else CRC24A)
+
+
 class TransportBlocks(Codec):
     """The code for a payload of ``bits``, in one ``block``.
 
@@ -30,10 +38,7 @@ class TransportBlocks(Codec):
     def __init__(self, settings: Settings, bits: int, block: TransportBlock | None = None) -> None:
         self._settings = settings
         self.block = block = block or TransportBlock(bits, 2 if bits <= 3824 else 1)
-        self._crc = CRC16 if block.crc_bits == 16 else CRC24A
-        graph = LiftedGraph(block.base_graph, block.bits, self._crc)
-        if block.code_blocks > 1:
-            graph = LiftedGraph(block.base_graph, (block.bits + 24) // block.code_blocks, CRC24B)
+        graph = code_block_graph(block)
         self.code_block = nr_codec(settings, graph)
         size = block.code_blocks * graph.buffer_size
         super().__init__(bits, np.arange(size), size)

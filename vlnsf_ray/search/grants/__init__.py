@@ -1,1 +1,1 @@
-"""The search among grants. Start reading at ``search``."""
+"""The search among grants: ``space`` lists them, ``screen`` ranks them, and ``search`` decodes."""
