@@ -141,7 +141,7 @@ def test_counting_shows_its_packets_and_times_only_those_in_hand(
     requirement = STUDY["requirement"] | {"epsilon": 5e-2}
     done = vlnsf(command, file_of(channel=channel, requirement=requirement, search={}), *design)
     shown = re.findall(r"([\d,]+) of ([\d,]+) packets, about", done.err)
-    assert shown[0] == ("512", "4,096")
+    assert ("512", "4,096") in shown
     assert re.search(r"of 8,192 packets, about 1 s left for these; [\d,]+ may be needed", done.err)
     assert "rough guess" not in done.err
     assert len(shown) > 16

@@ -65,13 +65,13 @@ seed = 0
 [channel]
 kind = "{kind}"
 {channel}\
-# feedback_delay = 20         # idle channel uses after each feedback; default: 0
+# feedback_delay = 20         # idle channel uses between feedback and the next round; default: 0
 {timing}
 [requirement]
 bits = 30                     # the payload
 max_latency = 400             # the deadline, in channel uses
 epsilon = 1e-5                # the highest error probability allowed
-objective = "service_time"    # the average to minimise; or "receiver_latency", or "airtime"
+objective = "service_time"    # to minimise; or "delivery_time", "receiver_latency", "airtime"
 # bound = "tight"             # default: "theorem1", the paper's bound
 
 [search]
@@ -85,7 +85,7 @@ _TIMING = """\
 # uses_per_ms = 1000          # gives times in ms too, and allows max_latency_ms as the deadline
 """
 # Study files beside this module. jobs/ has a link to each.
-_EXAMPLES = ("nr-urllc",)
+_EXAMPLES = ("nr-pusch", "nr-pdsch", "nr-urllc")
 
 
 def register(app: typer.Typer) -> None:
@@ -98,7 +98,9 @@ def init(
     ),
     channel: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help=f"One of {', '.join(_CHANNELS)}. Default: biawgn."),
+        typer.Option(
+            metavar="KIND", help=f"{', '.join(_CHANNELS)}, pusch or pdsch. Default: biawgn."
+        ),
     ] = None,
     example: Annotated[
         str | None,
@@ -110,6 +112,8 @@ def init(
     from vlnsf_ray.spec.values import choice
 
     name = json.dumps(name_of_file(file), ensure_ascii=False)
+    if example is None and (channel or "").lower() in ("pusch", "pdsch"):
+        example, channel = f"nr-{channel}", None
     if example is None:
         kind = choice("biawgn" if channel is None else channel, list(_CHANNELS), "--channel")
         text = _STUDY.format(

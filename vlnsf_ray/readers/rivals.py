@@ -5,8 +5,10 @@ code it is the same code sent once. For a random code it is a fixed-length rando
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from vlnsf_ray.readers.grants import all_have_grants, has_grants
 
 _Row = Mapping[str, Any]
 
@@ -67,6 +69,17 @@ def is_shortened(time: float | None, length: int | None) -> bool:
     return bool(time and length and time < length - 0.05)
 
 
+def sent_once_columns(rows: Sequence[_Row]) -> list[str]:
+    """The columns of a real code's rival that are worth showing."""
+    once = [row for row in rows if row["code_blocklength"]]
+    if all_have_grants(once):
+        # A grant's length leaves out its PDCCH and its waits.
+        return ["code_time"]
+    if any(is_shortened(row["code_time"], row["code_blocklength"]) for row in once):
+        return ["code_blocklength", "code_time"]
+    return ["code_blocklength"] if once else []
+
+
 def uses_no_feedback(row: _Row) -> bool:
     """Whether the target is met by a design of one round, which is a fixed-length code itself."""
     return bool(row["feasible"] and row["max_rounds"] == 1)
@@ -96,6 +109,8 @@ def has_approximate_baseline(row: _Row) -> bool:
 
 def has_outdated_verdict(row: _Row) -> bool:
     """Whether an earlier release chose the row's winner by a rule since corrected."""
+    if has_grants(row):
+        return False
     has_lost = row["feasible"] and row["winner"] == "fixed-length" and not uses_no_feedback(row)
     if has_lost and row["objective"] == "receiver_latency" and row["delivery_time"] is None:
         return True

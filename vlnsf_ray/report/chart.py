@@ -20,7 +20,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from vlnsf_ray.report.columns import Columns, to_text
-from vlnsf_ray.report.points import ERROR_PARTS, Point
+from vlnsf_ray.report.points import ERROR_PARTS, Point, error_parts
 
 # The text width of a two-column journal page, in inches.
 WIDTH = 7.16
@@ -34,6 +34,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P")
 # The marker of a probability of which only the upper limit is known. No line joins it.
 LIMIT: dict[str, Any] = {"marker": "v", "ms": 4.2, "mfc": "white", "mew": 0.8, "ls": ""}
 PART_COLOURS = dict(zip(ERROR_PARTS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True))
+PART_COLOURS |= {"epsilon_data": "#009E73", "epsilon_missed_grant": "#CC79A7"}
 BASELINE = "#555555"
 
 N_TOT = r"$n_\mathrm{tot}$"
@@ -148,8 +149,8 @@ def add_milliseconds(axes: Axes, points: Iterable[Point], *, upright: bool = Fal
         add(side, functions=scale).set(**{"ylabel" if upright else "xlabel": "ms"})  # type: ignore[arg-type]
 
 
-def part_keys() -> list[Artist]:
-    return [Patch(color=PART_COLOURS[part], label=name) for part, name in ERROR_PARTS.items()]
+def part_keys(points: Sequence[Point]) -> list[Artist]:
+    return [Patch(color=PART_COLOURS[k], label=name) for k, name in error_parts(points).items()]
 
 
 def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:

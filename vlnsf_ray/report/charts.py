@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pyarrow as pa
 
+from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.report.chart import Chart, house_style
 from vlnsf_ray.report.comparison import comparison_chart
 from vlnsf_ray.report.curve_charts import budget_chart, design_chart, time_chart
@@ -13,11 +14,12 @@ from vlnsf_ray.report.grid import grid_chart
 from vlnsf_ray.report.landscape import landscape_chart
 from vlnsf_ray.report.maps import map_charts
 from vlnsf_ray.report.schedule import schedule_chart
+from vlnsf_ray.report.slots import slots_chart
 from vlnsf_ray.report.sweep import MOST_CURVES, Sweep
 
 CHART_NAMES = (
     *("time-map", "saving-map", "time", "design", "budget"),
-    *("comparison", "schedule", "delivery", "landscape", "error-rate", "grid"),
+    *("comparison", "schedule", "delivery", "landscape", "error-rate", "grid", "slots"),
 )
 
 
@@ -28,6 +30,7 @@ def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> l
     charts: list[Chart] = []
     featured = sweep.featured()
     designs = [point for point in featured if point.status == "feasible"]
+    free = [point for point in designs if not has_grants(point.row)]
     with house_style():
         if sweep.x is None:
             if any(point.time or point.row["fixed_blocklength"] for point in sweep.points):
@@ -37,14 +40,16 @@ def draw_charts(sweep: Sweep, read_trials: Callable[[list[str]], pa.Table]) -> l
                 charts += map_charts(sweep)
             curves = Curves.of(sweep, sweep.x)
             charts.append(time_chart(curves))
-            if designs:
+            if free:
                 charts.append(design_chart(curves))
             if any(point.error_shares() for point in curves.points):
                 charts.append(budget_chart(curves))
         if grid := grid_chart(sweep, designs):
             charts.append(grid)
-        if designs:
-            charts.append(schedule_chart(sweep, designs))
+        if slots := slots_chart(sweep, designs):
+            charts.append(slots)
+        if free:
+            charts.append(schedule_chart(sweep, free))
         if timed := [point for point in designs if point.undelivered]:
             charts.append(delivery_chart(sweep, timed))
         trials = read_trials([point.row["study"] for point in featured])

@@ -7,12 +7,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from vlnsf_ray.readers.grants import all_have_grants
+from vlnsf_ray.readers.rivals import sent_once_columns
 from vlnsf_ray.readers.times import times_shown
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, Chart, floats, literal
 from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
-from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption
+from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption, error_parts
 from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep
 from vlnsf_ray.wording.error_rates import epsilon_text
 from vlnsf_ray.wording.selection import spread
@@ -29,7 +31,10 @@ _BARS = {
     "converse_blocklength": ("converse on its length", "#c4c4c4"),
     "fixed_time": ("fixed-length, dropping packets", "#8f8f8f"),
 }
-_LATER_COLUMNS = ("epsilon_upper", "delivery_time", "delivery_time_stderr", "transmissions")
+_LATER_COLUMNS = (
+    *("epsilon_upper", "delivery_time", "delivery_time_stderr", "transmissions"),
+    *("epsilon_data", "epsilon_missed_grant"),
+)
 _REMARK: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic"}
 
 
@@ -40,8 +45,11 @@ def comparison_chart(sweep: Sweep) -> Chart:
     height = 0.9 if any(point.row["code"] for point in points) else 0.6
     figure = chart.new_figure(0.65 + height * (len(points) + 1))
     times, budget = figure.subplots(1, 2, width_ratios=(3, 2), sharey=True)
-    wanted = [*times_shown([p.row for p in points]), "code_blocklength"]
-    wanted += ["code_time"] * any(point.code_drops for point in points)
+    whole = [point.row for point in points]
+    # A grant's airtime and its times are counts of such different size that they share no axis.
+    are_grants = all_have_grants(whole)
+    wanted = list(dict.fromkeys(p.objective for p in points)) if are_grants else times_shown(whole)
+    wanted += sent_once_columns(whole)
     wanted += ["random_coding_time", "fixed_blocklength", "converse_blocklength"]
     wanted += ["fixed_time"] * any(point.baseline_drops for point in points)
     keys = _draw_times(times, rows, wanted)
@@ -52,7 +60,7 @@ def comparison_chart(sweep: Sweep) -> Chart:
         axes.grid(False, axis="y")
         axes.tick_params(axis="y", length=0)
     figure.legend(handles=keys, loc="outside lower left", ncols=2)
-    figure.legend(handles=chart.part_keys(), loc="outside lower right", ncols=2)
+    figure.legend(handles=chart.part_keys(points), loc="outside lower right", ncols=2)
     caption = (
         "(a) The best variable-length design beside the shortest fixed-length code that meets "
         "the same target. Error bars span two standard errors either way. (b) How the design "
@@ -102,6 +110,8 @@ def _draw_times(axes: Axes, rows: list[dict[str, Any]], wanted: list[str]) -> li
         axes.bar_label(bars, labels, padding=3, fontsize=7)
     axes.set(title="(a) Time", xlabel="channel uses", xlim=(0, 1.14 * max(axes.dataLim.x1, 1)))
     names = {column: _BARS[column][0] for column in present}
+    if "code_time" in names and "code_blocklength" not in names:
+        names["code_time"] = "the best single grant"
     if any(row["code_blocklength"] or row["random_coding_time"] for row in rows):
         names |= {column: f"random {names[column]}" for column in names if "fixed_" in column}
     return [Patch(color=_BARS[column][1], label=name) for column, name in names.items()]
@@ -110,7 +120,7 @@ def _draw_times(axes: Axes, rows: list[dict[str, Any]], wanted: list[str]) -> li
 def _draw_budget(axes: Axes, points: list[Point]) -> None:
     shares = [point.error_shares() for point in points]
     before = np.zeros(len(points))
-    for part in ERROR_PARTS:
+    for part in error_parts(points):
         widths = floats(each.get(part, 0.0) for each in shares)
         colour = chart.PART_COLOURS[part]
         bars = axes.barh(range(len(points)), widths, height=0.45, left=before, color=colour)

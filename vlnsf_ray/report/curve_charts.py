@@ -12,7 +12,7 @@ from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, N_F, N_P, N_TOT, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import Columns
 from vlnsf_ray.report.curves import Curves
-from vlnsf_ray.report.points import ERROR_PARTS, code_caption
+from vlnsf_ray.report.points import code_caption, error_parts
 from vlnsf_ray.report.time_panel import TimePanel
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.settings import name_of
@@ -90,7 +90,7 @@ def budget_chart(curves: Curves) -> Chart:
     for curve, axes in zip(curves.each, chart.panels(figure, count, across), strict=True):
         shares = [point.error_shares() if point else {} for point in curve.points]
         below = np.zeros(len(shares))
-        for part in ERROR_PARTS:
+        for part in error_parts(curves.points):
             columns[f"{part}_percent{curve.suffix}"] = [each.get(part) for each in shares]
             above = below + floats(each.get(part, 0.0) for each in shares)
             colour = chart.PART_COLOURS[part]
@@ -100,7 +100,7 @@ def budget_chart(curves: Curves) -> Chart:
         axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 100), ylabel="share of ε [%]")
         if count > 1:
             axes.set_title(literal(curve.label, 96 // across))
-    chart.add_legend(figure, chart.part_keys())
+    chart.add_legend(figure, chart.part_keys(curves.points))
     caption = "How each design spends its error probability."
     if any(point.has_only_a_limit for point in curves.points):
         caption += " A blank stretch has no design, or only an upper limit on ε."

@@ -23,6 +23,7 @@ _DESIGN_COLUMNS = (
     *("epsilon", "epsilon_upper", "n_tot", "n_f", "n_p", "max_rounds", "q", "p_sc", "p_cs"),
     *("airtime", "airtime_stderr", "rate", "ebn0_db"),
 )
+_LATER = ("delivery_time", "delivery_time_stderr", "transmissions")
 
 
 @dataclass(frozen=True)
@@ -122,14 +123,14 @@ class Curves:
         columns: Columns = {self.x.name: list(self.x.numbers)}
         for curve in self.each:
             rows = [self._values_of(point) if point else {} for point in curve.points]
-            for name in (*_DESIGN_COLUMNS, *_BASELINE_COLUMNS, "feasible", *WITH_A_CODE):
+            for name in (*_DESIGN_COLUMNS, *_BASELINE_COLUMNS, "feasible", *WITH_A_CODE, *_LATER):
                 columns[name + curve.suffix] = [row.get(name) for row in rows]
             if curve.limit is not None:
                 columns[f"time_at_inf{curve.suffix}"] = [curve.limit] * len(rows)
         return columns
 
     def _values_of(self, point: Point) -> dict[str, float | None]:
-        return {column: point.designed(column) for column in _DESIGN_COLUMNS} | {
+        return {column: point.designed(column) for column in (*_DESIGN_COLUMNS, *_LATER)} | {
             "fixed_blocklength": point.row["fixed_blocklength"],
             "fixed_time": point.fixed_time,
             "converse_blocklength": self.converse.get(point),

@@ -5,9 +5,11 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from vlnsf_ray.readers.error_limits import is_unseen
+from vlnsf_ray.readers.grants import all_have_grants
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, COLOURS, LIMIT, Chart, line_key, literal
 from vlnsf_ray.report.columns import from_rows
@@ -36,6 +38,11 @@ def delivery_chart(sweep: Sweep, points: Sequence[Point]) -> Chart:
     axes.set_ylim(min(axes.dataLim.y0, targets[0]) / 3, 1.5)
     axes.yaxis.set_minor_locator(NullLocator())
     chart.add_milliseconds(axes, points)
+    symbol, *others = {symbol_uses(point.row) for point in points}
+    if symbol and not others and all_have_grants(point.row for point in points):
+        symbols = MaxNLocator(integer=True).tick_values(0, axes.get_xlim()[1] / symbol)[:-1]
+        axes.set_xticks([n * symbol for n in symbols], [f"{n:g}" for n in symbols])
+        axes.set_xlabel("time [OFDM symbols]")
     limits = sum(point.has_only_a_limit for point in points)
     if limits < len(points):
         keys.append(line_key("lost or wrong in the end, ε", color=BASELINE, **_LOST))

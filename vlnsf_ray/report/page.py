@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from vlnsf_ray.report import summary
 from vlnsf_ray.report.chart import PART_COLOURS, Chart
 from vlnsf_ray.report.given import GivenRows
-from vlnsf_ray.report.points import ERROR_PARTS
+from vlnsf_ray.report.points import error_parts
 from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.report.table import build_table
 from vlnsf_ray.spec.command import RUN
@@ -42,7 +42,7 @@ def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv
         "has_code": any(row["code"] for row in rows),
         "has_threshold": any(point.has_threshold for point in sweep.points if point.row["code"]),
         "table": build_table(sweep),
-        "parts": ERROR_PARTS,
+        "parts": error_parts(sweep.points),
     }
     return _render("page.html", store, charts, results_csv, context)
 

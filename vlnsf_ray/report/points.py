@@ -1,5 +1,6 @@
 """Result rows as points: the settings that were asked for, and what came of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,7 +10,9 @@ from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers import times as row_times
 from vlnsf_ray.readers.code_names import accepts_anything
 from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.grants import SlotDesign, all_have_grants, has_grants, slots_of
 from vlnsf_ray.readers.on_grid import GridDesign, grid_of
+from vlnsf_ray.wording import grants
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 
 Status = Literal["feasible", "infeasible", "failed"]
@@ -20,6 +23,7 @@ ERROR_PARTS = {
     "epsilon_timeout": "timeout",
     "epsilon_dropped": "dropped",
 }
+_EVERY_PART = ERROR_PARTS | grants.ERROR_PARTS
 # The columns that only a study with a real code has.
 WITH_A_CODE = ("random_coding_time", "code_blocklength", "code_time")
 
@@ -61,11 +65,6 @@ class Point:
         return rivals.rival_time(self.row)
 
     @property
-    def code_drops(self) -> bool:
-        """As ``baseline_drops``, for the real code sent once."""
-        return rivals.is_shortened(self.row["code_time"], self.row["code_blocklength"])
-
-    @property
     def baseline_drops(self) -> bool:
         """Whether dropping packets shortens the fixed-length time enough to show."""
         return rivals.is_shortened(self.fixed_time, self.row["fixed_blocklength"])
@@ -92,6 +91,10 @@ class Point:
     @property
     def grid(self) -> GridDesign | None:
         return grid_of(self.whole_row)
+
+    @property
+    def slots(self) -> SlotDesign | None:
+        return slots_of(self.whole_row)
 
     @property
     def timeline(self) -> list[row_times.Moments]:
@@ -148,7 +151,7 @@ class Point:
         """
         if self.status != "feasible":
             return None
-        if column in ("epsilon", *ERROR_PARTS) and self.has_only_a_limit:
+        if column in ("epsilon", *_EVERY_PART) and self.has_only_a_limit:
             return None
         value: float | None = self.row[column]
         if self.has_unequal_rounds and column in ("n_tot", "n_f", "n_p"):
@@ -158,9 +161,17 @@ class Point:
 
     def error_shares(self) -> dict[str, float]:
         """Each part's share of ε in per cent; empty without a design, or with only a limit."""
-        parts = {part: self.designed(part) or 0.0 for part in ERROR_PARTS}
+        parts = {part: self.designed(part) or 0.0 for part in error_parts([self])}
         total = sum(parts.values())
         return {part: 100 * value / total for part, value in parts.items()} if total else {}
+
+
+def error_parts(points: Sequence[Point]) -> dict[str, str]:
+    """The columns into which the points' ε is divided, and their names."""
+    parts: dict[str, str] = {}
+    for is_grant in sorted({has_grants(point.row) for point in points}):
+        parts |= grants.ERROR_PARTS if is_grant else ERROR_PARTS
+    return parts
 
 
 def read_points(results: pa.Table) -> list[Point]:
@@ -191,6 +202,8 @@ def _prefer_milliseconds(points: list[Point]) -> None:
 
 def code_caption(points: list[Point]) -> str:
     """What a figure's caption adds where the designs are for a real code."""
+    if all_have_grants(point.row for point in points):
+        return " The fixed-length code is the best grant that is sent once."
     if not any(point.row["code"] for point in points):
         return ""
     return " A real code competes with the same code sent once. Random codes are only a yardstick."

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.times import times_shown
+from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import symbol_uses, times_shown
 from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep
 from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text
+from vlnsf_ray.wording.grants import in_brief, time_text
 from vlnsf_ray.wording.numbers import duration, number, plural
 from vlnsf_ray.wording.settings import name_of, time_label, value_of
 from vlnsf_ray.wording.verdict import verdict as against_rival
@@ -114,6 +116,8 @@ def _verdict_of(point: Point) -> str:
     design = "No variable-length design was found that meets the target."
     if point.time is not None:
         time = f"{point.time:,.1f} channel uses{_in_ms(point, point.objective)}"
+        if has_grants(point.row):
+            time = time_text(point.row, point.objective, point.time)
         design = f"The best design has an {time_label([point.objective])} of {time}."
     is_compared = point.row["winner"] or point.row["fixed_method"]
     return " ".join([design, *(against_rival(point.row) if is_compared else [])])
@@ -160,23 +164,29 @@ def _epsilon_tile(point: Point) -> Tile:
     return Tile(epsilon_text(row, 3), label)
 
 
+def _time_tile(point: Point, time: str) -> Tile:
+    row, uses, unit = point.row, 1, _in_ms(point, time)
+    if has_grants(row) and time == "airtime":
+        unit = ", in resource elements"
+    elif has_grants(row):
+        uses, unit = symbol_uses(row) or 1, f", in symbols{unit}"
+    value = duration(row[time] / uses, (row[f"{time}_stderr"] or 0) / uses)
+    return Tile(value, time_label([time]) + unit)
+
+
 def _tiles_of(point: Point) -> list[Tile]:
     row = point.row
     most = plural(row["max_rounds"], "round", "rounds")
     if row["max_rounds"] == 1:
         rounds = Tile(most, "without feedback")
+    elif has_grants(row):
+        rounds = Tile(most, f"at most: {in_brief(point.schedule)}")
     elif point.has_unequal_rounds:
         rounds = Tile(most, "at most, of unequal length")
     else:
         rounds = Tile(most, f"at most, of {row['n_tot']} channel uses")
     shown = [
-        *(
-            Tile(
-                duration(row[time], row[f"{time}_stderr"]),
-                time_label([time]) + _in_ms(point, time),
-            )
-            for time in times_shown([row])
-        ),
+        *(_time_tile(point, time) for time in times_shown([row])),
         _epsilon_tile(point),
         rounds,
     ]
@@ -185,7 +195,7 @@ def _tiles_of(point: Point) -> list[Tile]:
         lengths += " + …" * (len(grid.rounds) > _MOST_VALUES_LISTED)
         shown.append(Tile(lengths, "OFDM symbols in the rounds"))
         shown.append(Tile(undelivered_text(row, grid.first_round_bler, 3), "first-round BLER"))
-    if row["code_blocklength"]:
+    if row["code_blocklength"] and not has_grants(row):
         shown.append(Tile(f"{row['code_blocklength']:,}", "the same code sent once"))
     if row["random_coding_time"]:
         label = f"{time_label([point.objective])} with a random code"

@@ -8,8 +8,9 @@ from functools import partial
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.code_names import name_code
 from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.grants import all_have_grants
 from vlnsf_ray.readers.times import times_shown
-from vlnsf_ray.report.points import ERROR_PARTS, Point
+from vlnsf_ray.report.points import Point, error_parts
 from vlnsf_ray.report.sweep import Sweep
 from vlnsf_ray.wording.error_rates import epsilon_text
 from vlnsf_ray.wording.numbers import duration, number
@@ -76,7 +77,7 @@ _TIMES = {
         "fixed length", hint="the shortest random code that meets the target"
     ),
     "code_blocklength": Heading("sent once", hint="the shortest length of the same code"),
-    "code_time": Heading("sent once, time", hint="its least average if it drops packets too"),
+    "code_time": Heading("sent once, time", hint="its least average, with any dropped packets"),
     "fixed_time": Heading("fixed time", hint="the least average if it drops packets too"),
     "random_coding_time": Heading("random code", hint="the best design's time with a random code"),
     "converse_blocklength": Heading("converse", hint="no fixed-length code is shorter"),
@@ -102,6 +103,13 @@ _DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
     "epsilon_upper": (Heading("ε", "99%", "one-sided 99% confidence limit"), _brief),
 }
 _ROUND = {
+    "symbols": Heading("symbols"),
+    "prbs": Heading("PRBs"),
+    "first_prb": Heading("from"),
+    "mcs": Heading("MCS"),
+    "cdm_groups": Heading("CDM groups"),
+    "repetitions": Heading("repetitions"),
+    "pucch_symbols": Heading("PUCCH"),
     "n": Heading("n"),
     "n_f": Heading("n", "f"),
     "n_p": Heading("n", "p"),
@@ -122,9 +130,9 @@ def build_table(sweep: Sweep) -> Table:
         if any(point.row[column] not in (None, _NEUTRAL.get(column)) for point in points)
     ]
     times = times_shown([point.row for point in points])
-    times += ["code_blocklength"] * any(point.row["code_blocklength"] for point in points)
-    times += ["code_time"] * any(point.code_drops for point in points)
-    times += ["fixed_blocklength", *["fixed_time"] * drops]
+    times += rivals.sent_once_columns([point.row for point in points])
+    if not all_have_grants(point.row for point in points):
+        times += ["fixed_blocklength", *["fixed_time"] * drops]
     times += [column for column in _BOUNDS if any(point.row[column] for point in points)]
     return Table(
         [Heading(axis_label(name)) for name in sweep.swept],
@@ -179,7 +187,7 @@ def _line(
         times=[_time_cell(point, column) for column in times],
         design=[_design_cell(point, column) for column in design],
         budget=[
-            (part, f"{ERROR_PARTS[part]} {_brief(row[part])}", share)
+            (part, f"{error_parts([point])[part]} {_brief(row[part])}", share)
             for part, share in point.error_shares().items()
         ],
         round_headings=[_ROUND[name] for name in stated],

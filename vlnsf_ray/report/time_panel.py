@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
+from vlnsf_ray.readers.grants import all_have_grants
 from vlnsf_ray.report.chart import BASELINE, Values, line_key, literal, missing_style
 from vlnsf_ray.report.curves import Curves
 from vlnsf_ray.wording.settings import describe
@@ -51,7 +52,8 @@ class TimePanel:
     def label_sizes(self) -> bool:
         """Write (n_tot, n_f) beside each point where it changes, if there is room."""
         curve, *others = self._curves.each
-        if others or self.is_sideways or len(curve.points) > _MOST_LABELLED:
+        are_grants = all_have_grants(point.row for point in self._curves.points)
+        if others or are_grants or self.is_sideways or len(curve.points) > _MOST_LABELLED:
             return False
         previous = None
         for at, point in zip(self._curves.at, curve.points, strict=True):

@@ -25,6 +25,15 @@ class Evaluate(Command):
     design: AnyDesign
 
 
+class Rank(Command):
+    """A search's rough look at a design whose errors come from fades. No user can ask for it.
+
+    It needs an estimate but no confidence limit, so it weights the fades and sends no scouts.
+    """
+
+    name = "rank"
+
+
 class FixedLength(Command):
     """The ε of a code that is sent once. What is None is searched."""
 

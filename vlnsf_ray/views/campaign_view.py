@@ -1,16 +1,18 @@
 """Many result rows, or many trials, as a compact table."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
 from vlnsf_ray.readers import rivals
+from vlnsf_ray.readers.grants import all_have_grants
 from vlnsf_ray.readers.times import times_shown
 from vlnsf_ray.readers.verdicts import TOO_CLOSE, is_too_close
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views.output import print_columns, print_json, say, say_wrapped, worded
 from vlnsf_ray.views.result_view import print_result
+from vlnsf_ray.wording.grants import in_brief
 from vlnsf_ray.wording.numbers import duration, number, plural
 from vlnsf_ray.wording.settings import Row, question, settings_of_all
 from vlnsf_ray.wording.verdict import CAVEAT_COLUMNS, caveats
@@ -20,6 +22,11 @@ _DESIGN = ("n_tot", "n_f", "n_p", "max_rounds")
 _OUTCOME = ("epsilon_upper", "winner", "feasible", "reason", "warning")
 _BOUNDS = ("random_coding_time", "converse_blocklength")
 _COSTS = (*TIMES, *(f"{time}_ms" for time in TIMES), "rate")
+_ABOUT_GRANTS = (
+    "A grant is given as symbols × PRBs, × any repetitions. Airtime is in resource elements. The "
+    "code time is the objective of the best single grant: its airtime, or else its time in "
+    "resource elements of the whole carrier."
+)
 _WINNERS = {"variable-length": "feedback", "fixed-length": "fixed"}
 
 
@@ -38,9 +45,8 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     # Only the columns shown, since 100,000 whole rows take hundreds of megabytes in Python.
     wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *CAVEAT_COLUMNS, *_BOUNDS]
     rows = table.select(list(dict.fromkeys(wanted))).to_pylist()
-    batches = table.drop_columns(["schedule", "delivered", "timeline"]).to_batches(
-        max_chunksize=1024
-    )
+    lists = [field.name for field in table.schema if pa.types.is_list(field.type)]
+    batches = table.drop_columns(lists).to_batches(max_chunksize=1024)
     settings = settings_of_all(row for batch in batches for row in batch.to_pylist())
     keys = dict.fromkeys(key for each in settings for key in each)
     swept = [key for key in keys if any(s.get(key) != settings[0].get(key) for s in settings)]
@@ -48,22 +54,11 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
         say(line, bold=True)
     say()
 
-    design = [key for key in _DESIGN if any(r[key] for r in rows)]
-    compared = any(row["winner"] for row in rows)
-    drops = any((row["fixed_q"] or 1) < 1 for row in rows)
-    baseline = ["fixed_blocklength"] * compared + ["fixed_time"] * drops
-    sent_once = [row for row in rows if row["code_blocklength"]]
-    code_drops = any(
-        rivals.is_shortened(row["code_time"], row["code_blocklength"]) for row in sent_once
-    )
-    baseline += ["code_blocklength"] * bool(sent_once) + ["code_time"] * code_drops
-    minimised = dict.fromkeys(f"{row['objective']}_ms" for row in rows)
-    in_ms = [key for key in minimised if any(row[key] for row in rows)]
-    # Rates tell little beside the times, unless the payloads differ.
-    rate = ["rate"] * ("bits" in swept and any(row["rate"] for row in rows))
-    columns = [*design, *times_shown(rows), *in_ms, *rate, "epsilon_upper"]
-    bounds = [key for key in _BOUNDS if any(row[key] for row in rows)]
-    columns += [*bounds, *baseline]
+    compared, are_grants = any(row["winner"] for row in rows), all_have_grants(rows)
+    if are_grants:
+        for row, schedule in zip(rows[:limit], table["schedule"], strict=False):
+            row["grants"] = in_brief(schedule.as_py())
+    columns = _columns_of_grants(rows) if are_grants else _columns(rows, swept)
     lines = [
         [
             *(number(each.get(key), 6) for key in swept),
@@ -78,9 +73,36 @@ def print_campaign(table: pa.Table, limit: int | None) -> None:
     if len(lines) < len(rows):
         say(f"... and {len(rows) - len(lines):,} more")
     say()
-    say(f"Times are averages in channel uses{', or in ms where marked' if in_ms else ''}.")
-    _print_footnotes(rows, columns)
+    if are_grants:
+        say_wrapped(_ABOUT_GRANTS, indent=0)
+    else:
+        has_ms = any(key.endswith("_ms") for key in columns)
+        say(f"Times are averages in channel uses{', or in ms where marked' if has_ms else ''}.")
+        _print_footnotes(rows, columns)
     _print_remarks(rows, settings, swept)
+
+
+def _columns(rows: Sequence[Row], swept: Sequence[str]) -> list[str]:
+    def filled(keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if any(row[key] for row in rows)]
+
+    columns = [*filled(_DESIGN), *times_shown(rows)]
+    columns += filled(dict.fromkeys(f"{row['objective']}_ms" for row in rows))
+    # Rates tell little beside the times, unless the payloads differ.
+    if "bits" in swept:
+        columns += filled(["rate"])
+    columns += ["epsilon_upper", *filled(_BOUNDS)]
+    if any(row["winner"] for row in rows):
+        columns.append("fixed_blocklength")
+    if any((row["fixed_q"] or 1) < 1 for row in rows):
+        columns.append("fixed_time")
+    return columns + rivals.sent_once_columns(rows)
+
+
+def _columns_of_grants(rows: Sequence[Row]) -> list[str]:
+    minimised = [f"{row['objective']}_ms" for row in rows if row["objective"] != "airtime"]
+    times = dict.fromkeys(["airtime", "delivery_time_ms", *minimised])
+    return ["grants", *times, "epsilon_upper", *rivals.sent_once_columns(rows)]
 
 
 def _print_footnotes(rows: Sequence[Row], columns: Sequence[str]) -> None:
@@ -119,6 +141,8 @@ def _heading(key: str) -> tuple[str, str]:
 
 
 def _cell(row: Row, key: str) -> str:
+    if key == "grants":
+        return str(row[key])
     if key == "fixed_time":
         return duration(rivals.fixed_time(row))
     is_time = key in (*TIMES, "random_coding_time", "code_time")
@@ -163,6 +187,8 @@ def _print_remarks(rows: Sequence[Row], settings: Sequence[Row], swept: Sequence
 def print_trials(trials: pa.Table) -> None:
     """The trials of one study."""
     rows = trials.drop_columns(["study", "schedule"]).to_pylist()
+    for row in rows:
+        row["grants"] = row["grants"] and in_brief(row["grants"])
     keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     lines = [
         [duration(row[key]) if key in TIMES else number(row[key]) for key in keys] for row in rows

@@ -3,17 +3,23 @@
 from collections.abc import Callable, Sequence
 
 from vlnsf_ray.readers.error_limits import UNION_BOUND, has_only_a_limit
+from vlnsf_ray.readers.grants import all_have_grants
 from vlnsf_ray.readers.rivals import has_approximate_baseline
 from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.views import output
+from vlnsf_ray.views.grant_view import print_grants
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
 from vlnsf_ray.wording.error_rates import epsilon_text, how_measured
-from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, settings_of
+from vlnsf_ray.wording.grants import in_brief, time_text
+from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, question, settings_of
 
 
 def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
     """One row in full, or several as a table of at most ``limit`` lines."""
+    if all_have_grants(rows):
+        _print_single_grants(rows, limit)
+        return
     if len(rows) == 1 and not failure_of(rows[0]):
         _print_baseline(rows[0])
         return
@@ -30,6 +36,28 @@ def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
             subject = "The random code's values"
         where = "" if all(map(has_approximate_baseline, rows)) else " with QPSK"
         output.note(f"{subject}{where} rest on a saddlepoint approximation.")
+
+
+def _print_single_grants(rows: Sequence[Row], limit: int | None) -> None:
+    row = rows[0]
+    if len(rows) > 1 or failure_of(row):
+        cells = {"grant": lambda row: in_brief(row["schedule"])}
+        keys = "feasible", "airtime", "epsilon", "epsilon_upper"
+        print_sweep(rows, cells | {key: _cell(key) for key in keys}, limit)
+        return
+    for line in question(settings_of(row)):
+        output.say(line, bold=True)
+    if row["schedule"]:
+        print_grants(row)
+        output.say()
+        output.say_wrapped(
+            f"It occupies {time_text(row, 'airtime', row['airtime'])}. Epsilon is "
+            f"{epsilon_text(row)}, with a 99% limit of {_cell('epsilon_upper')(row)}.",
+            indent=0,
+        )
+    output.say_wrapped(row["reason"] or "It meets the target.", indent=0)
+    if row["warning"]:
+        output.warn(row["warning"])
 
 
 def _cell(key: str) -> Callable[[Row], str]:

@@ -4,16 +4,19 @@ import math
 
 from vlnsf_ray.readers.code_names import accepts_anything, name_code
 from vlnsf_ray.readers.error_limits import has_only_a_limit
+from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.times import channel_keys, symbol_uses, timeline_of, times_shown, undelivered
 from vlnsf_ray.readers.verdicts import (
     TOO_CLOSE,
     is_too_close,
 )
 from vlnsf_ray.spec.timeline import FreeTiming
+from vlnsf_ray.views.grant_view import print_grants
 from vlnsf_ray.views.grid_view import print_grid
 from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
+from vlnsf_ray.wording import grants
 from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text
 from vlnsf_ray.wording.numbers import duration, milliseconds, number
 from vlnsf_ray.wording.settings import Row, question, settings_of
@@ -22,10 +25,10 @@ _SCHEDULE_LINES = 24
 _DELIVERY_LINES = 8
 _VERSIONS_LISTED = 12
 _TIME_MEANINGS = {
-    "service_time": "channel uses until the sender stops",
-    "receiver_latency": "channel uses until the receiver stops",
-    "airtime": "channel uses occupied, feedback included",
-    "delivery_time": "channel uses until a packet is decoded",
+    "service_time": "until the sender stops",
+    "receiver_latency": "until the receiver stops",
+    "airtime": "occupied, feedback included",
+    "delivery_time": "until a packet is decoded",
 }
 _ERROR_PARTS = {
     "epsilon_undetected": "wrong codeword accepted",
@@ -39,8 +42,11 @@ def print_result(row: Row) -> None:
     for line in question(settings_of(row)):
         say(line, bold=True)
     if row["service_time"] is not None:
-        _print_design(row)
-        print_grid(row)
+        if has_grants(row):
+            print_grants(row)
+        else:
+            _print_design(row)
+            print_grid(row)
         _print_performance(row)
         _print_error_budget(row)
         _print_delivery(row)
@@ -150,14 +156,21 @@ def _print_schedule(row: Row) -> None:
         say(f"  A round with feedback ends after a delay of {delay}.")
 
 
+def _time_line(row: Row, key: str) -> tuple[str, str, str]:
+    unit, uses, in_ms = "channel uses", 1, milliseconds(row[f"{key}_ms"])
+    if has_grants(row) and key == "airtime":
+        unit, in_ms = "resource elements", ""
+    elif has_grants(row):
+        unit, uses = "symbols", symbol_uses(row) or 1
+    meaning = ", or ".join(filter(None, [f"{unit} {_TIME_MEANINGS[key]}", in_ms]))
+    return key, duration(row[key] / uses, (row[f"{key}_stderr"] or 0) / uses), meaning
+
+
 def _print_performance(row: Row) -> None:
     print_heading(
         "Performance (± two standard errors)" if row["service_time_stderr"] else "Performance"
     )
-    lines = []
-    for key in times_shown([row]):
-        meaning = ", or ".join(filter(None, [_TIME_MEANINGS[key], milliseconds(row[f"{key}_ms"])]))
-        lines.append((key, duration(row[key], row[f"{key}_stderr"]), meaning))
+    lines = [_time_line(row, key) for key in times_shown([row])]
     if row["transmissions"] is not None:
         lines.append(("transmissions", number(row["transmissions"], 5), "rounds sent, on average"))
     if row["rate"] is not None:
@@ -188,14 +201,15 @@ def _print_performance(row: Row) -> None:
 
 
 def _print_error_budget(row: Row) -> None:
-    parts = {key: row[key] for key in _ERROR_PARTS if row[key]}
+    names = grants.ERROR_PARTS if has_grants(row) else _ERROR_PARTS
+    parts = {key: row[key] for key in names if row[key]}
     if not parts or has_only_a_limit(row):
         return
     print_heading("Where epsilon is spent")
     total = sum(parts.values())
     print_lines(
         [
-            (key, number(value, 3), f"{_percent(value / total):>4}  {_ERROR_PARTS[key]}")
+            (key, number(value, 3), f"{_percent(value / total):>4}  {names[key]}")
             for key, value in parts.items()
         ]
     )
@@ -203,7 +217,7 @@ def _print_error_budget(row: Row) -> None:
 
 def _print_delivery(row: Row) -> None:
     """The rounds that bring the chance down the most, which leaves out a long, flat tail."""
-    if not row["delivered"]:
+    if not row["delivered"] or has_grants(row):
         return
     ends, chances = [each.decoded for each in timeline_of(row)], undelivered(row["delivered"])
     shown, last = [], len(ends) - 1

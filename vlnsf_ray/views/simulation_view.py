@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
@@ -40,12 +42,20 @@ def _print_simulation(row: Row) -> None:
     # With a real code, what evaluate gives is an estimate of the very same values.
     claim = "prediction" if row["code"] else "bound"
     lines = [[plural(row["packets"], "packet", "packets"), "measured", "limits", claim, "errors"]]
+    symbol, units = 1, "Times are in channel uses"
+    if has_grants(row):
+        symbol, units = (
+            symbol_uses(row) or 1,
+            "Airtime is in resource elements, and times in symbols",
+        )
     has_delay = row["airtime"] != row["service_time"]
     for time in (*TIMES, "transmissions"):
         if row[time] is None or (time == "airtime" and not has_delay):
             continue
-        limits = f"{row[f'{time}_lower']:.2f} to {row[f'{time}_upper']:.2f}"
-        lines.append([time, f"{row[time]:.2f}", limits, f"{row[f'bound_{time}']:.2f}", ""])
+        unit = 1 if time in ("airtime", "transmissions") else symbol
+        keys = time, f"{time}_lower", f"{time}_upper", f"bound_{time}"
+        mean, lower, upper, claimed = (f"{row[key] / unit:.2f}" for key in keys)
+        lines.append([time, mean, f"{lower} to {upper}", claimed, ""])
     for kind, label in _ERROR_LABELS.items():
         errors, bound = row[f"errors{kind}"], row[f"bound_epsilon{kind}"]
         # The design rules out a kind of error whose bound is exactly zero.
@@ -55,7 +65,7 @@ def _print_simulation(row: Row) -> None:
             limits = f"{lower} to {upper}" if errors else f"under {upper}"
             lines.append([label, measured, limits, _predicted(row, kind), f"{errors:,}"])
     output.print_columns(lines, align="<", header=True, indent=2)
-    output.say("  Times are in channel uses. Each limit is one-sided, at 99% confidence.")
+    output.say(f"  {units}. Each limit is one-sided, at 99% confidence.")
     output.say()
     if not row["within_bound"]:
         output.say(f"The measurement exceeds the {claim} by more than sampling error.", bold=True)

@@ -1,5 +1,6 @@
 """One result row against a fixed-length code, and a real code against the bounds."""
 
+from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.rivals import rival_time, winner_of
 from vlnsf_ray.views.output import say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
@@ -9,10 +10,10 @@ from vlnsf_ray.wording.verdict import caveats, verdict
 
 
 def print_verdict(row: Row) -> None:
-    is_given_design = not (row["winner"] or row["fixed_method"]) and row["service_time"]
-    if row["feasible"] is None or is_given_design:
+    is_compared = row["winner"] or row["fixed_method"]
+    if row["feasible"] is None or (not is_compared and (row["service_time"] or has_grants(row))):
         return
-    print_heading("Against a fixed-length code")
+    print_heading(f"Against {'a single grant' if has_grants(row) else 'a fixed-length code'}")
     for line in (*verdict(row), *caveats([row])):
         say_wrapped(line)
     loses = row["feasible"] and winner_of(row) == "fixed-length" and rival_time(row)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from vlnsf_ray.readers.code_names import code_labels, name_code
+from vlnsf_ray.readers.grants import GRANT_CHANNELS
 from vlnsf_ray.wording.numbers import milliseconds, number
 
 Row = Mapping[str, Any]
@@ -53,6 +54,18 @@ _WORDS = {
     "subcarrier_spacing_khz": _Words("subcarrier spacing", "kHz"),
     "resource_blocks": _Words("resource blocks", phrase="{} resource block{s}"),
     "resource_block_spacing": _Words("resource block spacing"),
+    "mcs_table": _Words("MCS table"),
+    "dmrs_additional_position": _Words("additional DMRS position"),
+    "processing_capability": _Words("processing capability"),
+    "gnb_processing_symbols": _Words("gNB processing", "symbols"),
+    "control_symbols": _Words("PDCCH length", "symbols", "PDCCH of {} symbol{s}"),
+    "occasion_symbols": _Words("occasion spacing", "symbols", "an occasion every {} symbols"),
+    "tdd_pattern": _Words("TDD pattern"),
+    "special_slot": _Words("special slot"),
+    "arrival_symbol": _Words("arrival symbol"),
+    "configured_grant": _Words("configured grant"),
+    "grant_loss": _Words("grant loss"),
+    "full_power_prbs": _Words("PRBs at full power", phrase="full power on {} PRB{s}"),
 }
 _CHOICES: dict[str, dict[Setting, str]] = {
     "channel": {
@@ -63,6 +76,8 @@ _CHOICES: dict[str, dict[Setting, str]] = {
         "bsc": "BSC",
         "bec": "BEC",
         "tdl": "TDL",
+        "pdsch": "PDSCH",
+        "pusch": "PUSCH",
     },
     "modulation": {
         "qpsk": "QPSK",
@@ -86,6 +101,7 @@ _PHRASES: dict[tuple[str, Setting], str] = {
     **{("objective", key): f"least {name}" for key, name in _CHOICES["objective"].items()},
     **{("modulation", key): f"{name} inputs" for key, name in _CHOICES["modulation"].items()},
     ("estimator", "lmmse"): "LMMSE estimates",
+    ("estimator", "averaged"): "averaged estimates",
     ("estimator", "perfect"): "perfect estimates",
     ("bound", "theorem1"): "Theorem 1",
     ("bound", "tight"): "tight bound",
@@ -95,11 +111,20 @@ _GOES_WITHOUT_SAYING = {
     "bound": "theorem1",
     "blocks_per_round": 1,
     "resource_block_spacing": 1,
+    "control_symbols": 1,
+    "occasion_symbols": 2,
+    "arrival_symbol": 0,
+    "grant_loss": 0,
 }
 
 _CHANNEL = ("channel", "snr_db", "feedback_snr_db")
 _REQUIREMENT = ("bits", "max_latency", "target_epsilon", "objective", "bound")
 _TIMING = ("header_uses", "uses_per_ms")
+_SCHEDULING = (
+    *("mcs_table", "mapping", "dmrs_additional_position", "processing_capability", "tdd_pattern"),
+    *("gnb_processing_symbols", "control_symbols", "occasion_symbols", "special_slot"),
+    *("arrival_symbol", "configured_grant", "grant_loss", "full_power_prbs"),
+)
 _LONGEST_LINE = 100
 # The starts of the settings that play no part in a code that is sent once.
 NOT_IN_A_BASELINE = ("feedback_", "header_uses", "objective", "bound")
@@ -170,10 +195,14 @@ def question(settings: Row) -> list[str]:
     phrases = {key: _phrase(key, value) for key, value in settings.items()}
     if "max_latency" in settings and "uses_per_ms" in settings:
         deadline = settings["max_latency"] / settings["uses_per_ms"]
+        if settings.get("channel") in GRANT_CHANNELS and "resource_blocks" in settings:
+            symbols = settings["max_latency"] // (12 * settings["resource_blocks"])
+            phrases |= {"max_latency": f"within {symbols} symbols", "uses_per_ms": ""}
         phrases["max_latency"] += f" ({milliseconds(deadline)})"
     lines = ["", "", "", ""]
     for key in filter(phrases.get, phrases):
-        topic = 2 if key in _REQUIREMENT else int(key.startswith("feedback_") or key in _TIMING)
+        is_of_protocol = key.startswith("feedback_") or key in (*_TIMING, *_SCHEDULING)
+        topic = 2 if key in _REQUIREMENT else int(is_of_protocol)
         topic = 3 if key == "code" else topic
         lines[topic] += f", {phrases[key]}" if lines[topic] else phrases[key]
     if len(link := ", ".join(filter(None, lines[:2]))) <= _LONGEST_LINE:

@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.error_limits import LIMIT_COLUMNS, has_outdated_limit
+from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.wording.grants import time_text
 from vlnsf_ray.wording.numbers import plural
 from vlnsf_ray.wording.settings import Row, value_of
 
@@ -23,6 +25,11 @@ def verdict(row: Row) -> list[str]:
 
 def _rival(row: Row) -> list[str]:
     limit, time = row["max_latency"], rivals.rival_time(row)
+    if has_grants(row) and time is None:
+        return ["No single grant was found that meets the target."]
+    if has_grants(row) and time:
+        best = time_text(row, row["objective"], time)
+        return [f"Sent once without feedback, the best grant meets the target in {best}."]
     if row["code"] and rivals.has_outdated_verdict(row):
         return []
     if time is None:
@@ -72,9 +79,12 @@ def _price(row: Row) -> str:
     if rivals.uses_no_feedback(row):
         return ""
     is_price = rivals.winner_of(row) == "variable-length" and rivals.arrives_later(row)
+    mine, other = f"{ours:,.1f} channel uses", f"{theirs:,.1f}"
+    if has_grants(row):
+        mine, other = (time_text(row, "delivery_time", each) for each in (ours, theirs))
     return (
-        f"{'The price is time: a' if is_price else 'A'} packet is decoded after {ours:,.1f} "
-        f"channel uses on average, against {theirs:,.1f} without feedback."
+        f"{'The price is time: a' if is_price else 'A'} packet is decoded after {mine} on average, "
+        f"against {other} without feedback."
     )
 
 
@@ -86,7 +96,8 @@ def caveats(rows: Sequence[Row]) -> list[str]:
 def _caveats_of(row: Row) -> list[str]:
     lines, method = [], row["fixed_method"]
     if row["objective"] == "airtime":
-        lines.append("Airtime includes the feedback, but not the wait for feedback.")
+        counted = "any PDCCH and PUCCH" if has_grants(row) else "the feedback"
+        lines.append(f"Airtime includes {counted}, but not the wait for feedback.")
     if row["objective"] == "receiver_latency" and row["delivery_time"]:
         lines.append(
             "The winner goes by the delivery time, since receiver latency includes feedback that "

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.rivals import has_approximate_baseline
 from vlnsf_ray.spec.command import FixedLength, Simulate
 from vlnsf_ray.wording.crossings import crossing, crossing_of
@@ -101,6 +102,8 @@ def _random_coding_bound(
     first, name = curves[0], "random-coding bound"
     if first.row["code"] is None:
         return name, predicted(first) if first.command == Simulate.name else {}
+    if has_grants(first.row):
+        return name, {}
     if first.command == FixedLength.name:
         return name, _stored(curves, "random_coding_epsilon")
     from vlnsf_ray.baseline.yardstick import sent_once

@@ -24,6 +24,8 @@ from vlnsf_ray.search.grants.screen import (
 _COMMON, _SIMILAR, _OWN = 0.1, 0.05, 0.008
 # The screen's own sampling error in log P.
 _SCREENS_NOISE = 0.08
+# The slope d log P / d log m of a link with little fading. It is about the order of diversity.
+_STEEP = 30.0
 
 
 class Measurement(NamedTuple):
@@ -40,6 +42,7 @@ class CalibratedScreen:
     def __init__(self, screen: Screen) -> None:
         self.screen = screen
         self._heard: list[HeardGrants] = []
+        self._measured: set[HeardGrants] = set()
         self._residuals: list[float] = []
         self._noises: list[float] = []
         self._features: dict[HeardGrants, Floats] = {}
@@ -53,6 +56,7 @@ class CalibratedScreen:
             if waiting < 0.95 and curve[0] < math.log(waiting) < curve[-1]:
                 factor = float(np.interp(math.log(waiting), curve, LOG_FACTORS))
                 self._heard.append(heard)
+                self._measured.add(heard)
                 self._residuals.append(factor - USUAL_LOG_FACTOR)
                 self._noises.append((max(stderr, 0.01) / self._slope(heard, factor)) ** 2)
         if self._heard:
@@ -62,14 +66,24 @@ class CalibratedScreen:
         self._predicted.clear()
 
     def waiting(self, heard: HeardGrants, caution: float) -> float:
-        """P[not decoded], with log m raised by ``caution`` standard deviations."""
+        """P[not decoded], with log m raised by ``caution`` standard deviations.
+
+        There is no hope of a lower value where these very grants have been measured.
+        """
         heard = normalised(heard)
+        if heard in self._measured:
+            caution = max(caution, 0.0)
         if heard not in self._predicted:
             self._predicted[heard] = self._predict(heard)
         mean, deviation = self._predicted[heard]
         return math.exp(
             np.interp(mean + caution * deviation, LOG_FACTORS, self.screen.curve(heard))
         )
+
+    def is_steep(self, heard: HeardGrants) -> bool:
+        """Whether errors follow the noise more than the fades, so that weights would miss them."""
+        slope = self._slope(normalised(heard), USUAL_LOG_FACTOR)
+        return not self.screen.propagation.fades or slope > _STEEP
 
     def _predict(self, heard: HeardGrants) -> tuple[float, float]:
         variance = _COMMON**2 + _SIMILAR**2 + self._own_variance(heard)

@@ -54,8 +54,7 @@ def with_thresholds(
         best = np.argmin(acks[nu] * costs[nu + 1] * p_sc + multipliers[:, None] * errors, axis=1)
         chosen.append(gammas[best])
         added += errors[best]
-    # Where the data alone miss the target, ε still shows by how much.
-    place = min(np.count_nonzero(added > (left if left > 0 else target)), multipliers.size - 1)
+    place = min(np.count_nonzero(added > left), multipliers.size - 1)
     tuned = (
         grant.model_copy(update={"gamma_f": float(gammas[place])})
         for grant, gammas in zip(grants, chosen, strict=False)

@@ -12,6 +12,7 @@ from vlnsf_ray.channels.nr.channel import SharedChannel
 from vlnsf_ray.evaluation.error_bars import Estimate, confirm, estimate
 from vlnsf_ray.evaluation.journal import phase
 from vlnsf_ray.evaluation.performance import terms_by_case
+from vlnsf_ray.evaluation.real_code.budget import counting_precision
 from vlnsf_ray.evaluation.source import BATCHES, Forward, FreshSamples, Source
 from vlnsf_ray.evaluation.sources import SourceOf
 from vlnsf_ray.evaluation.work import gather
@@ -21,18 +22,19 @@ from vlnsf_ray.search.grants.descent import Descent
 from vlnsf_ray.search.grants.scoring import Scored, Scorer
 from vlnsf_ray.search.grants.screen import Screen
 from vlnsf_ray.search.grants.space import GrantSpace, Plan
+from vlnsf_ray.spec.command import Rank
 from vlnsf_ray.spec.grant import GrantDesign, Missed
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.threads import one_numpy_thread
 
-# A design much nearer to its target than this takes too many packets to confirm.
-_AIM = 0.9
+# To be confirmed, a design must lie about this many standard errors under its target.
+_HEADROOM = 2.2
 # A wave of designs is decoded together. Their costs are within the factor ``_CLOSE``.
 _MOST_WAVES, _DESIGNS_A_WAVE, _CLOSE = 8, 3, 1.04
 # A design is decoded, or given one more round, if it promises this fraction of the best cost.
 _PROMISING = 0.996
 # The relative standard errors of a trial's ε and airtime, and the most doublings of its packets.
-_TRIAL_ERROR, _TRIAL_TIME_ERROR, _TRIAL_LEVELS = 0.1, 0.003, 3
+_TRIAL_ERROR, _TRIAL_TIME_ERROR, _TRIAL_LEVELS = 0.08, 0.003, 2
 _TRIAL_PRECISION = 0.01
 
 
@@ -60,7 +62,10 @@ class Workbench:
         precision = max(self.study.search.precision, _TRIAL_PRECISION)
         search = self.study.search.model_copy(update={"precision": precision})
         rough = self.study.changed(seed=self.study.seed ^ 1, search=search)
-        calls = [(rough, design) for design in designs.values()]
+        calls = []
+        for design in designs.values():
+            is_steep = self.screen.is_steep(tuple(self.scorer.rounds.allocations(design.schedule)))
+            calls.append((rough if is_steep else rough.changed(command=Rank()), design))
         with phase("decoding candidates"):
             trials = gather(self._source_of(rough), decode_trial, calls, packets=4096)
         self.trials.update(zip(designs, trials, strict=True))
@@ -85,7 +90,9 @@ class GrantSearch(DesignSearch[GrantDesign]):
     def ranked(self, target: float) -> list[Scored]:
         """The best designs for this ε, best first. Empty if none fits the deadline."""
         if target not in self._ranked:
-            self._ranked[target] = self._explore(_AIM * target)
+            study = self._bench.study
+            usual = study.requirement.epsilon * math.exp(-_HEADROOM * counting_precision(study))
+            self._ranked[target] = self._explore(min(usual, target))
         return self._ranked[target]
 
     def tuner(
@@ -102,16 +109,18 @@ class GrantSearch(DesignSearch[GrantDesign]):
             # The first scan of each number of rounds may have been on an uncorrected screen.
             if wave <= 1:
                 self._shortlists.clear()
-            hopeful = self._descend(aim, caution=-1.0 if bench.trials else 0.0)
             least = min([self._bound, *(each.cost for each in self._trusted(aim))])
-            new = [pair for pair in hopeful if pair[0] not in bench.trials]
-            promising = [pair for pair in new if pair[1].cost < _PROMISING * least]
-            # Even where nothing promises to meet the target, one design must check the screen.
-            if not (chosen := _wave_of(promising or ([] if bench.trials else new[:1]))):
+            chosen = {} if bench.trials else self._promising(aim, 0.0, least)
+            if not (chosen := chosen or self._promising(aim, -1.0, least)):
                 break
             bench.decode(chosen)
         careful = [scored for _, scored in self._descend(aim, caution=1.0)[:1]]
         return sorted([*self._trusted(aim), *careful], key=lambda each: each.rank)
+
+    def _promising(self, aim: float, caution: float, least: float) -> dict[Plan, GrantDesign]:
+        """The next wave: designs not yet decoded that promise to cost less than the ``least``."""
+        new = (pair for pair in self._descend(aim, caution) if pair[0] not in self._bench.trials)
+        return _wave_of([pair for pair in new if pair[1].cost < _PROMISING * least])
 
     def _trusted(self, aim: float) -> list[Scored]:
         """The decoded designs, on the corrected screen, which pools all their packets."""
@@ -166,14 +175,13 @@ def decode_trial(source: Source, study: Study, design: GrantDesign) -> GrantTria
         return estimate(study, design, samples)
 
     def shortfall(found: Estimate[GrantDesign]) -> float:
-        target, times = study.requirement.epsilon, found.time_stderrs
-        if found.epsilon_lower > target:
+        need, epsilon = study.requirement, found.performance.epsilon
+        if found.epsilon_lower > need.epsilon:
             return 1.0
-        of_times = (getattr(times, study.requirement.objective) / _TRIAL_TIME_ERROR) ** 2
-        if found.epsilon_upper < target:
+        of_times = (getattr(found.time_stderrs, need.objective) / _TRIAL_TIME_ERROR) ** 2
+        if epsilon * math.exp(4 * found.epsilon_stderr) < need.epsilon / 2:
             return float(of_times)
-        stderr, unseen = found.relative_errors
-        return float(max(of_times, (stderr / _TRIAL_ERROR) ** 2, unseen / (3 * _TRIAL_ERROR)))
+        return float(max(of_times, (found.epsilon_stderr / _TRIAL_ERROR) ** 2))
 
     found = confirm(study, design, source.fresh, assess, shortfall, _TRIAL_LEVELS)
     result = found.performance

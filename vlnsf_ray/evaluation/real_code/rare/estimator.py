@@ -11,6 +11,7 @@ from vlnsf_ray.channels.base import ChannelModel, GaussianChannel
 from vlnsf_ray.channels.fades import FadingProcess
 from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.evaluation.error_bars import UNSEEN
+from vlnsf_ray.evaluation.journal import phase
 from vlnsf_ray.evaluation.packets.fresh import FreshPackets, Unseen
 from vlnsf_ray.evaluation.packets.sampler import SamplingPlan, Tallied, fading_process
 from vlnsf_ray.evaluation.packets.table import tally
@@ -29,12 +30,15 @@ from vlnsf_ray.evaluation.real_code.rare.splitting import Ladders
 from vlnsf_ray.evaluation.real_code.rare.weighting import TuningRun
 from vlnsf_ray.evaluation.real_code.reception import Decisions
 from vlnsf_ray.evaluation.source import BATCHES, Coded, Method, Source
+from vlnsf_ray.spec.command import Rank
 from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # A tuning run has this share of the packets that counting at the target would need, within these
 # limits. Without fading it has no mixture to tune, and a few chunks are enough.
 _TUNING_SHARE, _SHORTEST_TUNING, _LONGEST_TUNING, _CHUNKS_WITHOUT_FADING = 1 / 16, 512, 2**14, 8
+# The packets of a ``Rank``'s tuning run, and of its first level.
+_RANKING_TUNING = 4096
 # A ladder's packets. It has half as many for a rough answer, and the fewest if each is slow.
 _LADDER_SIZE, _ROUGH, _SMALLEST_LADDER = 128, 0.15, 32
 # A packet is large above this many normal values, and too large for a ladder above that many.
@@ -58,6 +62,10 @@ class RareErrorReceiver(DecodingReceiver):
         natural = fading_process(self.channel, layouts).natural()
         plain = SamplingPlan(natural, limits, max_threshold_shift, self.sampling(study))
         stakes, sampling = stakes_of(study, design), counted_sampling(study, self.chunk)
+        if isinstance(study.command, Rank):
+            tuned = TuningRun(source, study, design, limits, _RANKING_TUNING).best_process()
+            weighted = sampling._replace(size=_RANKING_TUNING, method=Method.WEIGHTED)
+            return plain._replace(process=tuned, sampling=weighted)
         unseen = self._left_unseen(study, layouts)
         packets, size = self._tuning_packets(study), self._ladder_size(study, layouts, plain)
         if not self.counts_errors:
@@ -77,7 +85,8 @@ class RareErrorReceiver(DecodingReceiver):
             family = Family(ladder, range(first, max(len(layouts), first + 1)))
             return Climbed(family, self._ladders.tops(source, ladder, count), run.at)
 
-        scouts, risks = scout(run, stakes, unseen * bool(size), sampling, send)
+        with phase("scouting for rare errors"):
+            scouts, risks = scout(run, stakes, unseen * bool(size), sampling, send)
         outlook = Outlook(sampling, stakes, risks, scouts)
         return self._best_plan(study, plain, process, run, outlook)
 
