@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named: `make bench ONLY="samplers frame"`."""
+"""Run every benchmark, or those named: `make bench ONLY="samplers sizes"`."""
 
 from benchmarks import (
     campaigns,
@@ -20,7 +20,7 @@ run_sections(
         "samplers": kernels.samplers,
         "link-samplers": kernels.link_samplers,
         "width": vector_width.vector_width,
-        "frame": kernels.frame,
+        "sizes": kernels.sizes,
         "decoder": decoder.against_itpp,
         "confidences": decoder.in_a_study,
         "nr": nr_decoder.against_peers,
@@ -36,6 +36,8 @@ run_sections(
         "codes": studies.real_codes,
         "study": studies.whole_study,
         "links": studies.real_links,
+        "grants": studies.grants,
+        "long-searches": studies.long_searches,
         "growth": studies.growth,
         "largest": studies.largest,
         "strategies": studies.strategies,

@@ -82,8 +82,8 @@ def _scalar_blocks(
     return np.asarray(-doubts.sum(axis=-1))
 
 
-def biawgn_frame(seed: int, n_tot: int, n_f: int, paths: int = 100_000) -> float:
-    """The lowest service time of one frame on the paper's link: 0 dB, 30 bits, 400 uses, 1e-5."""
+def biawgn_sizes(seed: int, n_tot: int, n_f: int, paths: int = 100_000) -> float:
+    """The lowest service time of these sizes on the paper's link: 0 dB, 30 bits, 400 uses, 1e-5."""
     rounds, target, log_wrong_words = 400 // n_tot, 1e-5, np.log(2**30 - 1)
     metrics = biawgn_rounds(np.random.default_rng(seed), 1.0, paths * rounds, n_tot - n_f)
     walks = np.cumsum(metrics.reshape(rounds, paths), axis=0)

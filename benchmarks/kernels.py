@@ -1,4 +1,4 @@
-"""The samplers, and the cost of one frame, against NumPy."""
+"""The samplers, and the cost of one set of sizes, against NumPy."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -149,9 +149,9 @@ def _scatter(times: Floats | list[float]) -> float:
 
 
 def sizes() -> Iterator[Reading]:
-    """The best thresholds of the paper's frame (50, 9), and their scatter from seed to seed."""
+    """The best thresholds of the paper's sizes (50, 9), and their scatter from seed to seed."""
     start = time.perf_counter()
-    theirs = [baseline.biawgn_frame(seed, 50, 9) for seed in range(_SEEDS)]
+    theirs = [baseline.biawgn_sizes(seed, 50, 9) for seed in range(_SEEDS)]
     slow = (time.perf_counter() - start) / _SEEDS
     ours = [
         _solver(seed).solve(EqualRoundSizes(50, 9, 0, 1.0)).service_time for seed in range(_SEEDS)
@@ -165,9 +165,11 @@ def sizes() -> Iterator[Reading]:
     )
     all_sizes = len(search_equal_rounds(_solver(0)))
     shared = best_seconds(lambda: search_equal_rounds(_solver(0))) / all_sizes
-    detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {all_sizes} frames share the samples"
-    yield Reading("a frame of a study: times faster", slow / shared, detail, at_least=1000)
+    detail = f"{shared * 1e3:.2f} ms against {slow:.2f} s; {all_sizes} sets share the samples"
+    yield Reading("a set of sizes of a study: times faster", slow / shared, detail, at_least=1000)
     alone = best_seconds(lambda: _solver(0).solve(EqualRoundSizes(50, 9, 0, 1.0)))
     yield Reading(
-        "a frame alone, with all sampling: times faster", slow / alone, f"{alone * 1e3:.2f} ms"
+        "a set of sizes alone, with all sampling: times faster",
+        slow / alone,
+        f"{alone * 1e3:.2f} ms",
     )

@@ -18,6 +18,7 @@ from benchmarks.measure import (
     best_seconds,
     run_command,
 )
+from tests.oracles.grant_links import LINKS
 from vlnsf_ray import optimize
 
 
@@ -50,13 +51,49 @@ def whole_study() -> Iterator[Reading]:
     yield Reading("vlnsf --help: seconds", seconds, at_most=0.5)
 
 
+def _job(name: str, **tables: dict[str, Any]) -> dict[str, Any]:
+    """A study file of jobs/, with some keys changed."""
+    path = Path(__file__).parents[1] / "jobs" / f"{name}.toml"
+    job = tomllib.loads(path.read_text(encoding="utf-8"))
+    return job | {key: job.get(key, {}) | table for key, table in tables.items()}
+
+
+def _against(plain: Usage, others: dict[str, dict[str, Any]]) -> Iterator[Reading]:
+    for name, study in others.items():
+        usage = run_command("run", study)
+        detail = f"{usage.seconds:.0f} s, {usage.peak['worker'] / 1e9:.1f} GB"
+        yield Reading(f"{name}: times as long", usage.seconds / plain.seconds, detail, at_most=3)
+
+
+def grants() -> Iterator[Reading]:
+    """The uplink example, and how a wide carrier or a large block changes its time."""
+    usage = run_command("run", _job("nr-pusch"))
+    yield Reading("nr-pusch: airtime", usage.rows[0]["airtime"], at_most=268)
+    yield Reading("nr-pusch: sent once", usage.rows[0]["code_time"], at_most=432)
+    yield Reading("nr-pusch: seconds", usage.seconds, at_most=120)
+    yield Reading("nr-pusch: largest worker, GB", usage.peak["worker"] / 1e9, at_most=2)
+    need = {"bits": 12000, "max_latency_ms": 4, "epsilon": 1e-3}
+    large = {"channel": LINKS["1,500 bytes"]["channel"], "requirement": need}
+    wide = _job("nr-pusch", channel={"resource_blocks": 273})
+    yield from _against(usage, {"273 PRBs": wide, "1,500 bytes": large})
+
+
+def long_searches() -> Iterator[Reading]:
+    """The search on a tapped delay line at 1e-2, with a wide carrier or many rounds."""
+    loose = {"epsilon": 1e-2}
+    usage = run_command("run", _job("nr-urllc", requirement=loose))
+    yield Reading("nr-urllc at 1e-2: seconds", usage.seconds)
+    wide = _job("nr-urllc", requirement=loose, channel={"resource_blocks": 273})
+    late = _job("nr-urllc", requirement=loose | {"max_latency_ms": 10}, search={"max_rounds": 8})
+    yield from _against(usage, {"273 PRBs": wide, "10 ms and 8 rounds": late})
+
+
 def real_links() -> Iterator[Reading]:
     """Lasting fades and the 5G example on Ray, from the command's start to its exit."""
     link = RAYLEIGH | {"snr_db": 5, "receive_antennas": 4, "diversity_branches": 2}
-    job = (Path(__file__).parents[1] / "jobs" / "nr-urllc.toml").read_text(encoding="utf-8")
     for name, study, limit in (
         ("equal rounds", {"channel": link, "requirement": PAPER}, 30),
-        ("nr-urllc", tomllib.loads(job), 180),
+        ("nr-urllc", _job("nr-urllc"), 180),
     ):
         usage = run_command("run", study)
         detail = f"{usage.cpu['worker']:.0f} s of the workers' CPU"

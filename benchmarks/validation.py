@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import (
     validate_coded_studies,
     validate_codes,
+    validate_grants,
     validate_links,
     validate_nr,
     validate_rare,
@@ -110,5 +111,5 @@ if __name__ == "__main__":
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS
     checks |= {"weighted": validate_weights.weighted_packets}
-    checks |= validate_tdl.SECTIONS | validate_rare.SECTIONS
+    checks |= validate_tdl.SECTIONS | validate_rare.SECTIONS | validate_grants.SECTIONS
     sys.exit(run_sections(checks) > 0)

@@ -65,7 +65,7 @@ def test_the_glossary_names_only_keys_and_columns_that_exist():
     models = [Requirement, Search, type(read_code({"kind": "nr"}))]
     keys = {
         key
-        for model in [*models, find_channel("rayleigh"), find_channel("tdl")]
+        for model in [*models, *map(find_channel, ("rayleigh", "tdl", "pdsch"))]
         for key in model.model_fields
     }
     assert len(names) > 30

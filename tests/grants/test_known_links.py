@@ -10,8 +10,6 @@ from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.rows.question import design_columns
 from vlnsf_ray.simulator.slot_clock import rounds_sent
 
-_QUICK = ("uplink, with a practical estimator", "no fading")
-
 
 @pytest.mark.parametrize("name", LINKS)
 def test_sizes_and_timelines(name):
@@ -27,13 +25,12 @@ def test_sizes_and_timelines(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[] if name in _QUICK else pytest.mark.long) for name in LINKS]
-)
+@pytest.mark.parametrize("name", ["downlink", "no fading"])
 def test_the_results_of_the_prototype(name):
+    """`make validate ONLY=grants` has all the links."""
     link = LINKS[name]
     study = study_of(
-        link["channel"], link["bits"], {"precision": 0.002}, epsilon=link["epsilon"] / 2
+        link["channel"], link["bits"], {"precision": 0.004}, epsilon=link["epsilon"] / 2
     )
     row = Worker().evaluate(study, design_of(study, link["schedule"]))
     assert row["epsilon"] == pytest.approx(link["epsilon"], rel=0.2)

@@ -96,7 +96,9 @@ def _complete_in_store(run: "Run", store: "Store", as_json: bool) -> None:
     if as_json:
         output.write(json_chunks(store.iter_results()))
     else:
-        rows = store.results(schedules=total == 1 or not is_search)
+        # A table of grants shows each design. Free rounds can be too many to hold in memory.
+        are_shown = total == 1 or not is_search or run.campaign.studies[0].channel.has_grants
+        rows = store.results(schedules=are_shown)
         print_rows(rows, limit=_ROWS_AFTER_A_RUN)
         print_curves(rows)
         output.note("")

@@ -28,8 +28,8 @@ STUDENT = float(special.stdtrit(BATCHES - 1, CONFIDENCE))
 # An event never seen in N draws has a probability under UNSEEN/N ≈ 4.6/N, at the same confidence.
 UNSEEN = -math.log(1 - CONFIDENCE)
 
-# Beyond this many packets, error counting grows the sample by only one level between estimates.
-_MANY_PACKETS = 2**20
+# Beyond so many packets, error counting grows the sample by only one level between estimates.
+_FEW_PACKETS, _MANY_PACKETS = 2**16, 2**20
 # To decide whether it meets the target, a design may get up to this many times the packets that the
 # precision alone needs.
 _MOST_EXTRA = 32
@@ -92,11 +92,14 @@ class Estimate(Generic[DesignT]):
     def shortfall_at(self, target: float) -> float:
         """The ``shortfall``, but above 1 while more packets may soon show ε to be under ``target``.
 
-        That is worth it only with weights or splitting, whose packets are few. On an OFDM grid the
-        next safe design can be a whole symbol longer.
+        That is worth it only while the packets are few, as they are with weights or splitting. On
+        an OFDM grid the next safe design can be a whole symbol longer.
         """
         epsilon, upper = self.performance.epsilon, self.epsilon_upper
-        if self.sampling.method in (Method.WEIGHTED, Method.SPLIT) and epsilon < target < upper:
+        are_few = self.sampling.method in (Method.WEIGHTED, Method.SPLIT) or (
+            self.sampling.method == Method.COUNTED and self.sampling.size <= _FEW_PACKETS
+        )
+        if are_few and epsilon < target < upper:
             needed = (math.log(upper / epsilon) / math.log(target / epsilon)) ** 2
             if needed <= _MOST_EXTRA * self.shortfall:
                 return max(self.shortfall, 1.5)

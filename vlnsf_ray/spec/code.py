@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
@@ -29,9 +28,6 @@ class CodeSpec(Frozen):
     has_versions: ClassVar[bool] = False
     # Whether the coded bits that are sent depend on where the rounds end.
     depends_on_rounds: ClassVar[bool] = False
-
-    # The largest payload, outside a transport block of its own.
-    most_bits: ClassVar[float] = math.inf
 
     @property
     def needs_search(self) -> bool:

@@ -54,9 +54,9 @@ def _check_payloads(
     """Refuse a payload with the lower of the code's limit and the channel's."""
     largest, channel = max(payloads), min(channels, key=lambda each: each.most_bits)
     if code is not None and not channel.has_grants:
+        # No built-in code takes more than a channel does, so its own limit is the one to name.
         for bits in payloads:
-            if bits <= channel.most_bits or code.most_bits <= channel.most_bits:
-                code.check_payload(bits)
+            code.check_payload(bits)
     if largest > channel.most_bits:
         cause = f"more than {channel.kind} takes"
         if channel.has_grants:

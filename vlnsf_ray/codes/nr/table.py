@@ -44,7 +44,6 @@ class Nr(CodeModel):
     depends_on_rounds = True
     has_threshold = False
     crc_bits = CRC16.bits
-    most_bits = MAX_BITS
 
     base_graph: Annotated[Integer, Field(ge=1, le=2)] | None = None
     decoder: Annotated[str, BeforeValidator(partial(read_choice, tuple(RULES)))] = "sum-product"
@@ -81,7 +80,7 @@ class Nr(CodeModel):
         if not 1 <= bits <= MAX_BITS:
             raise InputError(
                 f"bits: the nr code is one code block with CRC16, which cannot carry {bits:,} "
-                f"bits; give 1 to {MAX_BITS:,}"
+                f'bits; give 1 to {MAX_BITS:,}, or use channel.kind = "pdsch" or "pusch"'
             )
         if self.base_graph is not None and self.lifting_size is not None:
             size = LiftedGraph(self.base_graph, bits).lifting_size

@@ -13,11 +13,11 @@ from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.search.grants.information import estimation_error
 from vlnsf_ray.search.grants.screen import (
     LOG_FACTORS,
-    USUAL_LOG_FACTOR,
     HeardGrants,
     Screen,
     coverage_of,
     normalised,
+    usual_log_factor,
 )
 
 # Standard deviations of log m: common to all grants, shared by similar ones, and each one's own.
@@ -57,7 +57,7 @@ class CalibratedScreen:
                 factor = float(np.interp(math.log(waiting), curve, LOG_FACTORS))
                 self._heard.append(heard)
                 self._measured.add(heard)
-                self._residuals.append(factor - USUAL_LOG_FACTOR)
+                self._residuals.append(factor - usual_log_factor(heard[0].block))
                 self._noises.append((max(stderr, 0.01) / self._slope(heard, factor)) ** 2)
         if self._heard:
             self._known = np.array(list(map(self._features_of, self._heard)))
@@ -82,17 +82,19 @@ class CalibratedScreen:
 
     def is_steep(self, heard: HeardGrants) -> bool:
         """Whether errors follow the noise more than the fades, so that weights would miss them."""
-        slope = self._slope(normalised(heard), USUAL_LOG_FACTOR)
+        slope = self._slope(normalised(heard), usual_log_factor(heard[0].block))
         return not self.screen.propagation.fades or slope > _STEEP
 
     def _predict(self, heard: HeardGrants) -> tuple[float, float]:
         variance = _COMMON**2 + _SIMILAR**2 + self._own_variance(heard)
         if not self._heard:
-            return USUAL_LOG_FACTOR, math.sqrt(variance)
+            return usual_log_factor(heard[0].block), math.sqrt(variance)
         covariances = self._with_known(heard)
         weights = self._inverse @ covariances
         variance = max(variance - float(weights @ covariances), 0.0)
-        return USUAL_LOG_FACTOR + float(weights @ self._residuals), math.sqrt(variance)
+        return usual_log_factor(heard[0].block) + float(weights @ self._residuals), math.sqrt(
+            variance
+        )
 
     def _with_known(self, heard: HeardGrants) -> Floats:
         distances = np.sum((self._known - self._features_of(heard)) ** 2, axis=1)
@@ -103,7 +105,7 @@ class CalibratedScreen:
         return np.asarray(covariances)
 
     def _own_variance(self, heard: HeardGrants) -> float:
-        of_sampling = _SCREENS_NOISE / self._slope(heard, USUAL_LOG_FACTOR)
+        of_sampling = _SCREENS_NOISE / self._slope(heard, usual_log_factor(heard[0].block))
         return _OWN**2 + min(of_sampling, _SIMILAR) ** 2
 
     def _slope(self, heard: HeardGrants, log_factor: float) -> float:

@@ -21,8 +21,9 @@ from vlnsf_ray.spec.study import Study
 Waiting = Callable[[HeardGrants], float]
 # Many designs take the same time. Airtime breaks the tie, with this weight.
 _TIE = 1e-4
-# A margin under the target makes a design quick to confirm. All of it is worth this much airtime.
-_MARGIN = 0.002
+# A margin under the target makes a design quick to confirm. All of it is worth this fraction of the
+# airtime, and the last of it that much more.
+_MARGIN, _EDGE = 0.002, 0.005
 # Once a pattern of grants adds under this fraction of the target, its later rounds are left out.
 _NEGLIGIBLE = 1e-3
 
@@ -51,6 +52,7 @@ class Scorer:
         rounds = rounds_of(study)
         assert isinstance(rounds, GrantRounds)
         self.rounds, self._objective = rounds, study.requirement.objective
+        self._has_thresholds = isinstance(rounds.link.answers, Pucch)
 
     def modelled(self, grants: Sequence[Grant], waiting: Waiting, target: float) -> Scored:
         """The score under a model of the decoder."""
@@ -81,14 +83,16 @@ class Scorer:
         if excess > 1:
             # Among designs that always fail, the way out is towards the larger ones.
             return Scored((round(excess, 9), -times.airtime), design, times, result.epsilon)
-        return Scored((1, self._cost(times, excess)), design, times, result.epsilon)
+        # The thresholds take up any margin, and give it back when asked to.
+        spent = (result.epsilon - (result.false_ack if self._has_thresholds else 0)) / target
+        return Scored((1, self._cost(times, spent)), design, times, result.epsilon)
 
     def floor(self, scored: Scored) -> float:
         """The cost without its part for the margin, whether or not the target is met."""
         return self._cost(scored.times, 0.0)
 
-    def _cost(self, times: Times, excess: float) -> float:
-        airtime = times.airtime * (1 + _MARGIN * excess)
+    def _cost(self, times: Times, spent: float) -> float:
+        airtime = times.airtime * (1 + _MARGIN * spent + _EDGE * spent**6)
         if self._objective == "airtime":
             return airtime
         return float(getattr(times, self._objective)) + _TIE * airtime

@@ -27,8 +27,7 @@ from vlnsf_ray.search.grants.information import bit_information
 # The grants that a receiver has heard.
 HeardGrants = tuple[Allocation, ...]
 # The values of log m at which a curve is given.
-LOG_FACTORS = np.array([-0.45, -0.2, -0.05, 0.05, 0.12, 0.2, 0.3, 0.45, 0.7, 1.1])
-USUAL_LOG_FACTOR = 0.12
+LOG_FACTORS = np.array([-0.4, -0.1, 0.0, 0.07, 0.14, 0.22, 0.3, 0.4, 0.55, 0.8, 1.3])
 # The most cells of a round, and how many there are for each coherence bandwidth or time.
 _MOST_CELLS, _CELLS_A_FADE = 24, 7.0
 _MOST_MODES, _FADES, _MOST_GAINS = 32, 1024, 4096
@@ -44,6 +43,11 @@ class Coverage(NamedTuple):
     copies: Floats
     # The fraction of the systematic bits that are sent.
     systematic: float
+
+
+def usual_log_factor(block: TransportBlock) -> float:
+    """A first guess of log m, fitted to decoded links. Short codes lie further from capacity."""
+    return 0.05 + 3.0 / math.sqrt(block.bits_with_crcs / block.code_blocks)
 
 
 def normalised(heard: HeardGrants) -> HeardGrants:
@@ -121,7 +125,7 @@ class Screen:
             return np.asarray(coverage.lengths @ -np.expm1(lost))
 
         bits = information(np.full((ends[-1], 1), grid.snr * grid.antennas, f32))
-        weights, usual = np.ones(1), need * math.exp(USUAL_LOG_FACTOR)
+        weights, usual = np.ones(1), need * math.exp(usual_log_factor(block))
         if self.propagation.fades and bits[0] > usual / 2:
             modes, strengths = _modes(grid, heard, cells)
             variances = 1 / (1 + np.outer(strengths, _THETAS))

@@ -27,10 +27,13 @@ from vlnsf_ray.spec.grant import GrantDesign, Missed
 from vlnsf_ray.spec.study import Study
 from vlnsf_ray.threads import one_numpy_thread
 
-# To be confirmed, a design must lie about this many standard errors under its target.
-_HEADROOM = 2.2
+# To be confirmed, a design must lie about this many standard errors under its target. A small block
+# can afford the further packets that a narrower gap takes.
+_HEADROOM, _SMALL_HEADROOM, _SMALL_BITS = 2.2, 0.9, 2000
 # A wave of designs is decoded together. Their costs are within the factor ``_CLOSE``.
 _MOST_WAVES, _DESIGNS_A_WAVE, _CLOSE = 8, 3, 1.04
+# The search ends after this many waves in a row that gain nothing.
+_PATIENCE = 2
 # A design is decoded, or given one more round, if it promises this fraction of the best cost.
 _PROMISING = 0.996
 # The relative standard errors of a trial's ε and airtime, and the most doublings of its packets.
@@ -91,7 +94,8 @@ class GrantSearch(DesignSearch[GrantDesign]):
         """The best designs for this ε, best first. Empty if none fits the deadline."""
         if target not in self._ranked:
             study = self._bench.study
-            usual = study.requirement.epsilon * math.exp(-_HEADROOM * counting_precision(study))
+            headroom = _SMALL_HEADROOM if study.requirement.bits <= _SMALL_BITS else _HEADROOM
+            usual = study.requirement.epsilon * math.exp(-headroom * counting_precision(study))
             self._ranked[target] = self._explore(min(usual, target))
         return self._ranked[target]
 
@@ -104,12 +108,15 @@ class GrantSearch(DesignSearch[GrantDesign]):
 
     def _explore(self, aim: float) -> list[Scored]:
         """Decode whatever might beat the best so far, if the screen's doubts went its way."""
-        bench = self._bench
+        bench, costs = self._bench, []
         for wave in range(_MOST_WAVES):
             # The first scan of each number of rounds may have been on an uncorrected screen.
             if wave <= 1:
                 self._shortlists.clear()
             least = min([self._bound, *(each.cost for each in self._trusted(aim))])
+            costs.append(least)
+            if wave > _PATIENCE and _PROMISING * costs[-1 - _PATIENCE] <= least < self._bound:
+                break
             chosen = {} if bench.trials else self._promising(aim, 0.0, least)
             if not (chosen := chosen or self._promising(aim, -1.0, least)):
                 break
