@@ -35,7 +35,7 @@ class Run:
     """
 
     def __init__(self, campaign: Campaign, options: Options) -> None:
-        self._campaign = campaign
+        self.campaign = campaign
         self._is_plain = campaign.command != RUN and all(each is None for each in options)
         default = "inline" if self._is_plain else "ray"
         self._engine = default if options.engine is None else options.engine
@@ -52,14 +52,14 @@ class Run:
     @property
     def pending(self) -> int:
         """How many studies have no answer yet."""
-        return len(self.store.pending(self._campaign))
+        return len(self.store.pending(self.campaign))
 
     def complete(self, *, progress: bool, on_progress: OnProgress | None = None) -> None:
         """Run the pending studies, with a bar or lines in the log if ``progress``."""
-        classes = chain(*classes_of(self._campaign.studies).values())
-        with running(*classes), _progress(self._campaign.name, progress, on_progress) as update:
+        classes = chain(*classes_of(self.campaign.studies).values())
+        with running(*classes), _progress(self.campaign.name, progress, on_progress) as update:
             run_campaign(
-                self._campaign,
+                self.campaign,
                 self.store,
                 engine=self._engine,
                 address=self._address,
