@@ -14,6 +14,8 @@ _HOMES = {
     "fixed_length": "api",
     "simulate": "api",
     "show": "display",
+    "crossings": "display",
+    "flatten": "display",
     "Client": "service.client",
     "write_report": "report",
     "Channel": "channels.custom",
@@ -29,8 +31,10 @@ __all__ = [
     "Code",
     "InputError",
     "VlnsfError",
+    "crossings",
     "evaluate",
     "fixed_length",
+    "flatten",
     "load_codec",
     "load_optuna_study",
     "load_results",
@@ -54,7 +58,7 @@ if TYPE_CHECKING:
     from vlnsf_ray.channels.custom import Channel
     from vlnsf_ray.codes.custom import Code
     from vlnsf_ray.codes.loading import load_codec
-    from vlnsf_ray.display import show
+    from vlnsf_ray.display import crossings, flatten, show
     from vlnsf_ray.report import write_report
     from vlnsf_ray.service.client import Client
     from vlnsf_ray.spec.channel import register_channel

@@ -71,8 +71,10 @@ class FixedLengthRows:
         self._source: Source | None = None
         self._known: dict[tuple[object, ...], Row] = {}
 
-    def row(self, study: Study, source: Source, asked: FixedLength) -> Row:
-        """``source`` is that of a random code."""
+    def row(
+        self, study: Study, source: Source, asked: FixedLength, with_bounds: bool = True
+    ) -> Row:
+        """``source`` is that of a random code, whose bounds may stand beside a real one."""
         if source is not self._source:
             self._source, self._known = source, {}
         need, search = study.requirement, study.search.model_copy(update={"s": "any"})
@@ -83,14 +85,15 @@ class FixedLengthRows:
             search,
             study.code and study.code.key,
             asked,
+            with_bounds,
         )
         if key not in self._known:
-            row_of = baseline_row
-            if study.code is not None:
+            fixed = FixedParameters(asked.n_tot, asked.n_p, asked.s)
+            if study.code is None:
+                self._known[key] = baseline_row(study, source, asked.blocklength, fixed)
+            else:
                 # Only a study with a code pays for loading the decoder.
                 from vlnsf_ray.baseline.coded import coded_row
 
-                row_of = coded_row
-            fixed = FixedParameters(asked.n_tot, asked.n_p, asked.s)
-            self._known[key] = row_of(study, source, asked.blocklength, fixed)
+                self._known[key] = coded_row(study, source, asked.blocklength, fixed, with_bounds)
         return self._known[key] | question_columns(study) | {"code": self._known[key].get("code")}

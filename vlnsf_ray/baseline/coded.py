@@ -21,6 +21,7 @@ from vlnsf_ray.evaluation.error_bars import Estimate, confirm
 from vlnsf_ray.evaluation.performance import layouts_of, yardstick_of
 from vlnsf_ray.evaluation.real_code.budget import COUNTING_PRECISION, MOST_AVERAGED_A_LENGTH
 from vlnsf_ray.evaluation.real_code.decoding import decoding_receiver
+from vlnsf_ray.evaluation.rows.measures import rate_warning
 from vlnsf_ray.evaluation.rows.question import Row, code_columns
 from vlnsf_ray.evaluation.source import Method, Source
 from vlnsf_ray.evaluation.sources import Sources
@@ -193,8 +194,14 @@ def coded_rival(
     return Rival(shortest, quickest, time_range, layout=found.layout)
 
 
-def coded_row(study: Study, source: Source, blocklength: int | None, fixed: FixedParameters) -> Row:
-    """As ``baseline_row``, for the study's code, beside a random code and the converse.
+def coded_row(
+    study: Study,
+    source: Source,
+    blocklength: int | None,
+    fixed: FixedParameters,
+    with_bounds: bool = True,
+) -> Row:
+    """As ``baseline_row``, for the study's code; ``with_bounds``, beside a random code.
 
     ``source`` is that of a random code.
     """
@@ -219,15 +226,17 @@ def coded_row(study: Study, source: Source, blocklength: int | None, fixed: Fixe
         found = baseline.measure(layout, study.seed)
 
     once, design = found.layout.as_one_round(study, study.accept_anything)
-    random = baseline_row(plain, source, n or limit, fixed)
+    random = baseline_row(plain, source, n or limit, fixed) if with_bounds else {}
     proven, method = baseline.union_bound(found.layout), str(found.method)
     if proven is not None and proven <= found.epsilon * (1 + 1e-9):
         method = UNION_BOUND
     row |= {
-        "random_coding_epsilon": random["epsilon"],
+        "random_coding_epsilon": random.get("epsilon"),
         "epsilon_converse": random.get("epsilon_converse"),
         "epsilon_proven": proven,
     }
     row |= code_columns(once, layouts_of(once, design)[0])
     row |= measured_columns(study, found, n, method)
-    return row | verdict_columns(study, n, found.epsilon_lower, found.epsilon_upper)
+    row |= verdict_columns(study, n, found.epsilon_lower, found.epsilon_upper)
+    warnings = filter(None, [row.get("warning"), rate_warning(once, design)])
+    return row | {"warning": " ".join(warnings) or None}

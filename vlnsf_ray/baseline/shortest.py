@@ -164,7 +164,7 @@ def _sampled_columns(study: Study, found: Measured, blocklength: int | None) -> 
 
 def measured_columns(study: Study, found: Measured, blocklength: int | None, method: str) -> Row:
     """The ε of a sampled code, its blocks, and its warnings."""
-    code, warnings = found.layout, list(filter(None, [study.channel.warning]))
+    code, warnings = found.layout, study.warnings
     row: Row = {
         "method": method,
         "epsilon": found.epsilon,

@@ -13,8 +13,8 @@ from vlnsf_ray.spec.channel import CHANNELS, find_channel
 from vlnsf_ray.spec.study import Requirement, Search, Study
 from vlnsf_ray.threads import one_thread
 
-# On a logarithmic axis of several decades, 5% is the width of the line.
-_SEARCH = Search(precision=0.05)
+# On a logarithmic axis of several decades, 10% is the width of the line.
+_SEARCH = Search(precision=0.1)
 
 
 def sent_once(row: Mapping[str, Any], snr_db: float, *, may_sample: bool) -> float | None:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# A UE may skip decoding a first transmission above this effective code rate.
+HIGHEST_RATE = 0.95
+
 
 class TransportBlock(NamedTuple):
     """A transport block of so many ``bits``, and its CRCs and code blocks (TS 38.212 §7.2)."""

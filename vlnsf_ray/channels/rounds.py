@@ -64,6 +64,10 @@ class Rounds(ABC, Generic[DesignT]):
         """Any columns that divide the ``undecoded`` part of ε between the cases."""
         return {}
 
+    def forward_load(self, design: DesignT, period_ms: float) -> tuple[float, list[int]]:
+        """The channel uses in the data's direction: those of a period, and those of each round."""
+        raise NotImplementedError
+
     def warnings(self, design: DesignT) -> list[str]:
         """What a row should say, where the design strains the model."""
         return []

@@ -4,12 +4,15 @@ from typing import Annotated
 
 import typer
 
-from vlnsf_ray.cli.options import AllRuns, ResultsFolder
+from vlnsf_ray.cli.options import AllRuns
 from vlnsf_ray.views import output
 
 
 def report(
-    location: ResultsFolder,
+    locations: Annotated[
+        list[str],
+        typer.Argument(metavar="DIR...", help="Results folders or URIs, which are drawn together."),
+    ],
     out: Annotated[
         str | None,
         typer.Option(
@@ -27,7 +30,7 @@ def report(
     """
     from vlnsf_ray.report import write_report
 
-    output.say(str(write_report(location, out=out, all_runs=all_runs)))
+    output.say(str(write_report(locations, out=out, all_runs=all_runs)))
 
 
 def register(app: typer.Typer) -> None:

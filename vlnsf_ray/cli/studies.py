@@ -6,6 +6,7 @@ import typer
 
 from vlnsf_ray.cli import options
 from vlnsf_ray.cli.campaigns import load_command, run_and_print, studies
+from vlnsf_ray.errors import InputError
 from vlnsf_ray.views import output
 
 
@@ -79,11 +80,15 @@ def results(
     as_csv: options.AsCsv = False,
     as_json: options.AsJson = False,
     all_runs: options.AllRuns = False,
+    flat: Annotated[
+        bool, typer.Option("--flat", help="Add a column for each key of the channel and the code.")
+    ] = False,
 ) -> None:
     """Show the results in a folder, also while they are being computed."""
     options.check_one_format(as_csv=as_csv, as_json=as_json)
 
     from vlnsf_ray.store import Store, export, schema
+    from vlnsf_ray.store.flat import flattened
     from vlnsf_ray.views.campaign_view import print_trials
     from vlnsf_ray.views.curve_view import print_curves
     from vlnsf_ray.views.rows_view import print_rows
@@ -93,9 +98,14 @@ def results(
     if trials:
         store.check_has_trials()
     rows = store.results()
-    tables = store.iter_trials() if trials else [rows]
+    if flat and (trials or not (as_csv or as_json)):
+        raise InputError(
+            "--flat adds columns to result rows; give --csv or --json, without --trials"
+        )
+    whole = flattened(rows) if flat else rows
+    tables = store.iter_trials() if trials else [whole]
     if as_csv:
-        output.write(export.csv_chunks((schema.TRIALS if trials else rows.schema).names, tables))
+        output.write(export.csv_chunks((schema.TRIALS if trials else whole.schema).names, tables))
     elif as_json:
         output.write(export.json_chunks(tables))
     elif trials:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec import required
 from vlnsf_ray.spec.command import RUN, Evaluate, FixedLength, Simulate
+from vlnsf_ray.spec.deadline import in_users_units
 from vlnsf_ray.spec.schedule_input import read_schedule
 from vlnsf_ray.spec.studies import Campaign
 from vlnsf_ray.spec.values import choice, plain
@@ -30,6 +32,8 @@ def for_command(campaign: Campaign, command: object, arguments: Mapping[str, Any
         if key not in ARGUMENTS[name]:
             owners = " or ".join(other for other in ARGUMENTS if key in ARGUMENTS[other])
             raise InputError(f"{key}: {name} does not take it; omit it, or set command to {owners}")
+    if campaign.studies[0].finds_snr:
+        required.check_command(name, given)
     if name == RUN:
         return campaign
     if "schedule" in given:
@@ -41,4 +45,6 @@ def for_command(campaign: Campaign, command: object, arguments: Mapping[str, Any
         from vlnsf_ray.simulator.campaign import simulate_points as points_of
     else:
         from vlnsf_ray.evaluation.campaign import evaluate_points as points_of
-    return campaign.asking(points_of(campaign, given), plain(given))
+    rate, *others = {study.channel.uses_per_ms for study in campaign.studies}
+    with in_users_units(campaign.document, None if others else rate):
+        return campaign.asking(points_of(campaign, given), plain(given))

@@ -1,11 +1,12 @@
 """The worker that runs studies, in a Ray actor or in the calling process."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from vlnsf_ray.baseline.campaign import FixedLengthRows
 from vlnsf_ray.evaluation.campaign import design_row
-from vlnsf_ray.evaluation.rows.question import Row, Solved
+from vlnsf_ray.evaluation.rows.question import Row, Solved, question_columns
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.evaluation.sources import SourceOf, Sources
 from vlnsf_ray.evaluation.work import Helpers, Task, helped_by
@@ -55,13 +56,23 @@ class Worker:
         return self._outcome(self._obey, study, helpers)
 
     def _obey(self, study: Study, source_of: SourceOf) -> Solved:
+        row_of = partial(self._row, source_of)
+        if not study.finds_snr:
+            return row_of(study, True), {}
+        from vlnsf_ray.evaluation.required_snr import required_snr_row
+
+        return required_snr_row(study, row_of), {}
+
+    def _row(self, source_of: SourceOf, study: Study, with_bounds: bool) -> Row:
         asked = study.command
         if isinstance(asked, FixedLength) and study.channel.has_grants:
             from vlnsf_ray.workflow import best_single_grant
 
             row = best_single_grant(study, source_of)
         elif isinstance(asked, FixedLength):
-            row = self._fixed_length.row(study, source_of(study.changed(code=None)), asked)
+            row = self._fixed_length.row(
+                study, source_of(study.changed(code=None)), asked, with_bounds
+            )
         elif isinstance(asked, Simulate):
             from vlnsf_ray.simulator.campaign import simulation_row
 
@@ -69,7 +80,7 @@ class Worker:
         else:
             assert isinstance(asked, Evaluate)
             row = design_row(study, source_of(study), asked.design)
-        return row | {POINT: study.key}, {}
+        return row
 
     def _outcome(
         self, solve: Callable[[Study, SourceOf], Solved], study: Study, helpers: Helpers | None
@@ -82,6 +93,32 @@ class Worker:
             return source
 
         with helped_by(helpers):
-            row, trials = solve(study, source_of)
+            row, trials = _as_asked(study, *solve(_within_limits(study), source_of))
         drawn = sum(source.symbols_drawn - before for source, before in drawn_before.items())
         return Outcome(row, trials, drawn)
+
+
+def _within_limits(study: Study) -> Study:
+    """``study`` with its deadline brought forward to the longest packet that can be sampled."""
+    longest = study.channel.longest_span(study.requirement.max_latency)
+    return (
+        study if longest == study.requirement.max_latency else study.requiring(max_latency=longest)
+    )
+
+
+def _as_asked(study: Study, row: Row, trials: dict[str, list[Any]]) -> Solved:
+    """The results under the study's own deadline, target and keys, whatever stood in for them."""
+    asked, deadline = question_columns(study), study.requirement.max_latency
+    if row["max_latency"] < deadline and study.command in (None, FixedLength()):
+        limit = (
+            f"The search kept to the first {row['max_latency']:,} channel uses, as a longer packet "
+            "has too many channel uses, Doppler cycles or independent gains to be sampled."
+        )
+        row["warning"] = " ".join(filter(None, [row.get("warning"), limit]))
+    keys = "max_latency", "max_latency_ms", "target_epsilon", "study"
+    row |= {key: asked[key] for key in keys if key in row}
+    if study.command is not None:
+        row[POINT] = study.key
+    if trials:
+        trials["study"] = [asked["study"]] * len(trials["study"])
+    return row, trials

@@ -8,11 +8,11 @@ from vlnsf_ray.evaluation.performance import rounds_of, with_dropping
 from vlnsf_ray.evaluation.rows.measures import measure_columns
 from vlnsf_ray.evaluation.rows.packet_limit import why_limited
 from vlnsf_ray.evaluation.rows.question import Row, code_columns, design_columns, question_columns
+from vlnsf_ray.evaluation.rows_code import with_rows_code
 from vlnsf_ray.evaluation.source import Source
 from vlnsf_ray.readers.verdicts import TOO_CLOSE, told_apart
 from vlnsf_ray.spec.command import Evaluate
 from vlnsf_ray.spec.design import AnyDesign
-from vlnsf_ray.spec.schedule_input import with_rows_code
 from vlnsf_ray.spec.studies import Campaign, by_code
 from vlnsf_ray.spec.study import Study
 
@@ -29,11 +29,9 @@ def evaluate_points(campaign: Campaign, given: Mapping[str, Any]) -> list[Study]
 def designs_of(campaign: Campaign, given: Mapping[str, Any]) -> list[tuple[Study, AnyDesign]]:
     """Each study, paired with the design that the arguments ``given`` describe for it.
 
-    ``given["schedule"]``, if present, must come from ``read_schedule``. If it was read from a
-    result row, the row's code is used by studies that have no code, or one still to be searched
-    for.
+    ``given["schedule"]``, if present, must come from ``read_schedule``.
     """
-    studies = [with_rows_code(study, given.get("schedule")) for study in campaign.studies]
+    studies = [with_rows_code(study, given) for study in campaign.studies]
     # Build each code once, so that an invalid one is refused before any work starts.
     for alike in by_code(studies):
         code_columns(alike[0])

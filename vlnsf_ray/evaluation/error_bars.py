@@ -14,6 +14,7 @@ from vlnsf_ray.channels.rounds import Heard, durations_of
 from vlnsf_ray.evaluation.cases import samples_of_cases
 from vlnsf_ray.evaluation.performance import (
     averaged,
+    devices_of,
     performance_of,
     rounds_of,
     terms_by_case,
@@ -60,6 +61,8 @@ class Estimate(Generic[DesignT]):
     # As ``FreshSamples.errors``.
     errors: int | None
     heard: Heard
+    # How many senders of such packets the carrier holds, if the study gives their period.
+    devices: int | None = None
 
     @property
     def time_stderr(self) -> float:
@@ -144,6 +147,7 @@ def estimate(study: Study, design: DesignT, samples: FreshSamples) -> Estimate[D
         stopped=stopped.clip(max=1.0),
         errors=samples.errors(np.array(design.gammas)),
         heard=Heard(terms.waiting, first.probability * (alone.undetected + alone.timeout)),
+        devices=devices_of(study, design, cases),
     )
 
 

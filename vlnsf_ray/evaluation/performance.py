@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vlnsf_ray.bounds.law import SMALLEST, Floats
-from vlnsf_ray.bounds.theorem import ForwardTerms, Performance, performance
+from vlnsf_ray.bounds.theorem import OCCUPIED, ForwardTerms, Performance, performance
 from vlnsf_ray.channels.base import ChannelModel
 from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.channels.rounds import Case, Rounds, durations_of
@@ -143,6 +143,18 @@ def performance_of(study: Study, design: AnyDesign, forward: Forward) -> Perform
     """The times and error probabilities of ``design``, for a packet that is not dropped."""
     durations = durations_of(rounds_of(study).timeline(design))
     return averaged(durations, terms_by_case(study, design, forward))
+
+
+def devices_of(
+    study: Study, design: AnyDesign, cases: Sequence[tuple[Case, ForwardTerms]]
+) -> int | None:
+    """A period's channel uses in the data's direction, over the mean that a packet takes."""
+    if study.requirement.period_ms is None:
+        return None
+    rounds = rounds_of(study)
+    durations = durations_of(rounds.timeline(design))
+    available, durations[OCCUPIED] = rounds.forward_load(design, study.requirement.period_ms)
+    return math.floor(available / averaged(durations, cases).airtime * (1 + 1e-12))
 
 
 def with_dropping(epsilon: float, q: float) -> float:

@@ -59,7 +59,7 @@ def slots_of(row: _Row) -> SlotDesign | None:
     from vlnsf_ray.channels.nr.channel import Pdsch, Pusch
     from vlnsf_ray.channels.nr.mcs import MODULATIONS
 
-    keys = channel_keys(row) | {"snr_db": row["snr_db"]}
+    keys: dict[str, Any] = channel_keys(row) | {"snr_db": row["snr_db"] or 0}
     link = (Pusch if row["channel"] == "pusch" else Pdsch)(**keys).grant_link
 
     def scheduled(schedule: Sequence[_Row]) -> tuple[int, list[Scheduled]]:

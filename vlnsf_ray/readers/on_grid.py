@@ -38,7 +38,7 @@ def grid_of(row: Mapping[str, Any]) -> GridDesign | None:
     from vlnsf_ray.channels.tdl.channel import Tdl
     from vlnsf_ray.channels.tdl.grid import Placed
 
-    channel = Tdl(snr_db=row["snr_db"], **channel_keys(row))
+    channel = Tdl(snr_db=row["snr_db"] or 0, **channel_keys(row))
     width, rounds = channel.round_unit, []
     header = channel.header_length // width
     for each, moments in zip(row["schedule"], timeline_of(row), strict=True):

@@ -144,9 +144,13 @@ def add_milliseconds(axes: Axes, points: Iterable[Point], *, upright: bool = Fal
     """A second scale for an axis in channel uses, if one lasts equally long at all ``points``."""
     rate, *others = {point.uses_per_ms for point in points}
     if rate and not others:
-        add, side = (axes.secondary_yaxis, "right") if upright else (axes.secondary_xaxis, "top")
-        scale = (lambda uses: np.divide(uses, rate), lambda ms: np.multiply(ms, rate))
-        add(side, functions=scale).set(**{"ylabel" if upright else "xlabel": "ms"})  # type: ignore[arg-type]
+        add_scale_in_ms(axes, rate, upright=upright)
+
+
+def add_scale_in_ms(axes: Axes, uses_per_ms: float, *, upright: bool) -> None:
+    add, side = (axes.secondary_yaxis, "right") if upright else (axes.secondary_xaxis, "top")
+    scale = (lambda uses: np.divide(uses, uses_per_ms), lambda ms: np.multiply(ms, uses_per_ms))
+    add(side, functions=scale).set(**{"ylabel" if upright else "xlabel": "ms"})  # type: ignore[arg-type]
 
 
 def part_keys(points: Sequence[Point]) -> list[Artist]:

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, N_F, N_P, N_TOT, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import Columns
@@ -31,7 +32,9 @@ def time_chart(curves: Curves) -> Chart:
     axes = figure.add_subplot()
     panel = TimePanel(axes, curves)
     chart.add_legend(figure, panel.draw())
-    chart.add_milliseconds(axes, curves.points, upright=not panel.is_sideways)
+    # A grant's airtime is part of the carrier, and has no length in ms.
+    if not any(has_grants(p.row) and p.objective == "airtime" for p in curves.points):
+        chart.add_milliseconds(axes, curves.points, upright=not panel.is_sideways)
     caption = (
         "The best variable-length design beside the shortest fixed-length code that meets the "
         "same target. Error bars span two standard errors either way, and are often smaller "

@@ -1,5 +1,6 @@
 """The figures of a given design or length against SNR: its error rate, and its time."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import (
     BASELINE,
@@ -19,10 +22,10 @@ from vlnsf_ray.report.chart import (
     literal,
 )
 from vlnsf_ray.report.columns import Columns, word
-from vlnsf_ray.spec.command import Simulate
+from vlnsf_ray.spec.command import FixedLength, Simulate
 from vlnsf_ray.wording.crossings import crossing
-from vlnsf_ray.wording.error_curves import ErrorCurve, predicted
-from vlnsf_ray.wording.settings import axis_label, time_label
+from vlnsf_ray.wording.error_curves import ErrorCurve, predicted, shared_settings
+from vlnsf_ray.wording.settings import axis_label, question, time_label
 from vlnsf_ray.wording.yardsticks import (
     RAISED,
     Yardstick,
@@ -33,7 +36,8 @@ from vlnsf_ray.wording.yardsticks import (
 )
 
 _DASHES = {"bound": "--", "converse": ":"}
-_LABEL_WIDTH = 100
+_KINDS = {"bound": "random-coding bound", "converse": "converse"}
+_LABEL_WIDTH, _TITLE_WIDTH = 100, 135
 
 
 def error_charts(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick]) -> list[Chart]:
@@ -61,8 +65,10 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     for line in lines:
         colour = BASELINE if is_one_link else styles[line.curves[0]]["color"]
         dashed: dict[str, Any] = {"color": colour, "ls": _DASHES[line.kind], "lw": 1.0}
-        label = literal(line.label, _LABEL_WIDTH)
-        keys += axes.plot(list(line.values), list(line.values.values()), label=label, **dashed)
+        axes.plot(list(line.values), list(line.values.values()), **dashed)
+    for kind, line in {line.kind: line for line in lines}.items():
+        label = line.label if is_one_link else f"{_KINDS[kind]}, by colour"
+        keys.append(line_key(literal(label, _LABEL_WIDTH), color=BASELINE, ls=_DASHES[kind], lw=1))
     target_style: dict[str, Any] = {"color": "black", "lw": 0.6, "ls": "-."}
     for target in {curve.target for curve in curves}:
         axes.axhline(target, zorder=1, **target_style)
@@ -73,7 +79,8 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     if "bound" in kinds:
         keys.append(line_key("the code's union bound", color=BASELINE, **LIMIT | {"marker": "o"}))
     axes.set(yscale="log", ylim=(10.0**low, 10.0**high * (1.3 if high == 0 else 1)))
-    axes.set(xlabel=axis_label("snr_db"), ylabel="error probability ε")
+    axes.set(xlabel=axis_label("snr_db"), ylabel=_error_label(curves))
+    _title(axes, curves)
     axes.yaxis.set_major_locator(LogLocator(numticks=20))
     axes.yaxis.set_minor_formatter(NullFormatter())
     chart.add_legend(figure, keys)
@@ -82,6 +89,21 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
         curves, ["epsilon", "epsilon_lower", "epsilon_upper", "bound_epsilon"], lines
     )
     return chart.finish(figure, "error-rate", "Error rate against SNR", caption, columns)
+
+
+def _error_label(curves: Sequence[ErrorCurve]) -> str:
+    """Only a real code has a BLER."""
+    if not any(curve.row["code"] for curve in curves):
+        return "error probability ε"
+    return "residual BLER" if any((c.row.get("max_rounds") or 1) > 1 for c in curves) else "BLER"
+
+
+def _title(axes: Axes, curves: Sequence[ErrorCurve]) -> None:
+    """What the curves share, once."""
+    lines = textwrap.wrap("; ".join(question(shared_settings(curves))), _TITLE_WIDTH)
+    own = axes.get_title(loc="left")
+    lines = [literal(line, _TITLE_WIDTH) for line in lines[:4]] + ([own] if own else [])
+    axes.set_title("\n".join(lines), loc="left", fontsize=7, fontweight="normal")
 
 
 def _draw_curve(axes: Axes, curve: ErrorCurve, style: dict[str, Any], floor: float) -> Artist:
@@ -126,7 +148,8 @@ def _explanations(curves: Sequence[ErrorCurve]) -> list[str]:
 
 def _time(curves: Sequence[ErrorCurve], scope: str) -> Chart:
     """That of the objective, where the curves share one."""
-    name, *others = {curve.row.get("objective", "service_time") for curve in curves}
+    curves = [curve for curve in curves if curve.command != FixedLength.name]
+    name, *others = {curve.row.get("objective", _usual_time(curve)) for curve in curves}
     label = time_label([name := "service_time" if others else name])
     figure = chart.new_figure(3.0)
     axes, keys = figure.add_subplot(), list[Artist]()
@@ -135,14 +158,24 @@ def _time(curves: Sequence[ErrorCurve], scope: str) -> Chart:
         bars = [2 * (point.row[f"{name}_stderr"] or 0) for point in curve.points]
         axes.errorbar(list(times), list(times.values()), bars, elinewidth=0.8, **style)
         keys.append(line_key(literal(curve.label, _LABEL_WIDTH), **style))
-    axes.set(xlabel=axis_label("snr_db"), ylabel=f"{label} [channel uses]")
+    unit = "resource elements" if all(symbol_uses(c.row) for c in curves) else "channel uses"
+    axes.set(xlabel=axis_label("snr_db"), ylabel=f"{label} [{unit}]")
     axes.set_ylim(bottom=0)
+    _title(axes, curves)
+    rate, *other_rates = {curve.settings.get("uses_per_ms") for curve in curves}
+    if name != "airtime" and not other_rates and isinstance(rate, int | float):
+        chart.add_scale_in_ms(axes, rate, upright=True)
     chart.add_legend(figure, keys)
     caption = "The same rounds at every SNR. Error bars span two standard errors either way."
     columns = _columns(curves, [name, f"{name}_stderr"], [])
     return chart.finish(
         figure, "time", f"{label.capitalize()} against SNR", caption + scope, columns
     )
+
+
+def _usual_time(curve: ErrorCurve) -> str:
+    """A row of ``simulate`` has no objective."""
+    return "airtime" if has_grants(curve.row) else "service_time"
 
 
 def _values(curve: ErrorCurve, name: str) -> dict[float, float]:

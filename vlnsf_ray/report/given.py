@@ -14,7 +14,12 @@ from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS
 from vlnsf_ray.wording.crossings import HOW, crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, origin_of, read_curves
-from vlnsf_ray.wording.error_rates import epsilon_text, prediction_text, predicts_only_a_limit
+from vlnsf_ray.wording.error_rates import (
+    epsilon_text,
+    prediction_text,
+    predicts_only_a_limit,
+    required_snr_text,
+)
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.selection import grouped, spread
 from vlnsf_ray.wording.settings import (
@@ -32,10 +37,12 @@ from vlnsf_ray.wording.yardsticks import drawn, verdicts, yardsticks
 _DESIGN = "n_tot n_f n_p max_rounds gamma_dec gamma_f"
 _COLUMNS = {
     Evaluate.name: (
-        f"{_DESIGN} service_time airtime epsilon epsilon_upper method errors samples feasible"
+        f"snr_db_stderr {_DESIGN} service_time airtime devices epsilon epsilon_upper method errors "
+        "samples feasible"
     ),
     FixedLength.name: (
-        "blocklength n_tot n_p epsilon epsilon_upper method errors samples random_coding_epsilon "
+        "snr_db_stderr blocklength n_tot n_p devices epsilon epsilon_upper method errors samples "
+        "random_coding_epsilon "
         "epsilon_converse random_coding_blocklength converse_blocklength feasible"
     ),
     Simulate.name: (
@@ -50,9 +57,10 @@ _MOST_CROSSINGS = 200
 class GivenRows:
     """Making one computes any random-coding bound that the rows lack, which can take seconds."""
 
-    def __init__(self, table: pa.Table, command: str | None = None) -> None:
-        self._table, self._command = table, command or origin_of(table)
-        self._curves = read_curves(table)
+    def __init__(self, tables: Sequence[pa.Table], commands: Sequence[str] = ()) -> None:
+        self._tables, self._commands = tables, list(commands or map(origin_of, tables))
+        self._command = " and ".join(dict.fromkeys(self._commands))
+        self._curves = read_curves(*tables)
         self._lines = yardsticks(drawn(self._curves), may_sample=True) if self._curves else []
 
     def charts(self) -> list[Chart]:
@@ -60,16 +68,21 @@ class GivenRows:
 
     def context(self) -> dict[str, Any]:
         """What ``given.html`` shows."""
-        rows = self._table.to_pylist()
+        blank = {name: None for table in self._tables for name in table.column_names}
+        rows = [
+            blank | row | {"layout": LAYOUTS[command]}
+            for table, command in zip(self._tables, self._commands, strict=True)
+            for row in table.to_pylist()
+        ]
         asked = [
-            {**each, "seed": row["seed"]}
+            {"name": row["name"], **each, "seed": row["seed"]}
             for each, row in zip(settings_of_all(rows), rows, strict=True)
         ]
         names = list(dict.fromkeys(name for each in asked for name in each))
         if self._command == FixedLength.name:
             names = [name for name in names if not name.startswith(NOT_IN_A_BASELINE)]
         swept = [name for name in names if len({each.get(name) for each in asked}) > 1]
-        shared = [name for name in names if name not in swept]
+        shared = [name for name in names if name not in (*swept, "name")]
         labels = [describe(each, swept) for each in asked]
         return {
             "command": self._command,
@@ -87,12 +100,15 @@ class GivenRows:
     def _verdict(self, rows: Sequence[Row]) -> str:
         if not rows:
             return "No study has finished yet."
-        verdict = LAYOUTS[self._command].verdict
-        passed = sum(bool(row[verdict]) for row in rows)
+        passed = sum(bool(row[row["layout"].verdict]) for row in rows)
+        if len(rows) == 1 and (needed := required_snr_text(rows[0])):
+            return needed
         count = f"{passed:,} of {plural(len(rows), 'study', 'studies')}"
         tally = f"The target is shown to be met in {count}."
         if self._command == Simulate.name:
             tally = f"The measurement is within what evaluate gives in {count}."
+        elif Simulate.name in self._commands:
+            tally = f"The target, or a simulation's prediction, is met in {count}."
         met = [(at, curve) for curve in self._curves if (at := crossing(curve).snr_db) is not None]
         if not met or len({curve.target for curve in self._curves}) > 1:
             return tally
@@ -108,16 +124,16 @@ class GivenRows:
         return f"{answer}." + f" {tally}" * (self._command == Simulate.name)
 
     def _attention(self, rows: Sequence[Row], labels: Sequence[str]) -> list[Notes]:
-        layout, found = LAYOUTS[self._command], []
-        for kind, column, heading in (
-            ("failed", layout.reason, "failed; running again retries"),
-            ("warning", "warning", "with a warning"),
+        found, notes_of = [], {"failed": list[Note](), "warning": list[Note]()}
+        for row, label in zip(rows, labels, strict=True):
+            has_failed = row[row["layout"].verdict] is None
+            if text := row[row["layout"].reason if has_failed else "warning"]:
+                notes_of["failed" if has_failed else "warning"].append(Note(text, label))
+        for kind, heading in (
+            ("failed", "failed; running again retries"),
+            ("warning", "with a warning"),
         ):
-            said = [
-                Note(row[column], label)
-                for row, label in zip(rows, labels, strict=True)
-                if row[column] and (row[layout.verdict] is None) == (kind == "failed")
-            ]
+            said = notes_of[kind]
             groups = grouped(said, lambda note: note.text)[:_MOST_NOTES]
             notes = [
                 Note(first.text, first.where + f", and {len(rest):,} more" * bool(rest))
@@ -130,7 +146,7 @@ class GivenRows:
     def _numbers(
         self, rows: list[Row], asked: list[dict[str, Any]], swept: list[str]
     ) -> dict[str, Any]:
-        names = _COLUMNS[self._command].split()
+        names = list(dict.fromkeys(n for each in self._commands for n in _COLUMNS[each].split()))
         columns = [
             name for name in names if any(_tells(row, name) for row in rows) or name == names[-1]
         ]

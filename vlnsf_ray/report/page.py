@@ -28,7 +28,9 @@ SIGNATURE = '<meta name="generator" content="vlnsf-ray report">'
 _LARGEST_EMBEDDED = 1_000_000
 
 
-def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv: bytes) -> str:
+def render_page(
+    stores: Sequence[Store], sweep: Sweep, charts: Sequence[Chart], results_csv: bytes
+) -> str:
     """The page of a search."""
     rows = [point.row for point in sweep.points]
     context = {
@@ -44,18 +46,20 @@ def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv
         "table": build_table(sweep),
         "parts": error_parts(sweep.points),
     }
-    return _render("page.html", store, charts, results_csv, context)
+    return _render("page.html", stores, charts, results_csv, context)
 
 
-def render_given(store: Store, rows: GivenRows, charts: Sequence[Chart], results_csv: bytes) -> str:
+def render_given(
+    stores: Sequence[Store], rows: GivenRows, charts: Sequence[Chart], results_csv: bytes
+) -> str:
     """The page of any other command."""
     unused = dict.fromkeys(("caveats", "tiles"))
-    return _render("given.html", store, charts, results_csv, unused | rows.context())
+    return _render("given.html", stores, charts, results_csv, unused | rows.context())
 
 
 def _render(
     template: str,
-    store: Store,
+    stores: Sequence[Store],
     charts: Sequence[Chart],
     results_csv: bytes,
     context: dict[str, Any],
@@ -68,26 +72,35 @@ def _render(
         lstrip_blocks=True,
     )
     environment.filters.update(embedded=_embedded, link=_link, symbols=_symbols)
-    script, manifest = _asset("page.js"), store.manifest
-    # The document rather than the file's text, since it includes what --set changed.
-    asked = manifest.document
-    if manifest.command != RUN:
-        asked = {"command": manifest.command, "arguments": manifest.arguments, "study": asked}
+    script, manifest = _asset("page.js"), stores[0].manifest
+    asked = [_asked(store) for store in stores]
     return environment.get_template(template).render(
         signature=Markup(SIGNATURE),
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        name=store.name,
-        total=store.total,
-        damaged=store.damaged,
+        name=", ".join(dict.fromkeys(store.name for store in stores)),
+        total=sum(store.total for store in stores),
+        damaged=[each for store in stores for each in store.damaged],
         charts=charts,
         results_csv=results_csv,
         part_colours=PART_COLOURS,
-        document=json.dumps(asked, indent=2, ensure_ascii=False),
+        document=json.dumps(asked if len(asked) > 1 else asked[0], indent=2, ensure_ascii=False),
         versions=", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
         **context,
     )
+
+
+def _asked(store: Store) -> dict[str, Any]:
+    """The document rather than the file's text, since it includes what --set changed."""
+    manifest = store.manifest
+    if manifest.command == RUN:
+        return manifest.document
+    return {
+        "command": manifest.command,
+        "arguments": manifest.arguments,
+        "study": manifest.document,
+    }
 
 
 def _asset(name: str) -> str:

@@ -197,6 +197,8 @@ def _tiles_of(point: Point) -> list[Tile]:
         shown.append(Tile(undelivered_text(row, grid.first_round_bler, 3), "first-round BLER"))
     if row["code_blocklength"] and not has_grants(row):
         shown.append(Tile(f"{row['code_blocklength']:,}", "the same code sent once"))
+    if row["devices"] is not None:
+        shown.append(Tile(f"{row['devices']:,}", "devices fit, without packing losses or queueing"))
     if row["random_coding_time"]:
         label = f"{time_label([point.objective])} with a random code"
         shown.append(Tile(f"{row['random_coding_time']:,.1f}", label))

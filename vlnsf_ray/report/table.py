@@ -87,6 +87,7 @@ _DESIGN: dict[str, tuple[Heading, Callable[[float], str]]] = {
     "receiver_latency_ms": (Heading("latency [ms]", hint="average, at the receiver"), _brief),
     "delivery_time_ms": (Heading("delivery [ms]", hint="average, until decoding"), _brief),
     "transmissions": (Heading("sent", hint="the average number of rounds sent"), number),
+    "devices": (Heading("devices", hint="that fit, without packing losses or queueing"), number),
     "rate": (Heading("rate", hint="bits delivered a channel use of airtime"), _brief),
     "ebn0_db": (Heading("Eb/N0 [dB]", hint="forward energy a delivered bit"), _fixed(2)),
     "max_rounds": (Heading("rounds", hint="the most that a packet may use"), _brief),

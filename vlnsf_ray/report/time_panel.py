@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from vlnsf_ray.readers.grants import all_have_grants
+from vlnsf_ray.readers.times import symbol_uses
 from vlnsf_ray.report.chart import BASELINE, Values, line_key, literal, missing_style
 from vlnsf_ray.report.curves import Curves
 from vlnsf_ray.wording.settings import describe
@@ -37,7 +38,8 @@ class TimePanel:
         """Draw the panel and return the keys of its legend."""
         keys = self._draw_times() + self._draw_limits()
         keys += self._draw_codes_sent_once() + self._draw_random_codes() + self._draw_baselines()
-        label = f"{self._curves.time_label} [channel uses]"
+        is_grid = all(symbol_uses(point.row) for point in self._curves.points)
+        label = f"{self._curves.time_label} [{'resource elements' if is_grid else 'channel uses'}]"
         if self.is_sideways:
             scale = "log" if self._curves.x.is_logarithmic else "linear"
             self._axes.set(xlabel=label, ylabel="target error probability ε", yscale=scale)

@@ -1,5 +1,6 @@
 """From a study file, or a mapping of the same shape, to the studies it asks for."""
 
+import logging
 import math
 import os
 import re
@@ -10,12 +11,19 @@ from typing import Any
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import CHANNELS, ChannelSpec
 from vlnsf_ray.spec.code import CodeSpec, read_codes, settle_spelling
-from vlnsf_ray.spec.deadline import DEADLINE_IN_MS, expand_requirements, read_requirement_axes
+from vlnsf_ray.spec.deadline import (
+    DEADLINE_IN_MS,
+    expand_requirements,
+    in_users_units,
+    read_requirement_axes,
+)
 from vlnsf_ray.spec.files import parse_text, read_text
 from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.objects import plain_document
+from vlnsf_ray.spec.other_tools import answer_to_key
 from vlnsf_ray.spec.overrides import apply_override, merge
 from vlnsf_ray.spec.own_code import PackedSampler
+from vlnsf_ray.spec.required import STAND_IN_SNR_DB, asks_for_snr
 from vlnsf_ray.spec.search_space import check_code, check_search_space
 from vlnsf_ray.spec.studies import Campaign, own_code_of
 from vlnsf_ray.spec.study import Requirement, Search, Study
@@ -25,6 +33,7 @@ from vlnsf_ray.spec.values import number
 
 MAX_STUDIES = 100_000
 MAX_NAME_LENGTH = 200
+_MOST_DOUBTS = 4
 
 StudyInput = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -34,7 +43,18 @@ _KEYS_OF_SOME_CHANNELS = (
     *("receive_antennas", "feedback_antennas", "diversity_branches"),
     *("profile", "delay_spread_ns", "delays_ns", "powers_db", "doppler_hz", "estimator"),
     *("subcarrier_spacing_khz", "resource_blocks", "resource_block_spacing"),
+    *("speed_kmh", "carrier_ghz"),
     *("mcs_table", "mapping", "tdd_pattern", "grant_loss", "processing_capability"),
+)
+_KEYS_OF_FREE_ROUNDS = (
+    "n_tot",
+    "n_f",
+    "n_p",
+    "s",
+    "feedback_symbols",
+    "multiple_of",
+    "strategy",
+    "trials",
 )
 _REQUIREMENT_KEYS = (*Requirement.model_fields, DEADLINE_IN_MS)
 _HOMES = {
@@ -48,6 +68,7 @@ _HOMES = {
             ("code", ("generators", "termination", "memory", "puncture", "rotate_repeats")),
         )
         for key in keys
+        if not answer_to_key(key)
     },
 }
 
@@ -73,8 +94,17 @@ def load_campaign(
     studies = _studies(document, sampler)
     if "code" in document:
         settle_spelling(document["code"])
+    _warn_of_units(studies)
     own_code = own_code_of(studies, sampler)
     return Campaign(name, studies, document | {"name": name}, text, "name" in document, own_code)
+
+
+def _warn_of_units(studies: Sequence[Study]) -> None:
+    """Before any work is done. Each row says so too."""
+    parts = {id(part): part for each in studies for part in (each.channel, each.requirement)}
+    doubts = dict.fromkeys(doubt for part in parts.values() for doubt in part.unit_doubts)
+    for doubt in list(doubts)[:_MOST_DOUBTS]:
+        logging.getLogger("vlnsf_ray").warning("%s", doubt)
 
 
 def _read(source: StudyInput) -> tuple[dict[str, Any], str | None, str]:
@@ -131,10 +161,15 @@ def _studies(document: dict[str, Any], sampler: PackedSampler | None) -> tuple[S
     check_keys(search_table, Search.model_fields, "search", _HOMES)
     if kind.has_grants:
         _with_defaults_of_grants(document, requirement_table, search_table)
-    elif stated := [key for key in GRANT_AXES if key in search_table]:
-        raise InputError(
-            f"search.{stated[0]} applies to pdsch and pusch, not to {kind.kind}; remove it"
-        )
+    else:
+        stated = [f"search.{key}" for key in GRANT_AXES if key in search_table]
+        stated += ["requirement.period_ms"] if "period_ms" in requirement_table else []
+        if stated:
+            raise InputError(
+                f"{stated[0]} applies to pdsch and pusch, not to {kind.kind}; remove it"
+            )
+    if finds_snr := asks_for_snr(channel_table):
+        channel_table["snr_db"] = STAND_IN_SNR_DB
 
     channel_axes = read_axes(kind, channel_table, "channel")
     requirement_axes = read_requirement_axes(requirement_table)
@@ -154,7 +189,10 @@ def _studies(document: dict[str, Any], sampler: PackedSampler | None) -> tuple[S
     if kind.has_grants:
         _check_grant_search(kind, searches["tight"], first, sampler is not None)
     for rate, alike in () if kind.has_grants else by_rate.items():
-        check_search_space(searches["tight"], alike, {r.max_latency for r in requirements[rate]})
+        with in_users_units(document, rate):
+            check_search_space(
+                searches["tight"], alike, {r.max_latency for r in requirements[rate]}
+            )
     for code in codes:
         check_code(code, searches["tight"], channels, {each.bits for each in first})
     seed = number(document.get("seed", 0), "seed", whole=True)
@@ -168,6 +206,7 @@ def _studies(document: dict[str, Any], sampler: PackedSampler | None) -> tuple[S
             search=searches[each.bound],
             seed=int(seed),
             code=code,
+            finds_snr=finds_snr,
             sampler=sampler.pickled if sampler else None,
             sampler_key=sampler.key if sampler else None,
         )
@@ -193,16 +232,7 @@ def _check_grant_search(
     kind: type[ChannelSpec], search: Search, requirements: Sequence[Requirement], has_sampler: bool
 ) -> None:
     stated = search.model_dump(exclude_defaults=True)
-    for key in (
-        "n_tot",
-        "n_f",
-        "n_p",
-        "s",
-        "feedback_symbols",
-        "multiple_of",
-        "strategy",
-        "trials",
-    ):
+    for key in _KEYS_OF_FREE_ROUNDS:
         if key in stated:
             raise InputError(
                 f"search.{key} does not apply to {kind.kind}, whose search takes symbols, "

@@ -2,6 +2,7 @@
 
 import json
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self, TypeVar
 
@@ -50,7 +51,7 @@ class ChannelSpec(Frozen):
     has_grid: ClassVar[bool] = False
     # True when a round is a 5G grant, and not a free number of channel uses.
     has_grants: ClassVar[bool] = False
-    # The longest deadline, in channel uses.
+    # The most channel uses that a packet may take. On a grid the deadline may lie beyond.
     most_uses: ClassVar[int] = MAX_LATENCY
     # Keys with the values that they have when left out. Stating one draws the same samples.
     as_if_absent: ClassVar[tuple[tuple[str, object], ...]] = ()
@@ -145,6 +146,27 @@ class ChannelSpec(Frozen):
         return None
 
     @property
+    def unit_doubts(self) -> list[str]:
+        """A warning for each value that no radio link has, with the unit that it may be in."""
+        doubts = []
+        if 0 < (delay := self.feedback_delay_ms or 0) < 0.005:
+            doubts.append(
+                f"feedback_delay_ms = {delay:g} is under 5 µs. If it is in seconds, give "
+                f"{1e3 * delay:.6g}."
+            )
+        if not self.has_grid and (rate := self.uses_per_ms or 0) > 4e6:
+            doubts.append(
+                f"uses_per_ms = {rate:g} is over 4 GHz. If it is a second's, give {rate / 1e3:.6g}."
+            )
+        for key in ("feedback_p_sc", "feedback_p_cs"):
+            if 0.5 < (value := getattr(self, key) or 0) < 1:
+                doubts.append(
+                    f"{key} = {value:g} is the chance of an error. If it is that of success, give "
+                    f"{1 - value:.6g}."
+                )
+        return doubts
+
+    @property
     def free_timing(self) -> FreeTiming:
         """When rounds of given lengths happen."""
         return FreeTiming(self.feedback_delay or 0, self.header_length, self.round_unit)
@@ -195,6 +217,12 @@ class ChannelSpec(Frozen):
         if uses > self.most_uses:
             return f"{shown(uses)} is too large; give at most {self.most_uses}"
         return None
+
+    def longest_span(self, deadline: int) -> int:
+        """The most channel uses up to the ``deadline`` that a packet may take."""
+        if not self.span_fault(deadline):
+            return deadline
+        return bisect_left(range(1, deadline + 1), True, key=lambda n: bool(self.span_fault(n)))
 
 
 _Spec = TypeVar("_Spec", bound=type[ChannelSpec])

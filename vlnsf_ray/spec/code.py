@@ -2,7 +2,9 @@
 
 import json
 import logging
+import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, ClassVar, TypeVar
 
 from vlnsf_ray.errors import InputError
@@ -11,7 +13,10 @@ from vlnsf_ray.spec.fields import Frozen
 from vlnsf_ray.spec.files import WrittenInteger
 from vlnsf_ray.spec.messages import check_keys, shown, validated
 from vlnsf_ray.spec.registry import Registry
+from vlnsf_ray.spec.sweeps import alternatives, read_sweep
 from vlnsf_ray.spec.values import plain
+
+_MOST_CODES = 1000
 
 
 class CodeSpec(Frozen):
@@ -63,6 +68,10 @@ class CodeSpec(Frozen):
     def check_channel(self, channel: ChannelSpec) -> None:
         """Raise InputError if ``channel`` cannot carry coded bits."""
 
+    def rate_warning(self, bits: int, coded_bits: int) -> str | None:
+        """What a row should say if its first round has so many ``coded_bits``."""
+        return None
+
     def check_payload(self, bits: int) -> None:
         """Raise InputError if the code cannot carry messages of ``bits`` bits."""
 
@@ -101,13 +110,28 @@ def read_code(table: Mapping[str, Any]) -> CodeSpec:
     return validated(model, values, "code")
 
 
+def _points(table: Any) -> list[Any]:
+    """One table for each combination of the numbers that ``table`` sweeps."""
+    if not isinstance(table, Mapping):
+        return [table]
+    fields, axes = CODES.require(table.get("kind", "convolutional")).model_fields, {}
+    for key, value in table.items():
+        allowed = alternatives(fields[key].annotation) if key in fields else [None]
+        if isinstance(value, list | Mapping) and all(each in (int, float) for each in allowed):
+            axes[key] = read_sweep(value, f"code.{key}", whole=float not in allowed)
+    if math.prod(axis.count for axis in axes.values()) > _MOST_CODES:
+        raise InputError(f"code: it sweeps more than {_MOST_CODES:,} codes; use coarser steps")
+    points = product(*(axis.values() for axis in axes.values()))
+    return [{**table, **dict(zip(axes, point, strict=True))} for point in points]
+
+
 def read_codes(tables: Any) -> list[CodeSpec]:
-    """The code of a ``[code]`` table, or those of ``[[code]]`` tables. A repeat counts once."""
+    """The codes of a ``[code]`` table, or those of ``[[code]]`` tables. A repeat counts once."""
     if not isinstance(tables, list):
-        return [read_code(tables)]
+        return list({code.key: code for code in map(read_code, _points(tables))}.values())
     if not tables:
         raise InputError("code: the list is empty; give at least one table, or remove it")
-    codes = []
+    codes: list[CodeSpec] = []
     for number, table in enumerate(tables, start=1):
         if isinstance(table, str):
             raise InputError(
@@ -115,7 +139,7 @@ def read_codes(tables: Any) -> list[CodeSpec]:
                 "below it (in Python or JSON, a list of dictionaries)"
             )
         try:
-            codes.append(read_code(table))
+            codes += map(read_code, _points(table))
         except InputError as error:
             raise InputError(f"in [[code]] table {number}, {error}") from None
     return list({code.key: code for code in codes}.values())
@@ -130,7 +154,7 @@ def warn_of_spelling(code: CodeSpec, table: Mapping[str, Any]) -> None:
 def settle_spelling(tables: Any) -> None:
     """Warn of doubtful generators in the tables that a user wrote, and make them fit for JSON."""
     for table in tables if isinstance(tables, list) else [tables]:
-        code, given = read_code(table), table.get("generators")
+        code, given = read_code(_points(table)[0]), table.get("generators")
         warn_of_spelling(code, table)
         if isinstance(given, list) and any(isinstance(each, WrittenInteger) for each in given):
             # JSON would lose the spelling of 0o133.

@@ -1,11 +1,14 @@
 """The ``[requirement]`` table, whose deadline may be in channel uses or in milliseconds."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.channel import ChannelSpec
+from vlnsf_ray.spec.fields import MAX_CARRIER_USES
 from vlnsf_ray.spec.messages import shown
 from vlnsf_ray.spec.study import Requirement
 from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
@@ -37,15 +40,34 @@ def expand_requirements(
         axes = {**axes, "max_latency": listed(list(dict.fromkeys(uses)))}
     if "max_latency" in axes:
         longest = max(axes["max_latency"].values())
-        if fault := next(filter(None, (each.span_fault(longest) for each in channels)), None):
+        # On a grid the limits are on what is sent, which is at least a symbol.
+        faults = (c.span_fault(c.round_unit if c.has_grid else longest) for c in channels)
+        if fault := next(filter(None, faults), None):
             field = _FIELD if DEADLINE_IN_MS in axes else "requirement.max_latency"
             raise InputError(f"{field}: {fault}")
     ordered = {key: axes[key] for key in Requirement.model_fields if key in axes}
     return expand(Requirement, ordered, "requirement")
 
 
+@contextmanager
+def in_users_units(document: Mapping[str, Any], uses_per_ms: float | None) -> Iterator[None]:
+    """Errors meanwhile name the deadline in ms, if the ``document`` gives it so."""
+    try:
+        yield
+    except InputError as error:
+        if not uses_per_ms or DEADLINE_IN_MS not in document["requirement"]:
+            raise
+
+        def in_ms(match: re.Match[str]) -> str:
+            return f"max_latency_ms{match[1]}{int(match[2]) / uses_per_ms:.4g}"
+
+        text = re.sub(r"\bmax_latency( = |: )(\d+)", in_ms, str(error))
+        raise InputError(re.sub(r"\bmax_latency\b", DEADLINE_IN_MS, text)) from None
+
+
 def _in_uses(milliseconds: float, channel: ChannelSpec) -> int:
-    uses_per_ms, most = channel.uses_per_ms, channel.most_uses
+    uses_per_ms = channel.uses_per_ms
+    most = MAX_CARRIER_USES if channel.has_grid else channel.most_uses
     if uses_per_ms is None:
         raise InputError(
             f"{_FIELD} needs the link's symbol rate; add channel.uses_per_ms, or give max_latency "
@@ -56,6 +78,6 @@ def _in_uses(milliseconds: float, channel: ChannelSpec) -> int:
     if not 2 <= uses < most + 1:
         raise InputError(
             f"{_FIELD}: {shown(milliseconds)} is {uses:.6g} channel uses; give "
-            f"{2 / uses_per_ms:.4g} to {most / uses_per_ms:.4g} ms"
+            f"{2 / uses_per_ms:.4g} to {most / uses_per_ms:.4g} ms, and not seconds or µs"
         )
     return math.floor(uses)

@@ -50,6 +50,9 @@ def build_design(
         rounds = _scheduled_rounds(study, given["schedule"])
     numbers = {key: number(value, key) for key, value in shared.items()}
     design = validated(Design, {"schedule": rounds, **numbers}, "")
+    if fault := study.channel.span_fault(study.channel.free_timing.timeline(rounds)[-1].decoded):
+        fewer = "" if schedule else ". search.max_rounds sends fewer rounds"
+        raise InputError(f"the design is too long: {fault}{fewer}")
     if design.s != 1 and study.code is not None:
         raise InputError("s: a real code is decoded with s = 1; omit it")
     if design.s != 1 and not study.channel.has_pilots:

@@ -40,5 +40,6 @@ Finite = Annotated[Real, Field(allow_inf_nan=False)]
 Probability = Annotated[Finite, Field(ge=0, le=1)]
 Uses = Annotated[Integer, Field(ge=1, le=MAX_GRID_USES)]
 UsesOrNone = Annotated[Integer, Field(ge=0, le=MAX_GRID_USES)]
-SnrDb = Annotated[Finite, Field(ge=-20, le=50)]
+LOWEST_SNR_DB, HIGHEST_SNR_DB = -20, 50
+SnrDb = Annotated[Finite, Field(ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)]
 MetricScale = Annotated[Finite, Field(ge=SCALES[0], le=SCALES[1])]

@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from vlnsf_ray.errors import InputError
+from vlnsf_ray.spec.other_tools import answer_to_key, answer_to_value
 
+_TABLES = ("", "channel", "requirement", "search", "code")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 # What people write for a name, where spelling alone would not lead to it.
@@ -30,6 +32,9 @@ _SYNONYMS = {
     "4qam": "qpsk",
     "4-qam": "qpsk",
 }
+# A word that is less like a name than this is another concept, and no misspelling.
+_LEAST_LIKENESS = 0.72
+_UNITS = {"ns": "ns", "ms": "ms", "hz": "Hz", "khz": "kHz", "ghz": "GHz", "kmh": "km/h", "db": "dB"}
 _ES_N0 = "Es/N0 + 3.01 dB on biawgn, whose noise is real, and Es/N0 itself on a complex channel"
 # Keys for another quantity than the one they resemble. Renaming one would run another link.
 _CONVERSIONS = (
@@ -69,6 +74,8 @@ def shown(value: object) -> str:
 
 def suggestion(word: str, known: Collection[str]) -> str:
     """The cure for an unknown ``word``: the nearest known one, or else all of them."""
+    if answer := answer_to_value(word):
+        return f"{answer}. Choose from {', '.join(known)}"
     word = word[:100].strip().lower()
     # "32qam" is no misspelling of "256qam", nor "8psk" of "qpsk".
     digits = re.findall(r"\d+", word)
@@ -76,10 +83,14 @@ def suggestion(word: str, known: Collection[str]) -> str:
     nearest = (
         [name for name in known if name == _SYNONYMS.get(word)]
         or [name for name in alike if sorted(name) == sorted(word)]
-        or difflib.get_close_matches(word, alike, n=1)
+        or difflib.get_close_matches(word, alike, n=1, cutoff=_LEAST_LIKENESS)
         or [name for name in known if len(word) > 2 and name.startswith(word)]
     )
-    return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(known)}"
+    if not nearest:
+        return f"choose from {', '.join(known)}"
+    unit = _UNITS.get(nearest[0].rpartition("_")[2])
+    is_unsaid = unit and not word.endswith(nearest[0].rpartition("_")[2])
+    return f'did you mean "{nearest[0]}"?' + (f" It is in {unit}." if is_unsaid else "")
 
 
 def check_keys(
@@ -92,7 +103,9 @@ def check_keys(
     for key in table:
         if key not in known:
             cures = elsewhere or {}
-            cure = cures.get(key) or _conversion(key, known, cures) or suggestion(key, known)
+            cure = cures.get(key) or _conversion(key, known, cures)
+            # The keys of a round are not those of a study file.
+            cure = cure or (where in _TABLES and answer_to_key(key)) or suggestion(key, known)
             raise InputError(f"{field_name(where, key[:60])}: unknown key; {cure}")
 
 

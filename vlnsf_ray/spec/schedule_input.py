@@ -5,13 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vlnsf_ray.errors import InputError
-from vlnsf_ray.spec.code import read_code
 from vlnsf_ray.spec.design import Round
 from vlnsf_ray.spec.files import parse_text, read_text
 from vlnsf_ray.spec.grant import Grant
 from vlnsf_ray.spec.messages import check_keys, shown
-from vlnsf_ray.spec.search_space import check_code
-from vlnsf_ray.spec.study import Study
 from vlnsf_ray.spec.values import plain
 
 Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
@@ -20,16 +17,6 @@ Schedule = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, A
 SYMBOL_KEYS = {"symbols": "n", "feedback_symbols": "n_f"}
 # A table may note the results that it gave; they play no part in the design.
 _NOTES = ("service_time", "receiver_latency", "epsilon")
-
-
-def with_rows_code(study: Study, schedule: Mapping[str, Any] | None) -> Study:
-    """``study`` with the code of a row that ``read_schedule`` read, unless it has its own."""
-    if schedule is None or "code" not in schedule or (study.code and not study.code.needs_search):
-        return study
-    table = schedule["code"]
-    code = read_code(parse_text(table, "schedule.code") if isinstance(table, str) else table)
-    check_code(code, study.search, [study.channel], [study.requirement.bits])
-    return study.changed(code=code)
 
 
 def read_schedule(schedule: Schedule) -> dict[str, Any]:

@@ -24,11 +24,12 @@ def check_search_space(
         for c in channels
     }
     for channel in shapes.values():
+        spans = {channel.longest_span(each) for each in latencies}
         # A longer deadline only adds sizes, unless they must divide it.
-        for latency in latencies if search.n_tot == "divisors" else [min(latencies)]:
+        for latency in spans if search.n_tot == "divisors" else [min(spans)]:
             _check_smallest_round(search, channel, latency)
         if search.strategy == "grid":
-            _check_grid(search, channel, latencies)
+            _check_grid(search, channel, spans)
 
 
 def check_code(
@@ -122,9 +123,16 @@ def _check_smallest_round(search: Search, channel: ChannelSpec, latency: int) ->
     needed, delay = n_f + channel.shortest_round(n_p), channel.feedback_delay or 0
     if isinstance(search.n_tot, str):
         if needed > latency:
+            in_ms = f" ({needed / rate:.3g} ms)" if (rate := channel.uses_per_ms) else ""
+            cause = f"which takes at least {needed} channel uses{in_ms}; raise it"
+            is_usual = channel.blocks == 1 and not (channel.header_length or channel.feedback_n_f)
+            if not (is_usual and search.n_f == search.n_p == "any"):
+                cause = (
+                    f"as {round_needs(channel, n_f, n_p)}{in_ms}; raise it, or make the round "
+                    "smaller"
+                )
             raise InputError(
-                f"requirement.max_latency: {latency} is too short for one round, as "
-                f"{round_needs(channel, n_f, n_p)}; raise it, or make the round smaller"
+                f"requirement.max_latency: {latency} is too short for one round, {cause}"
             )
         if needed + delay > latency and search.n_tot == "divisors":
             raise InputError(

@@ -33,6 +33,19 @@ class Requirement(Frozen):
     epsilon: Annotated[Finite, Field(ge=1e-12, lt=1)]
     objective: Objective = "service_time"
     bound: Literal["theorem1", "tight"] = "theorem1"
+    # With grants: the time between two packets of one device.
+    period_ms: Annotated[Finite, Field(ge=0.01, le=1e8)] | None = None
+
+    @property
+    def unit_doubts(self) -> list[str]:
+        """As ``ChannelSpec.unit_doubts``."""
+        if self.epsilon < 0.9:
+            return []
+        meant = f"{1 - self.epsilon:.6g}"
+        return [
+            f"epsilon = {self.epsilon:.12g} loses most packets. If it is a reliability, give "
+            f"{meant}."
+        ]
 
     @property
     def log_wrong_words(self) -> float:
@@ -92,6 +105,16 @@ class Study(Frozen):
     revision: str | None = None
     # None to search for the best design.
     command: InstanceOf[Command] | None = None
+    # Whether the command finds the SNR. That of the channel then only stands in.
+    finds_snr: bool = False
+    # What the row should say about how the input was read. It is no part of the key.
+    notice: str | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What every row of this study says, whatever its design."""
+        own = [*self.channel.unit_doubts, *self.requirement.unit_doubts]
+        return list(filter(None, [self.notice, *own, self.channel.warning]))
 
     @property
     def command_name(self) -> str:
@@ -118,6 +141,8 @@ class Study(Frozen):
         ]
         if self.command is not None:
             content.append({self.command.name: self.command.model_dump(exclude_defaults=True)})
+        if self.finds_snr:
+            content.append("required")
         text = json.dumps(content, sort_keys=True, default=str)
         plain = hashlib.sha256(text.encode()).hexdigest()[:20]
         return f"{plain}-{self.revision}" if self.revision else plain

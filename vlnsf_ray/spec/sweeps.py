@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.messages import check_keys, shown
@@ -112,3 +113,15 @@ def _counted(
         return [start, *(round(each) if whole else each for each in inner), stop]
 
     return SweptValues(count, values)
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The types and literal values that a field allows, None aside."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return alternatives(arguments[0])
+    if origin is Literal:
+        return list(arguments)
+    if origin in (Union, UnionType):
+        return [each for argument in arguments for each in alternatives(argument)]
+    return [] if annotation is NoneType else [annotation]

@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -11,7 +10,7 @@ from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.fields import MAX_LATENCY
 from vlnsf_ray.spec.messages import shown, validated
 from vlnsf_ray.spec.study import Search
-from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
+from vlnsf_ray.spec.sweeps import SweptValues, alternatives, listed, read_sweep
 from vlnsf_ray.spec.values import as_meant, choice, number
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -20,18 +19,6 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _SPELLED_NUMBERS = {"mcs_table", "dmrs_additional_position", "arrival_symbol"}
 GRANT_AXES = ("prbs", "mcs", "repetitions", "cdm_groups")
 _SEARCH_AXES = ("n_tot", "n_f", "n_p", "s", "symbols", "feedback_symbols", *GRANT_AXES)
-
-
-def _alternatives(annotation: Any) -> list[Any]:
-    """The types and literal values that a field allows, None aside."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return _alternatives(arguments[0])
-    if origin is Literal:
-        return list(arguments)
-    if origin in (Union, UnionType):
-        return [each for argument in arguments for each in _alternatives(argument)]
-    return [] if annotation is NoneType else [annotation]
 
 
 def read_axes(
@@ -46,7 +33,7 @@ def read_axes(
         if key not in table:
             continue
         value, field = table[key], f"{where}.{key}"
-        allowed = _alternatives(model.model_fields[key].annotation)
+        allowed = alternatives(model.model_fields[key].annotation)
         given = value if isinstance(value, list) and value else [value]
         if key in _SPELLED_NUMBERS and any(isinstance(each, str) for each in given):
             axes[key] = listed(given)
@@ -65,7 +52,7 @@ def expand(model: type[_Model], axes: Mapping[str, SweptValues], where: str) -> 
     """One validated model for each point of the cross product."""
     points = itertools.product(*(_distinct(axis.values(), key) for key, axis in axes.items()))
     models = [_model_at(model, dict(zip(axes, point, strict=True)), where) for point in points]
-    names = [key for key in axes if _alternatives(model.model_fields[key].annotation) == [str]]
+    names = [key for key in axes if alternatives(model.model_fields[key].annotation) == [str]]
     if names or _SPELLED_NUMBERS.intersection(axes):
         # Two spellings of a name are one point.
         return list({repr(each): each for each in models}.values())
@@ -89,7 +76,7 @@ def read_search(table: Mapping[str, Any]) -> Search:
     values: dict[str, object] = {}
     for key, value in table.items():
         field = f"search.{key}"
-        allowed = _alternatives(Search.model_fields[key].annotation)
+        allowed = alternatives(Search.model_fields[key].annotation)
         words = [each for each in allowed if isinstance(each, str)]
         if key in _SEARCH_AXES:
             values[key] = _read_candidates(value, words, field, whole=key != "s")

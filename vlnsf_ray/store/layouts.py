@@ -37,7 +37,7 @@ _FIXED_LENGTH = [
 # These came after release 0.3.0, in which the campaign's name was the last column.
 _FIXED_LENGTH_LATER = as_in_results(
     "errors epsilon_lower schedule timeline transport_block_bits code_blocks airtime delivery_time "
-    "bler"
+    "bler snr_db_stderr period_ms devices"
 )
 
 

@@ -87,6 +87,9 @@ RESULTS = pa.schema(
         ("epsilon_data", REAL),
         ("epsilon_missed_grant", REAL),
         ("code_schedule", SCHEDULE),
+        ("snr_db_stderr", REAL),
+        ("period_ms", REAL),
+        ("devices", INT),
     ]
 )
 
@@ -126,6 +129,11 @@ QUESTION = "channel snr_db feedback_snr_db channel_parameters bits max_latency t
 def as_in_results(names: str) -> list[Any]:
     """The fields of result rows that ``names`` lists, separated by spaces."""
     return [RESULTS.field(name) for name in names.split()]
+
+
+def joined(tables: Sequence[pa.Table]) -> pa.Table:
+    """The rows of all ``tables``, which may be of different commands."""
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:

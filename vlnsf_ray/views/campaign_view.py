@@ -43,7 +43,16 @@ def print_results(table: pa.Table, *, as_json: bool = False, limit: int | None =
 def print_campaign(table: pa.Table, limit: int | None) -> None:
     """What all rows share, then a line a row with what was swept, then what needs attention."""
     # Only the columns shown, since 100,000 whole rows take hundreds of megabytes in Python.
-    wanted = ["objective", *_DESIGN, *_COSTS, *_OUTCOME, *CAVEAT_COLUMNS, *_BOUNDS]
+    wanted = [
+        "snr_db_stderr",
+        "devices",
+        "objective",
+        *_DESIGN,
+        *_COSTS,
+        *_OUTCOME,
+        *CAVEAT_COLUMNS,
+        *_BOUNDS,
+    ]
     rows = table.select(list(dict.fromkeys(wanted))).to_pylist()
     lists = [field.name for field in table.schema if pa.types.is_list(field.type)]
     batches = table.drop_columns(lists).to_batches(max_chunksize=1024)
@@ -86,7 +95,7 @@ def _columns(rows: Sequence[Row], swept: Sequence[str]) -> list[str]:
     def filled(keys: Iterable[str]) -> list[str]:
         return [key for key in keys if any(row[key] for row in rows)]
 
-    columns = [*filled(_DESIGN), *times_shown(rows)]
+    columns = [*filled(["snr_db_stderr", *_DESIGN]), *times_shown(rows)]
     columns += filled(dict.fromkeys(f"{row['objective']}_ms" for row in rows))
     # Rates tell little beside the times, unless the payloads differ.
     if "bits" in swept:
@@ -102,7 +111,8 @@ def _columns(rows: Sequence[Row], swept: Sequence[str]) -> list[str]:
 def _columns_of_grants(rows: Sequence[Row]) -> list[str]:
     minimised = [f"{row['objective']}_ms" for row in rows if row["objective"] != "airtime"]
     times = dict.fromkeys(["airtime", "delivery_time_ms", *minimised])
-    return ["grants", *times, "epsilon_upper", *rivals.sent_once_columns(rows)]
+    found = [key for key in ("snr_db_stderr", "devices") if any(row[key] for row in rows)]
+    return ["grants", *found, *times, "epsilon_upper", *rivals.sent_once_columns(rows)]
 
 
 def _print_footnotes(rows: Sequence[Row], columns: Sequence[str]) -> None:
@@ -132,8 +142,8 @@ def _heading(key: str) -> tuple[str, str]:
     """A column's name on two lines, to keep the table narrow."""
     if key.endswith("_blocklength"):
         return key.partition("_")[0], "length"
-    if key == "random_coding_time":
-        return "random", "time"
+    if key in ("random_coding_time", "snr_db_stderr"):
+        return ("random", "time") if key == "random_coding_time" else ("snr_db", "stderr")
     if key.removesuffix("_ms") in TIMES and key not in TIMES:
         return key.partition("_")[0], "ms"
     top, _, bottom = key.partition("_")

@@ -27,9 +27,9 @@ _MOST_ROWS, _WIDEST, _MARGIN = 18, 64, 8
 _MOST_LISTED = 50
 
 
-def print_curves(table: pa.Table, *, plot: bool = True) -> None:
+def print_curves(*tables: pa.Table, plot: bool = True) -> None:
     """Nothing, unless the rows are of a given design or length at several SNRs."""
-    if not (curves := read_curves(table)):
+    if not (curves := read_curves(*tables)):
         return
     shown = drawn(curves)
     lines = yardsticks(shown, may_sample=False)

@@ -10,7 +10,7 @@ from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.views import output
 from vlnsf_ray.views.grant_view import print_grants
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep
-from vlnsf_ray.wording.error_rates import epsilon_text, how_measured
+from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, required_snr_text
 from vlnsf_ray.wording.grants import in_brief, time_text
 from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, question, settings_of
 
@@ -29,7 +29,7 @@ def print_fixed_lengths(rows: Sequence[Row], limit: int | None) -> None:
         if not any(row["converse_blocklength"] or row["random_coding_blocklength"] for row in rows):
             beside = "random_coding_epsilon epsilon_converse"
         columns = f"blocklength feasible epsilon epsilon_upper {beside} n_tot n_p"
-    print_sweep(rows, {key: _cell(key) for key in columns.split()}, limit)
+    print_sweep(rows, {key: _cell(key) for key in ("snr_db_stderr", *columns.split())}, limit)
     if any(map(has_approximate_baseline, rows)):
         subject = "blocklength, feasible and epsilon"
         if rows[0]["code"]:
@@ -42,7 +42,7 @@ def _print_single_grants(rows: Sequence[Row], limit: int | None) -> None:
     row = rows[0]
     if len(rows) > 1 or failure_of(row):
         cells = {"grant": lambda row: in_brief(row["schedule"])}
-        keys = "feasible", "airtime", "epsilon", "epsilon_upper"
+        keys = "feasible", "airtime", "devices", "epsilon", "epsilon_upper"
         print_sweep(rows, cells | {key: _cell(key) for key in keys}, limit)
         return
     for line in question(settings_of(row)):
@@ -113,7 +113,9 @@ def _print_baseline(row: Row) -> None:
     output.print_columns([(k, _cell(k)(row), meanings[k]) for k in shown], align="<<<", indent=2)
     output.say()
     if not row["feasible"]:
-        output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason']}.")
+        output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason'].rstrip('.')}.")
+    elif needed := required_snr_text(row):
+        output.say(needed)
     elif approximate and row["epsilon_proven"] > row["target_epsilon"]:
         output.say("It meets the target by the approximation. The bound itself may need more.")
     else:

@@ -17,7 +17,12 @@ from vlnsf_ray.views.output import print_columns, say, say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.views.verdict_view import print_bounds, print_verdict
 from vlnsf_ray.wording import grants
-from vlnsf_ray.wording.error_rates import epsilon_text, how_measured, undelivered_text
+from vlnsf_ray.wording.error_rates import (
+    epsilon_text,
+    how_measured,
+    required_snr_text,
+    undelivered_text,
+)
 from vlnsf_ray.wording.numbers import duration, milliseconds, number
 from vlnsf_ray.wording.settings import Row, question, settings_of
 
@@ -41,6 +46,9 @@ _ERROR_PARTS = {
 def print_result(row: Row) -> None:
     for line in question(settings_of(row)):
         say(line, bold=True)
+    if needed := required_snr_text(row):
+        print_heading("Required SNR")
+        say_wrapped(needed)
     if row["service_time"] is not None:
         if has_grants(row):
             print_grants(row)
@@ -173,6 +181,8 @@ def _print_performance(row: Row) -> None:
     lines = [_time_line(row, key) for key in times_shown([row])]
     if row["transmissions"] is not None:
         lines.append(("transmissions", number(row["transmissions"], 5), "rounds sent, on average"))
+    if row["devices"] is not None:
+        lines.append(("devices", f"{row['devices']:,}", "fit, without packing losses or queueing"))
     if row["rate"] is not None:
         lines.append(("rate", number(row["rate"]), "bits delivered a channel use of airtime"))
     if row["ebn0_db"] is not None:

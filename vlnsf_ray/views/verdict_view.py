@@ -38,7 +38,8 @@ def print_bounds(row: Row) -> None:
             gap = ""
             if time is not None:
                 gap = (
-                    f"; this takes {abs(time / value - 1):.1%} {'less' if time < value else 'more'}"
+                    f"; the design takes {abs(time / value - 1):.1%} "
+                    f"{'less' if time < value else 'more'}"
                 )
             lines.append(
                 (key, str(value) if isinstance(value, int) else duration(value), meaning + gap)

@@ -3,7 +3,6 @@
 A curve is the rows that differ only in their SNR: one link, one code, and one design or length.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -19,10 +18,11 @@ from vlnsf_ray.readers.error_limits import (
 )
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
+from vlnsf_ray.wording.curve_labels import Subject, design_words, labels_of, varying
 from vlnsf_ray.wording.error_rates import predicts_only_a_limit
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.selection import grouped
-from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, Setting, describe, settings_of_all
+from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE, Row, Setting, settings_of_all
 
 _BLOCKS = ("n_tot", "n_p", "s")
 
@@ -53,7 +53,7 @@ class ErrorCurve:
     settings: dict[str, Setting]
     points: list[CurvePoint]
     label: str = ""
-    # The label without its code.
+    # The part of the label that tells the link and the design.
     where: str = ""
     # The design or the length, in the words that may have to tell two curves apart.
     design: dict[str, str] = field(default_factory=dict)
@@ -95,28 +95,53 @@ def origin_of(table: pa.Table) -> str:
     return Evaluate.name if is_given else command
 
 
-def read_curves(table: pa.Table) -> list[ErrorCurve]:
+def read_curves(*tables: pa.Table) -> list[ErrorCurve]:
     """The curves of two SNRs or more, in the order of their first rows."""
+    rows = [(place, row) for place, table in enumerate(tables) for row in _curve_rows(table)]
+    asked = zip(rows, settings_of_all(row for _, row in rows), strict=True)
+    curves = []
+    for of_table in grouped(asked, lambda each: each[0][0]):
+        command = origin_of(tables[of_table[0][0][0]])
+        for settings, alike in _by_link(command, [(own, row) for (_, row), own in of_table]):
+            split = _by_length(alike) if command == FixedLength.name else _by_design(alike)
+            for design, members in split:
+                if len(points := _points(command, members)) > 1:
+                    curves.append(ErrorCurve(command, settings, points, design=design))
+    for curve, label in zip(curves, labels_of(list(map(_subject, curves))), strict=True):
+        curve.label, curve.where = label
+    return curves
+
+
+def shared_settings(curves: Sequence[ErrorCurve]) -> dict[str, Setting]:
+    """The settings that no label has to give."""
+    swept = varying(curve.settings for curve in curves)
+    every = {key: value for curve in curves for key, value in curve.settings.items()}
+    return {key: value for key, value in every.items() if key not in (*swept, "seed")}
+
+
+def _subject(curve: ErrorCurve) -> Subject:
+    uncoded = "random-coding bound" if curve.is_bound else "random code"
+    return Subject(curve.row["name"] or "", curve.settings, curve.design, uncoded)
+
+
+def _curve_rows(table: pa.Table) -> list[Row]:
+    """The rows that may lie on a curve. One that found its own SNR does not."""
     command = origin_of(table)
     if command not in (Evaluate.name, FixedLength.name, Simulate.name):
         return []
     table = table.filter(table[LAYOUTS[command].verdict].is_valid())
     if pc.count_distinct(table["snr_db"]).as_py() < 2:
         return []
-    rows = table.drop_columns([name for name in ["delivered"] if name in table.column_names])
-    curves = []
-    for settings, alike in _by_link(command, rows.to_pylist()):
-        split = _by_length(alike) if command == FixedLength.name else _by_design(alike)
-        for design, members in split:
-            if len(points := _points(command, members)) > 1:
-                curves.append(ErrorCurve(command, settings, points, design=design))
-    _label(curves)
-    return curves
+    table = table.drop_columns([name for name in ["delivered"] if name in table.column_names])
+    rows = table.to_pylist()
+    return [r for r in rows if r["snr_db"] is not None and r.get("snr_db_stderr") is None]
 
 
-def _by_link(command: str, rows: list[Row]) -> list[tuple[dict[str, Setting], list[Row]]]:
+def _by_link(
+    command: str, rows: list[tuple[dict[str, Setting], Row]]
+) -> list[tuple[dict[str, Setting], list[Row]]]:
     # A feedback link left at its default follows the forward one.
-    follows = all(row["feedback_snr_db"] == row["snr_db"] for row in rows)
+    follows = all(row["feedback_snr_db"] == row["snr_db"] for _, row in rows)
     ignored = ("snr_db", *["feedback_snr_db"] * follows)
     ignored += NOT_IN_A_BASELINE if command == FixedLength.name else ()
     asked = [
@@ -124,25 +149,15 @@ def _by_link(command: str, rows: list[Row]) -> list[tuple[dict[str, Setting], li
             {key: each[key] for key in each if not key.startswith(ignored)} | {"seed": row["seed"]},
             row,
         )
-        for each, row in zip(settings_of_all(rows), rows, strict=True)
-        if row["snr_db"] is not None
+        for each, row in rows
     ]
-    groups = grouped(asked, lambda pair: tuple(pair[0].items()))
+    groups = grouped(asked, lambda pair: (tuple(pair[0].items()), pair[1]["name"]))
     return [(group[0][0], [row for _, row in group]) for group in groups]
 
 
 def _by_design(rows: list[Row]) -> list[tuple[dict[str, str], list[Row]]]:
     groups = grouped(rows, lambda row: (repr(row["schedule"]), row["q"], row["s"]))
-    return [(_design_words(group[0]), group) for group in groups]
-
-
-def _design_words(row: Row) -> dict[str, str]:
-    words = {"max_rounds": number(row["max_rounds"]), "n_tot": number(row["n_tot"])}
-    for key in row["schedule"][0]:
-        values = [number(each[key]) for each in row["schedule"]]
-        if key != "n" or row["n_tot"] is None:
-            words[key] = values[0] if len(set(values)) == 1 else " ".join(values[:6])
-    return words | {"q": number(row["q"]), "s": number(row["s"])}
+    return [(design_words(group[0]), group) for group in groups]
 
 
 def _by_length(rows: list[Row]) -> list[tuple[dict[str, str], list[Row]]]:
@@ -158,7 +173,8 @@ def _by_length(rows: list[Row]) -> list[tuple[dict[str, str], list[Row]]]:
         # The best s follows the pilots that were given.
         given = given[:-1] if len(given) > 1 and given[-1] == "s" else given
         for group in grouped(alike, lambda row: tuple(map(row.get, given))):  # noqa: B023
-            found.append(({key: number(group[0][key]) for key in ("blocklength", *given)}, group))
+            words = {key: f"{key} {number(group[0][key])}" for key in given}
+            found.append(({"sizes": f"sent once in {group[0]['blocklength']}"} | words, group))
     return found
 
 
@@ -189,29 +205,3 @@ def _point(row: Row) -> CurvePoint:
         return CurvePoint(snr_db, upper, upper, upper, "limit", row)
     lower = epsilon * (epsilon / upper) if lower is None else min(lower, epsilon)
     return CurvePoint(snr_db, epsilon, lower, upper, "estimate", row)
-
-
-def _varying(curves: Sequence[ErrorCurve]) -> list[str]:
-    """The settings that are not the same for all ``curves``."""
-    names = dict.fromkeys(name for curve in curves for name in curve.settings)
-    return [name for name in names if len({curve.settings.get(name) for curve in curves}) > 1]
-
-
-def _label(curves: list[ErrorCurve]) -> None:
-    swept = [name for name in _varying(curves) if name != "code"]
-    for alike in grouped(curves, lambda curve: tuple(curve.settings.items())):
-        keys = dict.fromkeys(key for curve in alike for key in curve.design)
-        differing = [key for key in keys if len({curve.design.get(key) for curve in alike}) > 1]
-        for curve in alike:
-            subject = "random-coding bound" if curve.is_bound else "random code"
-            design = (
-                f"{k} {curve.design[k]}" for k in differing if curve.design.get(k, "-") != "-"
-            )
-            curve.where = ", ".join(filter(None, [describe(curve.settings, swept), *design]))
-            curve.label = f"{curve.settings.get('code') or subject}, {curve.where}".removesuffix(
-                ", "
-            )
-    repeats, seen = Counter(curve.label for curve in curves), Counter[str]()
-    for curve in curves:
-        seen[label := curve.label] += 1
-        curve.label += f" ({seen[label]})" * (repeats[label] > 1)

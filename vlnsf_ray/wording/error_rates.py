@@ -1,5 +1,7 @@
 """A row's error probability as text. Where nothing failed, that is only its upper limit."""
 
+import math
+
 from vlnsf_ray.readers.error_limits import has_only_a_limit, is_loose, is_unseen
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row
@@ -24,6 +26,17 @@ def epsilon_text(row: Row, digits: int = 4) -> str:
 def undelivered_text(row: Row, chance: float, digits: int) -> str:
     """The ``chance`` that a packet is undelivered after one of the row's rounds."""
     return epsilon_text(row, digits) if is_unseen(row, chance) else number(chance, digits)
+
+
+def required_snr_text(row: Row) -> str:
+    """The answer of a row that found its own SNR, and nothing for any other."""
+    if (stderr := row.get("snr_db_stderr")) is None:
+        return ""
+    target = number(row["target_epsilon"])
+    return (
+        f"Epsilon reaches {target} at an SNR of {row['snr_db']:.2f} ± "
+        f"{math.ceil(200 * stderr) / 100:.2f} dB (two standard errors)."
+    )
 
 
 def predicts_only_a_limit(row: Row) -> bool:

@@ -31,6 +31,7 @@ _WORDS = {
     "max_latency": _Words("latency limit", _USES, "within {} channel uses"),
     "max_latency_ms": _Words("latency limit", "ms"),
     "target_epsilon": _Words("target ε", phrase="error probability at most {}"),
+    "period_ms": _Words("period", "ms", "a packet every {} ms"),
     "code": _Words("code", phrase="code: {}"),
     "k_factor": _Words("K-factor"),
     "blocks_per_round": _Words("blocks a round", phrase="{} blocks a round"),
@@ -118,7 +119,7 @@ _GOES_WITHOUT_SAYING = {
 }
 
 _CHANNEL = ("channel", "snr_db", "feedback_snr_db")
-_REQUIREMENT = ("bits", "max_latency", "target_epsilon", "objective", "bound")
+_REQUIREMENT = ("bits", "max_latency", "target_epsilon", "objective", "bound", "period_ms")
 _TIMING = ("header_uses", "uses_per_ms")
 _SCHEDULING = (
     *("mcs_table", "mapping", "dmrs_additional_position", "processing_capability", "tdd_pattern"),

@@ -11,11 +11,12 @@ from vlnsf_ray.wording.crossings import crossing, crossing_of
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.selection import grouped, spread
+from vlnsf_ray.wording.settings import NOT_IN_A_BASELINE
 
 # A figure stays legible, and quick to draw, with this many.
 MOST_CURVES = 6
 # A bound that no row holds is computed at this many SNRs at most, and at twice that in a plot.
-_MOST_COMPUTED = 12
+_MOST_COMPUTED, _MOST_SAMPLED = 12, 4
 # A plot ends at this many times the target.
 _FAR_BELOW = 1e-6
 RAISED = "A limit on the lower edge lies further down."
@@ -61,10 +62,12 @@ def has_raised_limits(curves: Sequence[ErrorCurve]) -> bool:
 
 def _by_link(curves: Sequence[ErrorCurve]) -> list[list[ErrorCurve]]:
     def key(curve: ErrorCurve) -> str:
-        link = {name: value for name, value in curve.settings.items() if name != "code"}
-        if curve.command == FixedLength.name or curve.row["code"] is None:
-            return repr((link, curve.design, curve.row["code"] is None))
-        return repr((link, [(each["n"], each["n_p"]) for each in curve.row["schedule"]]))
+        row, ignored = curve.row, ("code", "max_latency", *NOT_IN_A_BASELINE)
+        if row["code"] is None:
+            return repr((curve.settings, curve.design))
+        link = {key: value for key, value in curve.settings.items() if not key.startswith(ignored)}
+        # A real code's bound depends only on the forward link and the channel uses in all.
+        return repr((link, row.get("blocklength") or sum(each["n"] for each in row["schedule"])))
 
     return grouped(curves, key)
 
@@ -104,13 +107,17 @@ def _random_coding_bound(
         return name, predicted(first) if first.command == Simulate.name else {}
     if has_grants(first.row):
         return name, {}
+    if stored := _stored(curves, "random_coding_epsilon"):
+        return name, stored
     if first.command == FixedLength.name:
-        return name, _stored(curves, "random_coding_epsilon")
+        return name, {}
     from vlnsf_ray.baseline.yardstick import sent_once
 
     snrs = sorted({point.snr_db for curve in curves for point in curve.points})
     values = {}
-    for snr_db in spread(snrs, most):
+    # A bound that has to be sampled takes about as long at each SNR as the curve did.
+    is_sampled = first.row["channel"] in ("rayleigh", "rician", "tdl")
+    for snr_db in spread(snrs, min(most, _MOST_SAMPLED) if is_sampled else most):
         if value := sent_once(first.row, snr_db, may_sample=may_sample):
             values[snr_db] = value
             if value < floor and len(values) > 1:

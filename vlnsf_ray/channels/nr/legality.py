@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from vlnsf_ray.channels.layouts import TransportBlock
+from vlnsf_ray.channels.layouts import HIGHEST_RATE, TransportBlock
 from vlnsf_ray.channels.nr.link import GrantLink, Pucch
 from vlnsf_ray.channels.nr.mcs import MODULATIONS
 from vlnsf_ray.channels.nr.timing import NoRoomError
@@ -11,8 +11,6 @@ from vlnsf_ray.spec.grant import MOST_GRANTS, Grant
 from vlnsf_ray.spec.study import Requirement
 
 REPETITIONS = (1, 2, 4, 8)
-# A UE may skip decoding a first transmission above this effective code rate.
-HIGHEST_RATE = 0.95
 
 
 class Fault(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.theorem import FeedbackErrors
 from vlnsf_ray.channels.layouts import Allocation, RoundLayout
+from vlnsf_ray.channels.nr import tdd
 from vlnsf_ray.channels.nr.legality import first_fault
 from vlnsf_ray.channels.nr.link import GrantLink, Pucch
 from vlnsf_ray.channels.rounds import Case, Heard, Rounds
@@ -198,6 +199,17 @@ class GrantRounds(Rounds[GrantDesign]):
             "epsilon_data": heard.undecoded,
             "epsilon_missed_grant": max(undecoded - heard.undecoded, 0.0),
         }
+
+    def forward_load(self, design: GrantDesign, period_ms: float) -> tuple[float, list[int]]:
+        link, timing = self.link, self.link.timing
+        ways = (tdd.BOTH, tdd.UPLINK if timing.is_uplink else tdd.DOWNLINK)
+        fraction = sum(each in ways for each in timing.directions) / len(timing.directions)
+        symbols = fraction * period_ms * tdd.SLOT * link.spacing_khz / 15
+        loads = []
+        for nu, each in enumerate(design.schedule):
+            header = link.header_uses if timing.has_pdcch(nu) and not timing.is_uplink else 0
+            loads.append(12 * each.prbs * each.symbols * each.repetitions + header)
+        return symbols * link.symbol_uses, loads
 
     def warnings(self, design: GrantDesign) -> list[str]:
         link, warnings = self.link, []

@@ -15,6 +15,8 @@ _SPARE_MODES = 6
 _PREFIX = 1 / 14
 # Warn of interference above this fraction of the noise power, which costs 0.4 dB.
 _TOLERATED = 0.1
+# Another spacing is offered if it leaves this fraction of the interference, or less.
+_WORTH_CHANGING = 0.7
 
 
 def pilot_fault(n_p: int, width: int) -> str | None:
@@ -68,21 +70,27 @@ def interference_warning(grid: Grid) -> str | None:
     Doppler moves the fraction (π·f_D/Δf)²/6 of the power to other subcarriers. A tap whose delay
     exceeds the cyclic prefix by the fraction x of a symbol leaks 1 − (1 − x)² of its power.
     """
-    late = np.clip(np.array(grid.delays) - _PREFIX, 0, 1)
-    leaks = {
-        "The Doppler shift is large for this subcarrier spacing": (
-            min((math.pi * grid.doppler / (1 + _PREFIX)) ** 2 / 6, 1.0),
-            "Raise",
-        ),
-        "Some taps come after the cyclic prefix": (
-            float(np.dot(grid.powers, 1 - (1 - late) ** 2)),
-            "Lower",
-        ),
-    }
+
+    def leaks(factor: float) -> tuple[float, float]:
+        """At ``factor`` times the subcarrier spacing."""
+        late = np.clip(factor * np.array(grid.delays) - _PREFIX, 0, 1)
+        moved = (math.pi * grid.doppler / factor / (1 + _PREFIX)) ** 2 / 6
+        return min(moved, 1.0), float(np.dot(grid.powers, 1 - (1 - late) ** 2))
+
+    causes = (
+        "The Doppler shift is large for this subcarrier spacing",
+        "Some taps come after the cyclic prefix",
+    )
     sentences = [
         f"{cause}: a real link would have interference {10 * math.log10(1 / leak):.0f} dB under "
-        f"its signal, which the model leaves out. {cure} subcarrier_spacing_khz."
-        for cause, (leak, cure) in leaks.items()
+        "its signal, which the model leaves out."
+        for cause, leak in zip(causes, leaks(1), strict=True)
         if leak * (1 + grid.snr) > _TOLERATED
     ]
-    return " ".join(sentences) or None
+    if not sentences:
+        return None
+    totals = {factor: sum(leaks(factor)) for factor in (1 / 8, 1 / 4, 1 / 2, 2, 4, 8)}
+    best = min(totals, key=lambda factor: totals[factor])
+    cure = f"{'Raise' if best > 1 else 'Lower'} subcarrier_spacing_khz."
+    helps = totals[best] < _WORTH_CHANGING * sum(leaks(1))
+    return " ".join([*sentences, cure if helps else "No other subcarrier spacing has much less."])

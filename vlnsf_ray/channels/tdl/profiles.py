@@ -32,6 +32,12 @@ FIXED = {
         "0 65 70 190 195 200 240 325 520 1045 1510 2595",
         "-6.9 0 -7.7 -2.5 -2.4 -9.9 -8 -6.6 -7.1 -13 -14.2 -16",
     ),
+    # LTE's, from TS 36.104, annex B.2.
+    "EPA": _profile("0 30 70 90 110 190 410", "0 -1 -2 -3 -8 -17.2 -20.8"),
+    "EVA": _profile(
+        "0 30 150 310 370 710 1090 1730 2510", "0 -1.5 -1.4 -3.6 -0.6 -9.1 -7 -12 -16.9"
+    ),
+    "ETU": _profile("0 50 120 200 230 500 1600 2300 5000", "-1 -1 -1 0 0 0 -3 -5 -7"),
 }
 # 3GPP TR 38.901 V19.2, §7.7.2. Delays are in units of the RMS delay spread.
 SCALED = {
@@ -57,6 +63,7 @@ SCALED = {
 CHOICES = f"{', '.join(FIXED)}; or {', '.join(SCALED)} with delay_spread_ns"
 
 _MOST_TAPS = 64
+_LTE_SPELLING = re.compile(r"(EPA|EVA|ETU)(?:[ _-]?(\d{1,5}) ?(?:HZ)?)?", re.ASCII)
 _SPELLING = re.compile(
     r"(?:TDL[ _-]?)?([A-E])(?:[ _-]?(\d{1,6}) ?(?:NS)?(?:[ _-](\d{1,6}) ?(?:HZ)?)?)?", re.ASCII
 )
@@ -65,10 +72,13 @@ _SPELLING = re.compile(
 def read_profile(spelling: object) -> tuple[str, float | None]:
     """The profile's name, and the Doppler shift in Hz if the spelling has one.
 
-    >>> read_profile("tdl-c"), read_profile("TDLC300-100")
-    (('C', None), ('TDLC300', 100.0))
+    >>> read_profile("tdl-c"), read_profile("TDLC300-100"), read_profile("EVA70")
+    (('C', None), ('TDLC300', 100.0), ('EVA', 70.0))
     """
-    parts = _SPELLING.fullmatch(spelling.strip().upper()) if isinstance(spelling, str) else None
+    text = spelling.strip().upper() if isinstance(spelling, str) else ""
+    if lte := _LTE_SPELLING.fullmatch(text):
+        return lte[1], float(lte[2]) if lte[2] else None
+    parts = _SPELLING.fullmatch(text)
     if parts is None:
         raise ValueError(
             f"{shown(spelling)} is unknown; choose from {CHOICES}; or give delays_ns and powers_db"

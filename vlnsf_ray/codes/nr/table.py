@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from vlnsf_ray.channels.layouts import HIGHEST_RATE
 from vlnsf_ray.codes.codec import Codec, CodeModel
 from vlnsf_ray.codes.nr.check_nodes import RULES
 from vlnsf_ray.codes.nr.codec import NrCodec, Settings, nr_codec
@@ -75,6 +76,15 @@ class Nr(CodeModel):
     def version_of(self, round_number: int) -> int | None:
         versions = self.redundancy_versions
         return versions[round_number % len(versions)] if versions else None
+
+    def rate_warning(self, bits: int, coded_bits: int) -> str | None:
+        if (rate := (bits + self.crc_bits) / coded_bits) <= HIGHEST_RATE:
+            return None
+        return (
+            f"The first round has a code rate of {rate:.3g} with its CRC. Above {HIGHEST_RATE} a "
+            "UE "
+            "may skip decoding it (TS 38.214 §5.1.3)."
+        )
 
     def check_payload(self, bits: int) -> None:
         if not 1 <= bits <= MAX_BITS:

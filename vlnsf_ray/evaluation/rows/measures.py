@@ -6,9 +6,10 @@ from typing import Any
 from vlnsf_ray.bounds.law import SMALLEST
 from vlnsf_ray.bounds.theorem import Performance, Times
 from vlnsf_ray.evaluation.error_bars import Estimate
-from vlnsf_ray.evaluation.performance import model_of, rounds_of, with_dropping
+from vlnsf_ray.evaluation.performance import layouts_of, model_of, rounds_of, with_dropping
 from vlnsf_ray.evaluation.rows.question import Row, in_milliseconds
 from vlnsf_ray.readers.error_limits import ONLY_AN_ALLOWANCE, is_only_a_limit
+from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
 
 # A standard error is itself noisy, so a small excess over the precision deserves no warning.
@@ -45,6 +46,8 @@ def measure_columns(study: Study, estimate: Estimate[Any]) -> Row:
     }
 
     row |= rounds_of(study).error_columns(estimate.heard, undetected + result.timeout)
+    if estimate.devices is not None:
+        row["devices"] = estimate.devices
     return row | error_columns(study, estimate)
 
 
@@ -61,8 +64,9 @@ def _efficiency_columns(study: Study, result: Performance) -> Row:
 
 def error_columns(study: Study, estimate: Estimate[Any]) -> Row:
     """The columns for ε, its limits, the sample size, and any warning about their accuracy."""
-    warnings, q = list(filter(None, [study.channel.warning])), estimate.design.q
+    warnings, q = study.warnings, estimate.design.q
     warnings += rounds_of(study).warnings(estimate.design)
+    warnings += filter(None, [rate_warning(study, estimate.design)])
     row: Row = {
         "epsilon": with_dropping(estimate.performance.epsilon, q),
         "epsilon_upper": with_dropping(estimate.epsilon_upper, q),
@@ -81,6 +85,16 @@ def error_columns(study: Study, estimate: Estimate[Any]) -> Row:
             "results change abruptly. Move gamma_dec by 0.1 either way to see by how much."
         )
     return row | {"warning": " ".join(warnings) or None}
+
+
+def rate_warning(study: Study, design: AnyDesign) -> str | None:
+    """What the code has to say of the first round's rate. A grant's is legal, or it is refused."""
+    if study.code is None:
+        return None
+    from vlnsf_ray.evaluation.real_code.versions import coded_bits
+
+    first = coded_bits(model_of(study), layouts_of(study, design)[0])
+    return study.code.rate_warning(study.requirement.bits, first)
 
 
 def _too_few_samples(study: Study, estimate: Estimate[Any]) -> str:

@@ -31,6 +31,7 @@ def question_columns(study: Study) -> Row:
         "target_epsilon": requirement.epsilon,
         "objective": requirement.objective,
         "bound": requirement.bound,
+        **({"period_ms": requirement.period_ms} if requirement.period_ms else {}),
         "rounds": study.search.rounds,
         "code": study.code and json.dumps({"kind": study.code.kind, **study.code.parameters()}),
         "seed": study.seed,

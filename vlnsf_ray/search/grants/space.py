@@ -13,9 +13,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vlnsf_ray.channels.layouts import TransportBlock
+from vlnsf_ray.channels.layouts import HIGHEST_RATE, TransportBlock
 from vlnsf_ray.channels.nr.channel import SharedChannel
-from vlnsf_ray.channels.nr.legality import HIGHEST_RATE, REPETITIONS
+from vlnsf_ray.channels.nr.legality import REPETITIONS
 from vlnsf_ray.channels.nr.mcs import transport_block
 from vlnsf_ray.channels.nr.timing import NoRoomError, TimeKeys
 from vlnsf_ray.spec.grant import Grant
