@@ -22,7 +22,7 @@ class CodeSpec(Frozen):
     gives_posterior: ClassVar[bool] = False
     # False for a decoder that answers only yes or no, and so has no γ_dec to choose.
     has_threshold: ClassVar[bool] = True
-    # The bits of its CRC, which passes a wrong message with a probability of about 2^−bits.
+    # The bits of its CRC, if that is always the same. Others override ``crc_pass_rate``.
     crc_bits: ClassVar[int] = 0
     # Whether each round starts at the place of its redundancy version.
     has_versions: ClassVar[bool] = False
@@ -33,6 +33,13 @@ class CodeSpec(Frozen):
     def needs_search(self) -> bool:
         """Whether the table leaves the choice of the code to a search."""
         return False
+
+    def crc_pass_rate(self, bits: int) -> float:
+        """About how many wrong messages its CRC passes for each decoding that it refuses.
+
+        ``bits`` is the payload. Without a CRC the rate is 1.
+        """
+        return 0.5**self.crc_bits
 
     def version_of(self, round_number: int) -> int | None:
         """The redundancy version of a round, counted from 0. None if the table leaves it open."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from vlnsf_ray.bounds.theorem import ForwardTerms
 from vlnsf_ray.channels.layouts import RoundLayout
+from vlnsf_ray.codes.codec import REFUSED
 from vlnsf_ray.evaluation.packets.table import Thresholds
 from vlnsf_ray.evaluation.real_code.by_rounds import DecodedByRounds
 from vlnsf_ray.evaluation.real_code.decoding import DecodingReceiver
@@ -37,17 +38,19 @@ class DecodedAfterScreen(DecodedByRounds):
 
         The blend is the posterior mean under a gamma prior whose mean is the screen's prediction.
         """
-        (share, each), guess = self._failures(study, layouts), self.screen.waiting(study, layouts)
+        share, each, _ = self._failures(study, layouts)
+        guess = self.screen.waiting(study, layouts)
         prior = _GUESSED_FAILURES * each
         waiting = guess * (share + prior) / (guess + prior)
         # A prediction that is far too low must not outweigh observed failures, so stay within two
         # standard errors under the observed rate.
         waiting = np.maximum(waiting, share - 2 * np.sqrt(share * each))
-        return yes_or_no_terms(np.minimum.accumulate(np.minimum(waiting, 1.0))[None])
+        waiting = np.minimum.accumulate(np.minimum(waiting, 1.0))
+        return yes_or_no_terms(waiting[None], self.screen.search_samples(study).pass_rate)
 
     def _failures(self, study: Study, layouts: Sequence[RoundLayout]) -> Failures:
         confidence, _, weights = self.kept_table(study, layouts)
         chances, waits = weights / weights.sum(), confidence < 0
         share, squares = ((waits * chances**power).sum(axis=1) for power in (1, 2))
         each = np.divide(squares, share, out=np.full(share.size, chances.min()), where=share > 0)
-        return Failures(share, each)
+        return Failures(share, each, ((confidence == REFUSED) * chances).sum(axis=1))

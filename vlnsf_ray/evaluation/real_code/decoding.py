@@ -24,6 +24,7 @@ from vlnsf_ray.evaluation.packets.sampler import Receiver, Transmission
 from vlnsf_ray.evaluation.packets.source import Packets
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG, PacketTable
 from vlnsf_ray.evaluation.real_code.budget import averaged_sampling, counted_sampling
+from vlnsf_ray.evaluation.real_code.crc_passes import assumed_pass_rate
 from vlnsf_ray.evaluation.real_code.reception import Decisions, Indices, Limits, decode_rounds
 from vlnsf_ray.evaluation.real_code.union_bound import UnionBound
 from vlnsf_ray.evaluation.real_code.versions import coded_bits
@@ -68,6 +69,7 @@ class DecodingReceiver(Receiver):
         assert carrier is not None
         self.code, self.carrier = coded.code, carrier
         self.codec = build_codec(coded.code, coded.bits, channel)
+        self.assumed_pass_rate = assumed_pass_rate(coded.code, coded.bits)
         self.counts_errors = not coded.code.has_true_odds(channel)
         self.chunk = LANES if self.codec.is_batched else 16
         self.channel = channel
@@ -115,7 +117,7 @@ class DecodingReceiver(Receiver):
             PacketTable(odds, wrong if counts else special.expit(-odds).astype(f32), weights),
             PacketTable(odds, wrong, np.ones_like(weights)),
         ]
-        if self.code.crc_bits:
+        if self.assumed_pass_rate:
             tables.append(PacketTable(odds, wrong * (odds == REFUSED), weights))
         return tables
 
@@ -186,9 +188,9 @@ class DecodingReceiver(Receiver):
             unseen, early = unseen[:, :-1], unseen[:, -1:]
         lost = unseen[:, -1] + early[:, 0] * self.counts_errors
         always_accepts = gammas[:, -1] <= study.least_log_odds
-        if self.code.crc_bits:
+        if self.assumed_pass_rate:
             # Too few wrong words pass a CRC to be counted, but many more are refused by it.
-            passing = 0.5**self.code.crc_bits * means[_REFUSED, WAITING_WRONG, :, :-1]
+            passing = self.assumed_pass_rate * means[_REFUSED, WAITING_WRONG, :, :-1]
             undetected[:, :-1] = np.maximum(undetected[:, :-1], passing)
         if not self.counts_errors:
             undetected[:, :-1] += early * special.expit(-gammas[:, :-1])
@@ -200,7 +202,7 @@ class DecodingReceiver(Receiver):
         timeouts = np.where(always_accepts, 0.0, lost)
         if self.counts_errors:
             # Book half of the unseen loss as undetected errors, or less if a CRC makes them rarer.
-            passing = 0.5**self.code.crc_bits * (waiting.sum(axis=1) + lost)
+            passing = self.code.crc_pass_rate(self.codec.bits) * (waiting.sum(axis=1) + lost)
             timeouts -= np.minimum(timeouts / 2, passing)
         undetected[:, -1] += lost - timeouts
         for table in (waiting, unresolved):

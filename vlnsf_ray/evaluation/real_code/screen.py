@@ -41,10 +41,12 @@ class Failures(NamedTuple):
 
     ``share[round]`` is the weighted share of packets that still wait. ``each[round]`` is the share
     of a typical one of them, so ``share / each`` is the effective number of failures.
+    ``refused[round]`` is the part of ``share`` that only a CRC kept from being accepted.
     """
 
     share: Floats
     each: Floats
+    refused: Floats
 
 
 class Calibration(NamedTuple):
@@ -54,15 +56,17 @@ class Calibration(NamedTuple):
     slope: float
     # The lowest BLER among the calibration points.
     rarest: float
+    # The wrong messages that are accepted, for each packet that still waits after a round.
+    pass_rate: float = 0.0
 
 
-def yes_or_no_terms(waiting: Floats) -> ForwardTerms:
+def yes_or_no_terms(waiting: Floats, pass_rate: float) -> ForwardTerms:
     """The terms of a decoder that only reports success or failure, from P[still waiting].
 
-    Undetected errors are set to 0, as they are too rare to affect the ranking of designs. Fresh
-    packets count them later.
+    The search has too few packets to count undetected errors, so they are inferred with the
+    ``pass_rate`` of ``Calibration``.
     """
-    return ForwardTerms(waiting, np.zeros_like(waiting), waiting)
+    return ForwardTerms(waiting, pass_rate * waiting, waiting)
 
 
 class Screen(Source):
@@ -97,10 +101,12 @@ class Screen(Source):
         self, study: Study, layout: RoundLayout, rounds: int, depth: int
     ) -> TermsTable:
         layouts = [layout._replace(rv=study.usual_version(nu)) for nu in range(rounds)]
-        return TermsTable(np.zeros(1), yes_or_no_terms(self.waiting(study, layouts)[None]))
+        waiting, pass_rate = self.waiting(study, layouts), self.search_samples(study).pass_rate
+        return TermsTable(np.zeros(1), yes_or_no_terms(waiting[None], pass_rate))
 
     def forward(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
-        return KnownTerms(yes_or_no_terms(self.waiting(study, layouts)))
+        waiting, pass_rate = self.waiting(study, layouts), self.search_samples(study).pass_rate
+        return KnownTerms(yes_or_no_terms(waiting, pass_rate))
 
     def fresh(self, study: Study, design: AnyDesign, level: int) -> FreshSamples:
         return self._decoded.fresh(study, design, level)
@@ -125,8 +131,8 @@ class Screen(Source):
         return np.where(waiting < rarest, rarest * (waiting / rarest) ** _TRUSTED_DECAY, waiting)
 
     def _needed(self, study: Study, sent: int) -> float:
-        intercept, slope, _ = self.search_samples(study)
-        return max(intercept + slope * math.log(sent), study.requirement.bits)
+        fit = self.search_samples(study)
+        return max(fit.intercept + fit.slope * math.log(sent), study.requirement.bits)
 
     def _metric(self, study: Study, layouts: Sequence[RoundLayout]) -> Forward:
         return self._random.forward(_of_random_code(study), [s._replace(rv=0) for s in layouts])
@@ -134,13 +140,15 @@ class Screen(Source):
     def _calibrate(self, study: Study) -> Calibration:
         """Fit the information needed as a line in log N, weighting each length by its failures."""
         points: list[tuple[RoundLayout, float, float]] = []
+        refused_share = 0.0
         for layout in self._ladder(study):
-            (share,), (each,) = self._failures(study, [layout])
+            (share,), (each,), (refused,) = self._failures(study, [layout])
             is_last = share < _FEWEST_FAILURES * each
             # If the BLER drops from near 1 to near 0 in one step, keep that point even though it
             # has too few failures: there is no other.
             if share <= _MOST_FAILING and not (is_last and points):
                 points.append((layout, max(share, each), min(max(share / each, 1), 100)))
+                refused_share += refused
             if is_last:
                 break
         layouts, shares, counts = zip(*points or [(layout, _MOST_FAILING, 1)], strict=True)
@@ -148,7 +156,9 @@ class Screen(Source):
         logs = np.log([coded_bits(self.channel, each) for each in layouts])
         slope = max(np.polyfit(logs, needed, 1, w=np.sqrt(counts))[0], 0) if len(logs) > 2 else 0
         intercept = np.average(needed - slope * logs, weights=counts)
-        return Calibration(float(intercept), float(slope), float(min(shares)))
+        assert study.code is not None
+        pass_rate = study.code.crc_pass_rate(study.requirement.bits) * refused_share / sum(shares)
+        return Calibration(float(intercept), float(slope), float(min(shares)), float(pass_rate))
 
     def _ladder(self, study: Study) -> Iterator[RoundLayout]:
         """The single rounds to calibrate on, in ascending length up to the deadline.

@@ -188,8 +188,8 @@ class RareErrorReceiver(DecodingReceiver):
         allowance of that size then covers every way to lose a packet for good.
         """
         for each, times in zip(unseen, (1.0, UNSEEN), strict=True):
-            if self.code.crc_bits or each.shape[1] == 2:
-                each[:, -1] = 0.5**self.code.crc_bits * each[:, :-2].sum(axis=1)
+            if self.assumed_pass_rate or each.shape[1] == 2:
+                each[:, -1] = (self.assumed_pass_rate or 1.0) * each[:, :-2].sum(axis=1)
             if one_packet and self.counts_errors:
                 each[:, -1] = np.minimum(each[:, -1], (times * one_packet - each[:, -2]).clip(0))
         return unseen

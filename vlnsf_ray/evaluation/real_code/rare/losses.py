@@ -16,6 +16,7 @@ from scipy import special
 from vlnsf_ray.bounds.law import Floats
 from vlnsf_ray.evaluation.packets.table import ACCEPTED_WRONG, WAITING, WAITING_WRONG
 from vlnsf_ray.evaluation.performance import rounds_of
+from vlnsf_ray.evaluation.real_code.crc_passes import assumed_pass_rate
 from vlnsf_ray.evaluation.real_code.reception import CERTAIN, Decisions
 from vlnsf_ray.spec.design import AnyDesign
 from vlnsf_ray.spec.study import Study
@@ -42,8 +43,8 @@ def stakes_of(study: Study, design: AnyDesign) -> Floats:
     """[risk]: roughly the factor with which each risk, or its allowance, enters ε.
 
     Transmission ends after an early round if a NACK is heard as an ACK, or if every later grant is
-    missed. A CRC of c bits lets 2^−c
-    of each round's failures pass at most. True odds bound a wrong acceptance by its threshold.
+    missed. A strong CRC is taken to pass a fixed share of each round's failures. True odds bound a
+    wrong acceptance by its threshold.
     """
     assert study.code is not None
     rounds = len(design.schedule)
@@ -54,8 +55,8 @@ def stakes_of(study: Study, design: AnyDesign) -> Floats:
         chances = ends * np.append(1.0, np.cumprod(1 - ends[:-1])) * (case.probability / total)
         np.add.at(stakes, np.arange(rounds).clip(max=case.listens - 1), chances)
     stakes[-1] = rounds > 1
-    if study.code.crc_bits:
-        stakes[:-2] += 0.5**study.code.crc_bits
+    if passing := assumed_pass_rate(study.code, study.requirement.bits):
+        stakes[:-2] += passing
         stakes[-1] = 0.0
     elif study.code.has_true_odds(study.channel):
         stakes[-1] = special.expit(-np.array(design.gammas[:-1])).sum()
