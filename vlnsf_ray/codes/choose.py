@@ -36,7 +36,7 @@ class _Judge:
     """
 
     def __init__(self, code: Convolutional, bits: int, lengths: Sequence[int], llr: float) -> None:
-        self.code, self.bits, self.steps = code, bits, code.steps(bits)
+        self.code, self.bits, self.steps = code, code.block_bits(bits), code.steps(bits)
         self.outputs = self.outputs_for(lengths[-1])
         self.generators = range(2**code.cells + 1, 2 ** (code.cells + 1), 2)
         self._lengths = np.array(lengths)[:, None]
@@ -121,7 +121,8 @@ def choose_codes(
         raise InputError(f"bhattacharyya: {bhattacharyya} is out of range; give 0 to 1")
     z = min(max(bhattacharyya, 1e-9), 1 - 1e-6)
     # Beyond this length even a random code has a union bound below 1e-4, so few packets need more.
-    settled = max((bits * math.log(2) + math.log(1e4)) / math.log(2 / (1 + z)), min(lengths))
+    nats = code.block_bits(bits) * math.log(2) + math.log(1e4)
+    settled = max(nats / math.log(2 / (1 + z)), min(lengths))
     early = _thinned([length for length in lengths if length <= settled])
     llr, rng = -_SHARPNESS * math.log(z), np.random.default_rng(seed)
     seconds = max(10 * 2.2 ** (code.cells - 8), 1)
@@ -142,6 +143,7 @@ def choose_codes(
             termination=code.termination,
             order=strided_order(judge.steps, each.stride, each.offsets),
             rotate_repeats=code.rotate_repeats,
+            crc=code.crc,
         )
         for each in chosen
     ]

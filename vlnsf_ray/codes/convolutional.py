@@ -24,7 +24,7 @@ from vlnsf_ray.codes._polynomials import rank
 from vlnsf_ray.codes._spectrum import count_codewords
 from vlnsf_ray.codes._trellis import Bits, Floats, make_trellis
 from vlnsf_ray.codes.codec import Codec
-from vlnsf_ray.codes.repeats import RepeatingCode
+from vlnsf_ray.codes.with_crc import CodeWithCrc
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.spec.code import register_code
 from vlnsf_ray.spec.fields import Integer
@@ -38,14 +38,13 @@ _read_termination = partial(read_choice, get_args(Termination))
 
 
 @register_code
-class Convolutional(RepeatingCode):
+class Convolutional(CodeWithCrc):
     """The ``[code]`` table of a convolutional code.
 
     It gives either the ``generators``, or only the ``memory``, in which case a search chooses them.
     """
 
     kind = "convolutional"
-    gives_posterior = True
 
     generators: Annotated[tuple[str, ...], BeforeValidator(read_generators)] | None = None
     termination: Annotated[Termination, BeforeValidator(_read_termination)] = "tail-biting"
@@ -98,8 +97,9 @@ class Convolutional(RepeatingCode):
         return self.memory or max(self.taps).bit_length() - 1
 
     def steps(self, bits: int) -> int:
-        """The number of trellis steps, including those of a zero tail."""
-        return bits if self.termination == "tail-biting" else bits + self.cells
+        """The number of trellis steps, including those of a CRC and of a zero tail."""
+        block = self.block_bits(bits)
+        return block if self.termination == "tail-biting" else block + self.cells
 
     def check_payload(self, bits: int) -> None:
         if not 1 <= bits <= MAX_BITS:
@@ -107,17 +107,18 @@ class Convolutional(RepeatingCode):
                 f"requirement.bits: {bits} is out of range for a convolutional code; "
                 f"give 1 to {MAX_BITS}, or remove [code] for the random-coding bound"
             )
-        if self.termination == "tail-biting" and bits < self.cells:
+        if self.termination == "tail-biting" and self.block_bits(bits) < self.cells:
             raise InputError(
                 f"requirement.bits: {bits} is too short to fill the register of a tail-biting "
-                f"code of memory {self.cells}; give at least {self.cells}, or use a code that is "
-                "zero-tail or has less memory"
+                f"code of memory {self.cells}; give at least {self.cells - (self.crc or 0)}, or "
+                "use a code that is zero-tail or has less memory"
             )
         if self.order is not None:
             self._check_order(self.order, bits)
 
     def _check_order(self, order: Order, bits: int) -> None:
         steps, taps, cells = self.steps(bits), self.taps, self.cells
+        block = self.block_bits(bits)
         for step, output in order:
             if step >= steps or output >= len(taps):
                 raise InputError(
@@ -130,15 +131,15 @@ class Convolutional(RepeatingCode):
             mask = 0
             for age in range(cells + 1):
                 mask ^= (taps[output] >> (cells - age) & 1) << (step - age) % steps
-            return mask & ((1 << bits) - 1)
+            return mask & ((1 << block) - 1)
 
-        if (carried := rank(inputs(*pair) for pair in set(order))) < bits:
+        if (carried := rank(inputs(*pair) for pair in set(order))) < block:
             raise InputError(
-                f"code.order: its coded bits carry only {carried} of the {bits} message bits, so "
+                f"code.order: its coded bits carry only {carried} of the {block} message bits, so "
                 "different messages get the same codeword; add pairs, or remove order"
             )
 
-    def build(self, bits: int) -> "ConvolutionalCodec":
+    def build(self, bits: int) -> Codec:
         if self.needs_search:
             raise InputError(
                 "code.memory: this leaves the generators to a search; run the study and use "
@@ -149,9 +150,8 @@ class Convolutional(RepeatingCode):
         order = self.order or strided_order(steps, even_strides(steps)[0], [0] * len(self.taps))
         if self.puncture is not None:
             order = punctured_last(order, self.puncture)
-        return ConvolutionalCodec(
-            self.taps, self.termination, order, bits, bool(self.rotate_repeats)
-        )
+        block, rotates = self.block_bits(bits), bool(self.rotate_repeats)
+        return self.with_crc(ConvolutionalCodec(self.taps, self.termination, order, block, rotates))
 
 
 class ConvolutionalCodec(Codec):

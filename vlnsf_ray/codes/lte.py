@@ -1,7 +1,8 @@
 """LTE's tail-biting convolutional code, in the order of its rate matching (3GPP TS 36.212)."""
 
+from vlnsf_ray.codes.codec import Codec
 from vlnsf_ray.codes.convolutional import Convolutional, ConvolutionalCodec
-from vlnsf_ray.codes.repeats import RepeatingCode
+from vlnsf_ray.codes.with_crc import CodeWithCrc
 from vlnsf_ray.spec.code import register_code
 
 _MOTHER = Convolutional(generators=("133", "171", "165"))
@@ -20,18 +21,16 @@ def _interleaved(bits: int) -> list[int]:
 
 
 @register_code
-class Lte(RepeatingCode):
-    """The code of §5.1.3.1, sent from the circular buffer of §5.1.4.2.2, without a CRC."""
+class Lte(CodeWithCrc):
+    """The code of §5.1.3.1, sent from the circular buffer of §5.1.4.2.2. A CRC is optional."""
 
     kind = "lte"
-    gives_posterior = True
 
     def check_payload(self, bits: int) -> None:
-        _MOTHER.check_payload(bits)
+        _MOTHER.model_copy(update={"crc": self.crc}).check_payload(bits)
 
-    def build(self, bits: int) -> ConvolutionalCodec:
+    def build(self, bits: int) -> Codec:
         self.check_payload(bits)
-        order = tuple((step, output) for output in range(3) for step in _interleaved(bits))
-        return ConvolutionalCodec(
-            _MOTHER.taps, "tail-biting", order, bits, bool(self.rotate_repeats)
-        )
+        block, rotates = self.block_bits(bits), bool(self.rotate_repeats)
+        order = tuple((step, output) for output in range(3) for step in _interleaved(block))
+        return self.with_crc(ConvolutionalCodec(_MOTHER.taps, "tail-biting", order, block, rotates))
