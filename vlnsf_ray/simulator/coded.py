@@ -99,6 +99,8 @@ class CodedBatch:
 
     def _encode(self, messages: Bits, sent: int, count: int) -> Bits:
         """The ``count`` bits of a round, after earlier rounds have carried ``sent``."""
+        if not sent:
+            self._codec = self._codec.for_first_round(count)
         return self._codec.encode(messages, sent + count)[:, sent:]
 
     def _decode(self, messages: Bits, each: Round) -> tuple[Flags, Flags]:
