@@ -79,6 +79,7 @@ _BUILT_IN = {
     "convolutional": "vlnsf_ray.codes.convolutional",
     "lte": "vlnsf_ray.codes.lte",
     "nr": "vlnsf_ray.codes.nr.table",
+    "polar": "vlnsf_ray.codes.polar.table",
 }
 
 CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", _BUILT_IN)
