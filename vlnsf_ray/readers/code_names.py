@@ -6,6 +6,8 @@ from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+_LDPC_CRC_BITS = 16
+
 
 class CodeName(NamedTuple):
     """The names of one code, at three levels of detail.
@@ -20,6 +22,8 @@ class CodeName(NamedTuple):
     is_convolutional: bool
     # Enough detail to tell it from others of its family, but nothing that depends on the payload.
     variant: str
+    # The length of its CRC, which is 0 without one. None if the column does not tell.
+    crc_bits: int | None = None
 
 
 @lru_cache(maxsize=64)
@@ -35,6 +39,8 @@ def name_code(column: str) -> CodeName:
     kind = table.pop("kind", "convolutional")
     if kind == "nr":
         return _name_nr(table)
+    if kind == "polar":
+        return _name_polar(table)
     if kind not in ("convolutional", "lte"):
         name = ", ".join([kind, *(f"{key} {value}" for key, value in table.items())])
         return CodeName(name, name, False, name)
@@ -42,8 +48,9 @@ def name_code(column: str) -> CodeName:
     memory = table.get("memory") or max(int(each, 8) for each in generators).bit_length() - 1
     family = f"{table.get('termination', 'tail-biting')}, memory {memory}"
     family += ", rotated repeats" if table.get("rotate_repeats") else ""
+    family += f", CRC{table['crc']}" if "crc" in table else ""
     full = f"{family}, generators {' '.join(generators)}" if generators else family
-    return CodeName(full, family, True, full)
+    return CodeName(full, family, "crc" not in table, full, table.get("crc", 0))
 
 
 def _name_nr(table: dict[str, Any]) -> CodeName:
@@ -58,7 +65,15 @@ def _name_nr(table: dict[str, Any]) -> CodeName:
     keys = [key for key in ("base_graph", "lifting_size") if key in table]
     full = ", ".join([family, *(f"{key.replace('_', ' ')} {table[key]}" for key in keys)])
     variant = family + (f", base graph {table['base_graph']}" if "base_graph" in table else "")
-    return CodeName(full, family, False, variant)
+    return CodeName(full, family, False, variant, _LDPC_CRC_BITS)
+
+
+def _name_polar(table: dict[str, Any]) -> CodeName:
+    """``family`` omits the coded bits and the CRC, which follow from the design and payload."""
+    family = f"5G polar, {table.get('link', 'uplink')}, list of {table.get('list_size', 8)}"
+    variant = family + (f", {table['coded_bits']} coded bits" if "coded_bits" in table else "")
+    full = variant + (f", CRC{table['crc']}" if "crc" in table else "")
+    return CodeName(full, family, False, variant, table.get("crc"))
 
 
 def code_labels(asked: Iterable[tuple[Hashable, str | None]]) -> dict[str | None, str]:

@@ -153,6 +153,13 @@ def part_keys(points: Sequence[Point]) -> list[Artist]:
     return [Patch(color=PART_COLOURS[k], label=name) for k, name in error_parts(points).items()]
 
 
+def add_remark(figure: Figure, text: str) -> None:
+    """A line above the panels, for what must stay with a figure that loses its caption."""
+    if text:
+        figure.set_figheight(figure.get_figheight() + 0.17)
+        figure.suptitle(text, fontsize="small", wrap=True)
+
+
 def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
     """A legend under the panels, in as many columns as fit, with the figure grown to hold it."""
     lines = [str(key.get_label()).split("\n") for key in keys]

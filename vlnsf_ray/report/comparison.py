@@ -16,6 +16,7 @@ from vlnsf_ray.report.columns import from_rows
 from vlnsf_ray.report.converse import converse_blocklengths
 from vlnsf_ray.report.points import ERROR_PARTS, WITH_A_CODE, Point, code_caption, error_parts
 from vlnsf_ray.report.sweep import MOST_COMPARED, Sweep
+from vlnsf_ray.wording.crcs import differing_crcs
 from vlnsf_ray.wording.error_rates import epsilon_text
 from vlnsf_ray.wording.selection import spread
 
@@ -61,6 +62,7 @@ def comparison_chart(sweep: Sweep) -> Chart:
         axes.tick_params(axis="y", length=0)
     figure.legend(handles=keys, loc="outside lower left", ncols=2)
     figure.legend(handles=chart.part_keys(points), loc="outside lower right", ncols=2)
+    chart.add_remark(figure, differing_crcs(point.row for point in points))
     caption = (
         "(a) The best variable-length design beside the shortest fixed-length code that meets "
         "the same target. Error bars span two standard errors either way. (b) How the design "

@@ -14,6 +14,7 @@ from vlnsf_ray.report.columns import Columns
 from vlnsf_ray.report.curves import Curves
 from vlnsf_ray.report.points import code_caption, error_parts
 from vlnsf_ray.report.time_panel import TimePanel
+from vlnsf_ray.wording.crcs import differing_crcs
 from vlnsf_ray.wording.numbers import number
 from vlnsf_ray.wording.settings import name_of
 
@@ -31,6 +32,7 @@ def time_chart(curves: Curves) -> Chart:
     axes = figure.add_subplot()
     panel = TimePanel(axes, curves)
     chart.add_legend(figure, panel.draw())
+    chart.add_remark(figure, differing_crcs(point.row for point in curves.points))
     chart.add_milliseconds(axes, curves.points, upright=not panel.is_sideways)
     caption = (
         "The best variable-length design beside the shortest fixed-length code that meets the "
@@ -74,6 +76,7 @@ def design_chart(curves: Curves) -> Chart:
         _draw_counts(last, curves, "max_rounds")
         last.set(title="(d) Rounds within the latency limit", ylabel="rounds")
     chart.add_legend(figure, keys)
+    chart.add_remark(figure, differing_crcs(point.row for point in curves.points))
     if any(point.has_unequal_rounds for point in curves.points):
         caption += " Where rounds are unequal, (b) and (c) give the first round."
     caption += curves.scope

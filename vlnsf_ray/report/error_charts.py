@@ -20,6 +20,7 @@ from vlnsf_ray.report.chart import (
 )
 from vlnsf_ray.report.columns import Columns, word
 from vlnsf_ray.spec.command import Simulate
+from vlnsf_ray.wording.crcs import differing_crcs
 from vlnsf_ray.wording.crossings import crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted
 from vlnsf_ray.wording.settings import axis_label, time_label
@@ -77,6 +78,7 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     axes.yaxis.set_major_locator(LogLocator(numticks=20))
     axes.yaxis.set_minor_formatter(NullFormatter())
     chart.add_legend(figure, keys)
+    chart.add_remark(figure, differing_crcs(curve.row for curve in curves))
     caption = " ".join([*_explanations(curves), *cautions(curves, lines)]) + scope
     columns = _columns(
         curves, ["epsilon", "epsilon_lower", "epsilon_upper", "bound_epsilon"], lines
@@ -138,6 +140,7 @@ def _time(curves: Sequence[ErrorCurve], scope: str) -> Chart:
     axes.set(xlabel=axis_label("snr_db"), ylabel=f"{label} [channel uses]")
     axes.set_ylim(bottom=0)
     chart.add_legend(figure, keys)
+    chart.add_remark(figure, differing_crcs(curve.row for curve in curves))
     caption = "The same rounds at every SNR. Error bars span two standard errors either way."
     columns = _columns(curves, [name, f"{name}_stderr"], [])
     return chart.finish(

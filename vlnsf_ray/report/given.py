@@ -12,6 +12,7 @@ from vlnsf_ray.report.summary import Note, Notes, Tile
 from vlnsf_ray.report.table import MOST_ROWS, Cell, Heading, sortable_cell
 from vlnsf_ray.spec.command import Evaluate, FixedLength, Simulate
 from vlnsf_ray.store.layouts import LAYOUTS
+from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.crossings import HOW, crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, origin_of, read_curves
 from vlnsf_ray.wording.error_rates import epsilon_text, prediction_text, predicts_only_a_limit
@@ -32,15 +33,16 @@ from vlnsf_ray.wording.yardsticks import drawn, verdicts, yardsticks
 _DESIGN = "n_tot n_f n_p max_rounds gamma_dec gamma_f"
 _COLUMNS = {
     Evaluate.name: (
-        f"{_DESIGN} service_time airtime epsilon epsilon_upper method errors samples feasible"
+        f"{_DESIGN} service_time airtime epsilon epsilon_upper epsilon_undetected method errors "
+        "samples feasible"
     ),
     FixedLength.name: (
         "blocklength n_tot n_p epsilon epsilon_upper method errors samples random_coding_epsilon "
         "epsilon_converse random_coding_blocklength converse_blocklength feasible"
     ),
     Simulate.name: (
-        f"{_DESIGN} packets errors epsilon epsilon_lower epsilon_upper bound_epsilon "
-        "service_time bound_service_time within_bound"
+        f"{_DESIGN} packets errors epsilon epsilon_lower epsilon_upper errors_undetected "
+        "bound_epsilon service_time bound_service_time within_bound"
     ),
 }
 _MOST_NOTES = 20
@@ -75,6 +77,7 @@ class GivenRows:
             "command": self._command,
             "finished": len(rows),
             "verdict": self._verdict(rows),
+            "caveats": crc_caveats(rows),
             "outdated": outdated_notice(rows),
             "question": [Tile(value_of(n, asked[0][n], unit=True), name_of(n)) for n in shared],
             "attention": self._attention(rows, labels),
@@ -136,6 +139,8 @@ class GivenRows:
         ]
         if "airtime" in columns and all(row["airtime"] == row["service_time"] for row in rows):
             columns.remove("airtime")
+        if not any(row["code"] for row in rows):
+            columns = [name for name in columns if not name.endswith("_undetected")]
         lines = [
             [
                 *(sortable_cell(value_of(n, each.get(n), digits=4), each.get(n)) for n in swept),
@@ -161,12 +166,14 @@ def _tells(row: Row, name: str) -> bool:
     """Whether the cell is worth a column. Of the zeros, only a count of errors is."""
     if name == "epsilon" and has_only_a_limit(row):
         return True
-    return row[name] is not None and (row[name] != 0 or name == "errors")
+    return row[name] is not None and (row[name] != 0 or name.startswith("errors"))
 
 
 def _cell(row: Row, name: str) -> Cell:
     if name == "epsilon" and has_only_a_limit(row):
         return sortable_cell(epsilon_text(row), row["epsilon_upper"])
+    if name == "epsilon_undetected" and has_only_a_limit(row):
+        return Cell(number(None))
     if name == "bound_epsilon" and predicts_only_a_limit(row):
         return sortable_cell(prediction_text(row), row["bound_epsilon_upper"])
     if isinstance(value := row[name], bool):

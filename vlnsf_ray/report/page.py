@@ -49,8 +49,7 @@ def render_page(store: Store, sweep: Sweep, charts: Sequence[Chart], results_csv
 
 def render_given(store: Store, rows: GivenRows, charts: Sequence[Chart], results_csv: bytes) -> str:
     """The page of any other command."""
-    unused = dict.fromkeys(("caveats", "tiles"))
-    return _render("given.html", store, charts, results_csv, unused | rows.context())
+    return _render("given.html", store, charts, results_csv, {"tiles": None} | rows.context())
 
 
 def _render(

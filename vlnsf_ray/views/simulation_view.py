@@ -27,6 +27,8 @@ def print_simulations(rows: Sequence[Row], limit: int | None) -> None:
         return
     cells = {key: cell(key) for key in ("packets", "service_time", "bound_service_time")}
     cells["epsilon"] = lambda row: epsilon_text(row, 3)
+    if any(row["code"] for row in rows):
+        cells |= {"errors": cell("errors"), "undetected": cell("errors_undetected")}
     cells |= {"bound_epsilon": prediction_text, "within_bound": cell("within_bound")}
     print_sweep(rows, cells, limit)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
 from vlnsf_ray.views import output
+from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row, question, settings_of_all
 
@@ -45,6 +46,8 @@ def print_sweep(
         output.print_columns(list(zip(*filled, strict=True)), header=True)
     if hidden := len(rows) - len(rows[:limit]):
         output.say(f"... and {hidden:,} more")
+    for line in crc_caveats(rows):
+        output.say_wrapped(line, indent=0)
     failures = [
         (each, cause) for each, row in zip(asked, rows, strict=True) if (cause := failure_of(row))
     ]

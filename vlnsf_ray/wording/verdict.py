@@ -8,12 +8,13 @@ import pyarrow as pa
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.error_limits import LIMIT_COLUMNS, has_outdated_limit
 from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.grants import time_text
 from vlnsf_ray.wording.numbers import plural
 from vlnsf_ray.wording.settings import Row, value_of
 
 # All that ``caveats`` reads.
-CAVEAT_COLUMNS = (*rivals.RIVAL_COLUMNS, "bound", "s")
+CAVEAT_COLUMNS = (*rivals.RIVAL_COLUMNS, "bits", "bound", "s")
 
 _log = logging.getLogger("vlnsf_ray")
 
@@ -90,7 +91,8 @@ def _price(row: Row) -> str:
 
 def caveats(rows: Sequence[Row]) -> list[str]:
     """What holds for the comparison in any of ``rows``, each said once."""
-    return list(dict.fromkeys(line for row in rows for line in _caveats_of(row)))
+    lines = dict.fromkeys(line for row in rows for line in _caveats_of(row))
+    return [*lines, *crc_caveats(rows)]
 
 
 def _caveats_of(row: Row) -> list[str]:

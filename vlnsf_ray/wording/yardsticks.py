@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.rivals import has_approximate_baseline
 from vlnsf_ray.spec.command import FixedLength, Simulate
+from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.crossings import crossing, crossing_of
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted
 from vlnsf_ray.wording.numbers import number
@@ -148,7 +149,7 @@ def verdicts(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick]) -> list[V
 
 
 def cautions(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick]) -> list[str]:
-    """What a reader must know to quote the bounds."""
+    """What a reader must know to quote the bounds, and to compare the codes."""
     bounded = [curve for line in lines if line.kind == "bound" for curve in line.curves]
     at_once = [curve for curve in bounded if curve.row["code"]]
     at_once += [curve for curve in curves if curve.is_bound and curve.command == FixedLength.name]
@@ -160,4 +161,4 @@ def cautions(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick]) -> list[s
             "The bound is for a random code that fills the forward channel uses of every round, "
             "with no feedback. It has none of the errors of stopping early, and saves no time."
         )
-    return found
+    return found + crc_caveats(curve.row for curve in curves)
