@@ -12,6 +12,7 @@ from benchmarks import (
     validate_grants,
     validate_links,
     validate_nr,
+    validate_polar,
     validate_rare,
     validate_search,
     validate_tdl,
@@ -110,6 +111,7 @@ if __name__ == "__main__":
     checks |= {"codes": validate_codes.frame_error_rates, "generators": validate_codes.chosen}
     checks |= {"coded": validate_coded_studies.coded_studies} | validate_links.SECTIONS
     checks |= validate_nr.SECTIONS
+    checks |= validate_polar.SECTIONS
     checks |= {"weighted": validate_weights.weighted_packets}
     checks |= validate_tdl.SECTIONS | validate_rare.SECTIONS | validate_grants.SECTIONS
     sys.exit(run_sections(checks) > 0)
