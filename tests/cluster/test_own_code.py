@@ -22,7 +22,7 @@ on_ray = vlnsf_ray.optimize(study, workers=2)
 assert on_ray == vlnsf_ray.optimize(study, engine="inline")
 (row,) = on_ray.to_pylist()
 assert row["feasible"] and row["samples"] == 256, row
-assert row["code"] == '{"kind":"polar","length":32,"crc":6}'
+assert row["code"] == '{"kind":"py3gpp-polar","length":32,"crc":6}'
 
 (sent,) = vlnsf_ray.simulate(study, schedule=row, packets=500).to_pylist()
 assert sent["within_bound"] and sent["epsilon_lower"] < 0.1, sent

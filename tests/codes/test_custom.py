@@ -36,7 +36,7 @@ def test_copies_of_a_bit_are_summed_and_a_packet_stops_at_enough():
 
 def test_a_third_party_polar_decoder_with_its_crc_as_the_confidence():
     row = {"code": Polar(length=128).build(20).description(), "bits": 20}
-    assert row["code"] == {"kind": "polar", "length": 128, "crc": 11}
+    assert row["code"] == {"kind": "py3gpp-polar", "length": 128, "crc": 11}
     codec = vlnsf_ray.load_codec(row)
     messages, llrs = biawgn_packets(codec, 1, 160, 20)
     assert ((llrs < 0) != codec.encode(messages, 160)).mean() > 0.1

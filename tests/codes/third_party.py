@@ -30,7 +30,7 @@ class Polar(vlnsf_ray.Code):
     the rate matching of 5G.
     """
 
-    kind = "polar"
+    kind = "py3gpp-polar"
 
     length: Literal[32, 64, 128, 256, 512] = 64
     crc: Literal[6, 11, 16] = 11

@@ -12,6 +12,7 @@ from vlnsf_ray.views.rows_view import print_rows
 from vlnsf_ray.wording.crcs import differing_crcs
 
 _NR, _LTE = {"kind": "nr"}, {"kind": "lte"}
+_POLAR = {"kind": "polar", "link": "uplink", "list_size": 8, "crc": 11}
 
 
 def _sentence(*codes):
@@ -19,17 +20,16 @@ def _sentence(*codes):
 
 
 def test_only_a_difference_at_one_payload_is_worth_saying():
-    polar = {"kind": "polar", "crc": 11}
     assert _sentence((_NR, 20), (_LTE | {"crc": 16}, 20)) == ""
-    assert _sentence((polar | {"crc": 6}, 16), (polar, 20)) == ""
+    assert _sentence((_POLAR | {"crc": 6}, 16), (_POLAR, 20)) == ""
     assert _sentence((_NR, 20), (None, 20), ({"kind": "mine"}, 20)) == ""
-    assert _sentence((polar, 20), (_LTE, 20), (_LTE | {"crc": 6}, 20)) == (
+    assert _sentence((_POLAR, 20), (_LTE, 20), (_LTE | {"crc": 6}, 20)) == (
         "The CRCs differ: 11 bits for 5G polar; none or 6 bits for tail-biting."
     )
 
 
 def test_a_polar_code_keeps_one_label_when_its_first_round_changes():
-    columns = [json.dumps({"kind": "polar", "crc": 11, "coded_bits": n}) for n in (90, 100)]
+    columns = [json.dumps(_POLAR | {"coded_bits": n}) for n in (90, 100)]
     labels = code_labels(enumerate(columns))
     assert {labels[each] for each in columns} == {"5G polar, uplink, list of 8"}
     side_by_side = code_labels((0, each) for each in columns)

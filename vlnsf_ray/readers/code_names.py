@@ -39,7 +39,8 @@ def name_code(column: str) -> CodeName:
     kind = table.pop("kind", "convolutional")
     if kind == "nr":
         return _name_nr(table)
-    if kind == "polar":
+    # Rows of release 0.3 can hold a user's own code of this name.
+    if kind == "polar" and {"link", "list_size"} <= table.keys():
         return _name_polar(table)
     if kind not in ("convolutional", "lte"):
         name = ", ".join([kind, *(f"{key} {value}" for key, value in table.items())])
@@ -70,7 +71,7 @@ def _name_nr(table: dict[str, Any]) -> CodeName:
 
 def _name_polar(table: dict[str, Any]) -> CodeName:
     """``family`` omits the coded bits and the CRC, which follow from the design and payload."""
-    family = f"5G polar, {table.get('link', 'uplink')}, list of {table.get('list_size', 8)}"
+    family = f"5G polar, {table['link']}, list of {table['list_size']}"
     variant = family + (f", {table['coded_bits']} coded bits" if "coded_bits" in table else "")
     full = variant + (f", CRC{table['crc']}" if "crc" in table else "")
     return CodeName(full, family, False, variant, table.get("crc"))
