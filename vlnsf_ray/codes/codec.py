@@ -90,7 +90,7 @@ class Codec(ABC):
     ) -> tuple[Bits, Floats]:
         """As ``decode_whole``, but with the confidence ``REFUSED`` where only a CRC said no.
 
-        A CRC of c bits lets one in 2^c such words pass, so they measure the undetected errors.
+        With ``CodeSpec.crc_pass_rate``, such words give an estimate of the undetected errors.
         """
         return self.decode_whole(llrs, enough, floor)
 
