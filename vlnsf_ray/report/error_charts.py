@@ -23,6 +23,7 @@ from vlnsf_ray.report.chart import (
 )
 from vlnsf_ray.report.columns import Columns, word
 from vlnsf_ray.spec.command import FixedLength, Simulate
+from vlnsf_ray.wording.crcs import differing_crcs
 from vlnsf_ray.wording.crossings import crossing
 from vlnsf_ray.wording.error_curves import ErrorCurve, predicted, shared_settings
 from vlnsf_ray.wording.settings import axis_label, question, time_label
@@ -84,6 +85,7 @@ def _error_rate(curves: Sequence[ErrorCurve], lines: Sequence[Yardstick], scope:
     axes.yaxis.set_major_locator(LogLocator(numticks=20))
     axes.yaxis.set_minor_formatter(NullFormatter())
     chart.add_legend(figure, keys)
+    chart.add_remark(figure, differing_crcs(curve.row for curve in curves))
     caption = " ".join([*_explanations(curves), *cautions(curves, lines)]) + scope
     columns = _columns(
         curves, ["epsilon", "epsilon_lower", "epsilon_upper", "bound_epsilon"], lines
@@ -166,6 +168,7 @@ def _time(curves: Sequence[ErrorCurve], scope: str) -> Chart:
     if name != "airtime" and not other_rates and isinstance(rate, int | float):
         chart.add_scale_in_ms(axes, rate, upright=True)
     chart.add_legend(figure, keys)
+    chart.add_remark(figure, differing_crcs(curve.row for curve in curves))
     caption = "The same rounds at every SNR. Error bars span two standard errors either way."
     columns = _columns(curves, [name, f"{name}_stderr"], [])
     return chart.finish(

@@ -53,8 +53,7 @@ def render_given(
     stores: Sequence[Store], rows: GivenRows, charts: Sequence[Chart], results_csv: bytes
 ) -> str:
     """The page of any other command."""
-    unused = dict.fromkeys(("caveats", "tiles"))
-    return _render("given.html", stores, charts, results_csv, unused | rows.context())
+    return _render("given.html", stores, charts, results_csv, {"tiles": None} | rows.context())
 
 
 def _render(
