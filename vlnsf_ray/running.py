@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from vlnsf_ray.engine.campaign import check_engine, run_campaign
+from vlnsf_ray.spec import required
 from vlnsf_ray.spec.command import RUN
 from vlnsf_ray.spec.own_code import running
 from vlnsf_ray.spec.studies import Campaign, classes_of
@@ -35,6 +36,8 @@ class Run:
     """
 
     def __init__(self, campaign: Campaign, options: Options) -> None:
+        if campaign.studies[0].finds_snr:
+            required.check_command(campaign.command, campaign.arguments)
         self.campaign = campaign
         self._is_plain = campaign.command != RUN and all(each is None for each in options)
         default = "inline" if self._is_plain else "ray"

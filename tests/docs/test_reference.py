@@ -31,7 +31,9 @@ def _toml_example(name, folder):
 
 def test_every_key_of_a_study_file():
     models = [Requirement, Search, *map(find_channel, CHANNELS.built_in)]
-    models += [type(read_code(table)) for table in ({"kind": "nr"}, {"memory": 6})]
+    models += [
+        type(read_code(table)) for table in ({"kind": "nr"}, {"kind": "polar"}, {"memory": 6})
+    ]
     keys = [key for model in models for key in model.model_fields]
     assert _unmentioned([*keys, *CHANNELS.built_in], page("reference/study-file")) == []
 

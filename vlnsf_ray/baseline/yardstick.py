@@ -23,7 +23,8 @@ def sent_once(row: Mapping[str, Any], snr_db: float, *, may_sample: bool) -> flo
     It has as many pilots and fading blocks as they have, and no header. None if the channel is a
     user's, whose class a reader may lack, or if it has to be sampled and may not be.
     """
-    if row["channel"] not in CHANNELS.built_in or (kind := find_channel(row["channel"])) is None:
+    is_ours = row["channel"] in CHANNELS.built_in and row["channel"] not in CHANNELS.yielding
+    if not is_ours or (kind := find_channel(row["channel"])) is None:
         return None
     given = json.loads(row["channel_parameters"]) | {"snr_db": snr_db}
     channel = kind(**{key: given[key] for key in given if not key.startswith("feedback_")})

@@ -20,7 +20,9 @@ _STDERR_DB = 0.03
 # The top of the waterfall is where ε falls under this. So many packets show that.
 _TOP, _FEW_PACKETS, _COARSE_STEP_DB = 0.2, 256, 8.0
 # A step aims to lower log ε by at most this much, since the curve grows steeper.
-_LONGEST_FALL, _MOST_STEPS = 3.5, 24
+_LONGEST_FALL, _LONGEST_STEP_DB, _MOST_STEPS = 3.5, 12.0, 24
+# Two values of ε are distinct if they are this many standard errors apart.
+_DISTINCT = 4.0
 # Under this slope of log ε, in 1/dB, the curve has reached a floor. One Rayleigh fade has 0.23.
 _FLOOR_SLOPE = 0.03
 _ROUGH = 0.015
@@ -45,12 +47,36 @@ class _Point(NamedTuple):
     snr_db: float
     excess: float
     stderr: float
-    row: Row
 
 
 class _Curve:
     def __init__(self, study: Study, row_of: RowOf) -> None:
         self._study, self._row_of, self.target = study, row_of, study.requirement.epsilon
+        self._points: list[_Point] = []
+
+    @property
+    def highest_snr_db(self) -> float:
+        return max(each.snr_db for each in self._points)
+
+    def slope_at(self, point: _Point) -> tuple[float, bool]:
+        """−d log ε/dB, from the nearest point with a distinct ε, and whether that one is near."""
+        for other in sorted(self._points, key=lambda each: abs(each.snr_db - point.snr_db)):
+            fall, run = other.excess - point.excess, point.snr_db - other.snr_db
+            is_distinct = abs(fall) > _DISTINCT * max(point.stderr, other.stderr, 0.01)
+            if run and (is_distinct or abs(run) > _LONGEST_STEP_DB / 2):
+                is_near = abs(fall) < max(
+                    -math.log(self.target) / 3, 1.5, 2 * _DISTINCT * point.stderr
+                )
+                return max(fall / run, 1e-3), is_near
+        return 1.0, False
+
+    def bracketed(self, snr_db: float) -> float:
+        """``snr_db``, or the middle of the range that clear points leave, if it lies outside."""
+        clear = [each for each in self._points if abs(each.excess) > _DISTINCT * each.stderr]
+        high = min((each.snr_db for each in clear if each.excess < 0), default=math.inf)
+        misses = (each.snr_db for each in clear if each.excess > 0 and each.snr_db < high)
+        low = max(misses, default=-math.inf)
+        return snr_db if low < snr_db < high or math.isinf(high - low) else (low + high) / 2
 
     def at(self, snr_db: float, precision: float, *, is_glance: bool = False) -> _Point:
         study = self._at(snr_db, precision, is_glance=is_glance)
@@ -60,7 +86,8 @@ class _Curve:
         epsilon, upper = row["epsilon"], row["epsilon_upper"]
         lower = row.get("epsilon_lower") or epsilon * epsilon / upper
         stderr = math.log(upper / lower) / (2 * STUDENT) if lower else 1.0
-        return _Point(row["snr_db"], math.log(epsilon / self.target), stderr, row)
+        self._points.append(_Point(row["snr_db"], math.log(epsilon / self.target), stderr))
+        return self._points[-1]
 
     def whole_row(self, point: _Point, precision: float) -> Row:
         study = self._at(point.snr_db, precision, is_glance=False)
@@ -83,39 +110,33 @@ def required_snr_row(study: Study, row_of: RowOf) -> Row:
     curve = _Curve(study, row_of)
     wanted_db = _STDERR_DB * study.search.precision / Search().precision
     is_counted = study.code is not None and not study.code.has_true_odds(study.channel)
-    before, last = _top_of_waterfall(curve)
-    precision, slope = _ROUGH, 1.0
-    last = curve.at(last.snr_db, precision)
-    above, below = (last, None) if last.excess > 0 else (before, last)
+    precision = _ROUGH
+    last = curve.at(_top_of_waterfall(curve), precision)
     for _ in range(_MOST_STEPS):
-        # Two points whose ε differ by less than their errors say nothing new of the slope.
-        rise, run = before.excess - last.excess, last.snr_db - before.snr_db
-        if run and (abs(rise) > 4 * max(last.stderr, before.stderr) or abs(run) > 2):
-            slope = max(rise / run, 1e-3)
+        slope, is_local = curve.slope_at(last)
         if last.snr_db == (HIGHEST_SNR_DB if last.excess > 0 else LOWEST_SNR_DB):
             break
-        needed = min(slope * wanted_db / (COUNTING_PRECISION if is_counted else 1), _ROUGH)
-        miss_db = abs(last.excess) / slope
-        is_narrow = below is not None and below.snr_db - above.snr_db < wanted_db / 2
-        if precision < 1.5 * needed and (miss_db < wanted_db or is_narrow):
-            break
-        if abs(last.excess) < 2 and precision >= 1.5 * needed:
-            # Rough points may lie on the wrong side of the crossing.
-            precision, below = needed, None
-            above = above._replace(snr_db=-math.inf)
-        aimed = last.snr_db + min(last.excess, _LONGEST_FALL) / slope
-        aimed = (
-            HIGHEST_SNR_DB if slope < _FLOOR_SLOPE and not below else min(aimed, last.snr_db + 12)
+        step = min(min(last.excess, _LONGEST_FALL) / slope, _LONGEST_STEP_DB)
+        # Near ε = 1 a rough point could not tell the target from certain failure.
+        stderr = min(slope * wanted_db, -math.log(curve.target) / 10)
+        needed = stderr / (COUNTING_PRECISION if is_counted else 1)
+        if abs(last.excess) < 2 and precision > 1.5 * needed:
+            precision = needed
+        elif abs(step) < max(wanted_db, last.stderr / slope):
+            if is_local:
+                break
+            # The error bar needs the slope at the crossing itself.
+            curve.at(last.snr_db + max(0.6, 1.5 * _DISTINCT * last.stderr) / slope, precision)
+            continue
+        is_floor = slope < _FLOOR_SLOPE and last.excess > 0 and last.snr_db >= curve.highest_snr_db
+        last = curve.at(
+            HIGHEST_SNR_DB if is_floor else curve.bracketed(last.snr_db + step), precision
         )
-        if below is not None and not above.snr_db < aimed < below.snr_db:
-            aimed = (max(above.snr_db, below.snr_db - 2) + below.snr_db) / 2
-        before, last = last, curve.at(aimed, precision)
-        above, below = (last, below) if last.excess > 0 else (above, last)
     return _answer(curve.whole_row(last, precision), last, slope)
 
 
-def _top_of_waterfall(curve: _Curve) -> tuple[_Point, _Point]:
-    """Two points about 1 dB apart, between which errors stop being the rule."""
+def _top_of_waterfall(curve: _Curve) -> float:
+    """The SNR, to about 1 dB, from which on errors are no longer the rule."""
     level = math.log(max(_TOP / curve.target, 1.0))
     low = high = curve.at(LOWEST_SNR_DB, 0.1, is_glance=True)
     while high.excess > level and high.snr_db < HIGHEST_SNR_DB:
@@ -123,7 +144,7 @@ def _top_of_waterfall(curve: _Curve) -> tuple[_Point, _Point]:
     while high.excess <= level and high.snr_db - low.snr_db > 1:
         middle = curve.at((low.snr_db + high.snr_db) / 2, 0.1, is_glance=True)
         low, high = (middle, high) if middle.excess > level else (low, middle)
-    return low, high
+    return high.snr_db
 
 
 def _answer(row: Row, last: _Point, slope: float) -> Row:

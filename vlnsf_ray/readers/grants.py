@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from vlnsf_ray.readers.times import channel_keys
+from vlnsf_ray.readers.times import channel_keys, has_grants
 from vlnsf_ray.spec.grant import Grant
 
 _Row = Mapping[str, Any]
-GRANT_CHANNELS = ("pdsch", "pusch")
 
 
 class Scheduled(NamedTuple):
@@ -40,10 +39,6 @@ class SlotDesign(NamedTuple):
     resource_blocks: int
     control_symbols: int
     symbol_ms: float
-
-
-def has_grants(row: _Row) -> bool:
-    return row["channel"] in GRANT_CHANNELS
 
 
 def all_have_grants(rows: Iterable[_Row]) -> bool:

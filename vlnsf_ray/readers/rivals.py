@@ -8,7 +8,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vlnsf_ray.readers.grants import all_have_grants, has_grants
+from vlnsf_ray.readers.grants import all_have_grants
+from vlnsf_ray.readers.times import has_grants
 
 _Row = Mapping[str, Any]
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from vlnsf_ray.spec.timeline import FreeTiming, RoundLengths
 
 _Row = Mapping[str, Any]
+GRANT_CHANNELS = ("pdsch", "pusch")
 # The floor on 1 − ``delivered``: anything smaller is lost to floating-point rounding.
 LEAST_UNDELIVERED = 1e-14
 
@@ -36,9 +37,14 @@ def channel_keys(row: _Row) -> dict[str, Any]:
     return dict(json.loads(row["channel_parameters"] or "{}"))
 
 
+def has_grants(row: _Row) -> bool:
+    """A user's own channel may have one of these names, but hardly this key too."""
+    return row["channel"] in GRANT_CHANNELS and '"occasion_symbols"' in row["channel_parameters"]
+
+
 def symbol_uses(row: _Row) -> int | None:
     """The resource elements of one OFDM symbol. None if the row's channel has no grid."""
-    is_grid = row["channel"] in ("tdl", "pdsch", "pusch")
+    is_grid = row["channel"] == "tdl" or has_grants(row)
     return 12 * channel_keys(row)["resource_blocks"] if is_grid else None
 
 

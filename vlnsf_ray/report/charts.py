@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pyarrow as pa
 
-from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.report.chart import Chart, house_style
 from vlnsf_ray.report.comparison import comparison_chart
 from vlnsf_ray.report.curve_charts import budget_chart, design_chart, time_chart

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import BASELINE, N_F, N_P, N_TOT, Chart, floats, line_key, literal
 from vlnsf_ray.report.columns import Columns

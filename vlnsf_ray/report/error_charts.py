@@ -8,8 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from vlnsf_ray.readers.grants import has_grants
-from vlnsf_ray.readers.times import symbol_uses
+from vlnsf_ray.readers.times import has_grants, symbol_uses
 from vlnsf_ray.report import chart
 from vlnsf_ray.report.chart import (
     BASELINE,

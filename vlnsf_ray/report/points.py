@@ -10,8 +10,9 @@ from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers import times as row_times
 from vlnsf_ray.readers.code_names import accepts_anything
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.grants import SlotDesign, all_have_grants, has_grants, slots_of
+from vlnsf_ray.readers.grants import SlotDesign, all_have_grants, slots_of
 from vlnsf_ray.readers.on_grid import GridDesign, grid_of
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.wording import grants
 from vlnsf_ray.wording.settings import Setting, settings_of_all
 

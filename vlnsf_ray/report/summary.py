@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.grants import has_grants
-from vlnsf_ray.readers.times import symbol_uses, times_shown
+from vlnsf_ray.readers.times import has_grants, symbol_uses, times_shown
 from vlnsf_ray.readers.verdicts import is_too_close
 from vlnsf_ray.report.points import Point
 from vlnsf_ray.report.sweep import Axis, Sweep

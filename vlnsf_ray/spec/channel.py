@@ -227,7 +227,9 @@ class ChannelSpec(Frozen):
 
 _Spec = TypeVar("_Spec", bound=type[ChannelSpec])
 
-CHANNELS = Registry("channel", ChannelSpec, "vlnsf_ray.channels", _BUILT_IN)
+CHANNELS = Registry(
+    "channel", ChannelSpec, "vlnsf_ray.channels", _BUILT_IN, yielding=["pdsch", "pusch"]
+)
 find_channel = CHANNELS.find
 
 

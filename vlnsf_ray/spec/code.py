@@ -91,7 +91,7 @@ _BUILT_IN = {
     "polar": "vlnsf_ray.codes.polar.table",
 }
 
-CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", _BUILT_IN)
+CODES = Registry("code", CodeSpec, "vlnsf_ray.codes", _BUILT_IN, yielding=["polar"])
 
 
 def register_code(code: _Spec) -> _Spec:

@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Generic, TypeVar
@@ -27,6 +27,8 @@ class Registry(Generic[_Base]):
     entry_point_group: str
     # The module that defines each built-in kind.
     built_in: Mapping[str, str]
+    # Kinds that were built in after users could have taken their names. A user's class keeps it.
+    yielding: Collection[str] = ()
     registered: dict[str, type[_Base]] = field(default_factory=dict)
 
     def register(self, member: type[_Base]) -> None:
@@ -38,7 +40,10 @@ class Registry(Generic[_Base]):
         if not isinstance(kind, str) or not _canonical(kind):
             raise InputError(f'{member.__name__} has no name; add kind = "..." to the class')
         name = _canonical(kind)
-        if member.__module__ != self.built_in.get(name, member.__module__):
+        is_ours = member.__module__ == self.built_in.get(name)
+        if is_ours and name in self.yielding and name in self.registered:
+            return
+        if not is_ours and name in self.built_in and name not in self.yielding:
             raise InputError(
                 f'"{kind}" is a built-in {self.table}; give {member.__name__} another kind'
             )
@@ -53,9 +58,7 @@ class Registry(Generic[_Base]):
     def find(self, kind: str) -> type[_Base] | None:
         """The class called ``kind``. Only a built-in module or an entry point is ever imported."""
         name = _canonical(kind)
-        if name not in self.registered and name in self.built_in:
-            importlib.import_module(self.built_in[name])
-        if name not in self.registered:
+        if name not in self.registered and (name not in self.built_in or name in self.yielding):
             for point in entry_points(group=self.entry_point_group):
                 if _canonical(point.name) == name:
                     try:
@@ -66,6 +69,8 @@ class Registry(Generic[_Base]):
                             f"({error}); repair or uninstall its package"
                         ) from error
                     self.registered[name] = member
+        if name not in self.registered and name in self.built_in:
+            importlib.import_module(self.built_in[name])
         return self.registered.get(name)
 
     def require(self, kind: object) -> type[_Base]:

@@ -4,8 +4,14 @@ import math
 
 from vlnsf_ray.readers.code_names import accepts_anything, name_code
 from vlnsf_ray.readers.error_limits import has_only_a_limit
-from vlnsf_ray.readers.grants import has_grants
-from vlnsf_ray.readers.times import channel_keys, symbol_uses, timeline_of, times_shown, undelivered
+from vlnsf_ray.readers.times import (
+    channel_keys,
+    has_grants,
+    symbol_uses,
+    timeline_of,
+    times_shown,
+    undelivered,
+)
 from vlnsf_ray.readers.verdicts import (
     TOO_CLOSE,
     is_too_close,

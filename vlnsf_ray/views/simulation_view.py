@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from vlnsf_ray.readers.grants import has_grants
-from vlnsf_ray.readers.times import symbol_uses
+from vlnsf_ray.readers.times import has_grants, symbol_uses
 from vlnsf_ray.store.schema import TIMES
 from vlnsf_ray.views import output
 from vlnsf_ray.views.sweep_view import cell, failure_of, print_question, print_sweep

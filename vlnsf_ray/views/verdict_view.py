@@ -1,7 +1,7 @@
 """One result row against a fixed-length code, and a real code against the bounds."""
 
-from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.rivals import rival_time, winner_of
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.views.output import say_wrapped, worded
 from vlnsf_ray.views.sections import print_heading, print_lines
 from vlnsf_ray.wording.numbers import duration

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.wording.grants import in_brief
 from vlnsf_ray.wording.numbers import number, plural
 from vlnsf_ray.wording.settings import Row, Setting, describe

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from vlnsf_ray.readers.code_names import code_labels, name_code
-from vlnsf_ray.readers.grants import GRANT_CHANNELS
+from vlnsf_ray.readers.times import GRANT_CHANNELS
 from vlnsf_ray.wording.numbers import milliseconds, number
 
 Row = Mapping[str, Any]
@@ -196,7 +196,9 @@ def question(settings: Row) -> list[str]:
     phrases = {key: _phrase(key, value) for key, value in settings.items()}
     if "max_latency" in settings and "uses_per_ms" in settings:
         deadline = settings["max_latency"] / settings["uses_per_ms"]
-        if settings.get("channel") in GRANT_CHANNELS and "resource_blocks" in settings:
+        if settings.get("channel") in GRANT_CHANNELS and {"resource_blocks", "mapping"} <= {
+            *settings
+        }:
             symbols = settings["max_latency"] // (12 * settings["resource_blocks"])
             phrases |= {"max_latency": f"within {symbols} symbols", "uses_per_ms": ""}
         phrases["max_latency"] += f" ({milliseconds(deadline)})"

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from vlnsf_ray.readers import rivals
 from vlnsf_ray.readers.error_limits import LIMIT_COLUMNS, has_outdated_limit
-from vlnsf_ray.readers.grants import has_grants
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.grants import time_text
 from vlnsf_ray.wording.numbers import plural

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from vlnsf_ray.readers.grants import has_grants
 from vlnsf_ray.readers.rivals import has_approximate_baseline
+from vlnsf_ray.readers.times import has_grants
 from vlnsf_ray.spec.command import FixedLength, Simulate
 from vlnsf_ray.wording.crcs import crc_caveats
 from vlnsf_ray.wording.crossings import crossing, crossing_of
