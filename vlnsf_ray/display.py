@@ -11,7 +11,7 @@ from vlnsf_ray.spec.values import within
 from vlnsf_ray.store import Store
 from vlnsf_ray.store.flat import flattened
 from vlnsf_ray.store.layouts import LAYOUTS, command_of
-from vlnsf_ray.store.schema import REAL, TEXT, TRIALS, conform, joined
+from vlnsf_ray.store.schema import REAL, TEXT, TRIALS, conform, joined, narrowed
 from vlnsf_ray.views import notebook, output
 from vlnsf_ray.views.curve_view import print_curves
 from vlnsf_ray.views.rows_view import print_rows
@@ -106,11 +106,11 @@ def _result_rows(results: Any, function: str) -> pa.Table:
     cure = "give rows of optimize, evaluate, fixed_length or simulate with all their columns"
     try:
         table = pa.table(results)
-        schema = LAYOUTS[command := command_of(table.column_names)].table().schema
+        schema = LAYOUTS[command := command_of(table.column_names)].widest
         essential = schema.names[: schema.names.index(_LAST_ESSENTIAL[command]) + 1]
         if missing := [name for name in essential if name not in table.column_names]:
             raise InputError(f"{function}: the table has no column {missing[0]}; {cure}")
-        return conform(table, schema)
+        return narrowed(conform(table, schema))
     except InputError:
         raise
     except (TypeError, ValueError, pa.ArrowException):

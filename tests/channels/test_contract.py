@@ -36,8 +36,8 @@ def study_of(kind, **more):
 
 
 def test_every_built_in_channel_is_listed():
-    """The tapped delay line has no law of a block, and has tests of its own."""
-    assert channel_spec.CHANNELS.built_in.keys() - CHANNELS.keys() == {"tdl"}
+    """The tapped delay lines have no law of a block, and have tests of their own."""
+    assert channel_spec.CHANNELS.built_in.keys() - CHANNELS.keys() == {"tdl", "pdsch", "pusch"}
 
 
 def test_laws_are_probability_laws_that_the_seed_fixes(kind):

@@ -100,4 +100,5 @@ def test_a_sweep_shows_the_airtime_that_it_minimised(tmp_path):
     text = " ".join(vlnsf(*arguments).out.split())
     assert "least airtime" in text
     for row in vlnsf(*arguments, "--json").rows:
-        assert f"{row['airtime']:.2f} {row['airtime'] / 100:.3g} {row['rate']:.3g}" in text
+        times = f"{row['airtime']:.2f} {row['delivery_time']:.2f}"
+        assert f"{times} {row['airtime'] / 100:.3g} {row['rate']:.3g}" in text

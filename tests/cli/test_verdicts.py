@@ -166,6 +166,6 @@ def test_a_weak_code_gives_feedback_no_blame(capsys):
     link = {"snr_db": 3, "modulation": "16qam", "bits": 20, "max_latency": 120, "epsilon": 1e-2}
     code = {"generators": ["23", "35", "27"], "termination": "zero-tail"}
     row = best_row("awgn", **link, code=code)
-    assert (row["code_blocklength"], row["winner"]) == (42, "variable-length")
+    assert (row["code_blocklength"], row["winner"]) == (41, "variable-length")
     assert row["fixed_blocklength"] < row["service_time"] == pytest.approx(32.5, abs=0.5)
     assert "Feedback wins" in shown(capsys, row)

@@ -180,3 +180,12 @@ def test_of_packets_that_tie_the_heaviest_is_the_worst():
 
     assert tally(1e-4, 3.0, 0.1).worst == (1.0, 3.0)
     assert (tally(1e-4) + tally(2.0)).worst == (tally(2.0) + tally(1e-4)).worst == (1.0, 2.0)
+
+
+@pytest.mark.slow
+def test_one_heavy_packet_in_the_tuning_run_does_not_end_the_ladders_early():
+    """With this seed the tuning run puts ε twenty times too high."""
+    link, truth, *_ = RARE_LINKS["a user's one bit, Rayleigh, 64 antennas"]
+    row = evaluated(link, 0.3, 0, epsilon=truth / 10)
+    assert row["epsilon_lower"] < truth < row["epsilon_upper"] < 3 * truth
+    assert row["samples"] < 10**6

@@ -15,6 +15,7 @@ from vlnsf_ray.channels.rounds import durations_of
 from vlnsf_ray.codes.codec import build_codec
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.performance import averaged, rounds_of
+from vlnsf_ray.search.grants.calibration import _COMMON, _SIMILAR
 from vlnsf_ray.search.grants.descent import Descent
 from vlnsf_ray.search.grants.information import _LOG_SNRS, _with_known_gain
 from vlnsf_ray.search.grants.scoring import Scorer
@@ -119,13 +120,14 @@ def test_the_screen_counts_the_copies_that_the_codec_sends():
 
 @pytest.mark.parametrize("name", ["uplink", "downlink", "TDD", "1,500 bytes", "repetitions"])
 def test_the_prototypes_results_lie_on_the_screen_near_the_usual_factor(name):
+    """Within two standard deviations of what the calibration expects before any design."""
     link = LINKS[name]
     study = study_of(link["channel"], link["bits"])
     heard = tuple(rounds_of(study).allocations(design_of(study, link["schedule"]).schedule))
     known = link["waiting"]["11"] if "waiting" in link else link["epsilon"]
     curve = Screen(study.channel.propagation, seed=0).curve(heard)
     assert np.interp(math.log(known), curve, LOG_FACTORS) == pytest.approx(
-        usual_log_factor(heard[0].block), abs=0.1
+        usual_log_factor(heard[0].block), abs=2 * math.hypot(_COMMON, _SIMILAR)
     )
 
 

@@ -50,7 +50,7 @@ def test_every_view_of_a_comparison_says_so(command, capsys):
     )
     sentence, page = (
         "The CRCs differ: 11 bits for 5G polar; 6 bits for tail-biting.",
-        GivenRows(table),
+        GivenRows([table]),
     )
     for show in (print_rows, print_curves):
         show(table)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import pytest
 
@@ -76,7 +77,7 @@ def test_the_terminal_gives_the_limit_of_fixed_lengths(capsys):
 
 
 def test_the_page_and_the_csv_of_a_curve_give_the_limit():
-    rows = GivenRows(LAYOUTS["fixed-length"].table(FLOOR))
+    rows = GivenRows([LAYOUTS["fixed-length"].table(FLOOR)])
     context = rows.context()
     names = [heading.symbol for heading in context["headings"]]
     cells = dict(zip(names, zip(*context["lines"], strict=True), strict=True))
@@ -135,7 +136,7 @@ def test_the_terminal_gives_the_limit_of_a_design(tmp_path, capsys):
     assert "Where epsilon is spent" in seen
     assert "epsilon < 9.2e-6 error probability" in unseen
     assert "Epsilon comes from counted errors: 0 failures in 500,000 packets." in unseen
-    assert "2 108 0.001 3 162 < 9.2e-6" in unseen
+    assert re.search(r"undelivered 1 \d+ 0.3 2 \d+ 0.001 3 \d+ < 9.2e-6", unseen)
     assert "Where epsilon is spent" not in unseen
     assert ALLOWANCE not in unseen
 

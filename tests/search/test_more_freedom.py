@@ -3,17 +3,16 @@
 import pytest
 
 import vlnsf_ray
-from tests.oracles.more_freedom import RESOLUTION, random_link, rises
+from tests.oracles.more_freedom import KINDS, RESOLUTION, random_link, rises
 from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.evaluation.sources import Sources
 from vlnsf_ray.search.equal.sizes import EqualRoundSizes
 from vlnsf_ray.search.equal.solver import EqualRoundSolver
-from vlnsf_ray.spec.channel import CHANNELS
 
 LOST_ACKS = {"feedback_n_f": 2, "feedback_p_sc": 0.4, "feedback_p_cs": 1e-4}
 
 
-@pytest.mark.parametrize("kind", CHANNELS.built_in)
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.slow
 def test_more_freedom_never_costs_time(kind):
     found = rises(random_link(kind, seed=2))

@@ -90,8 +90,8 @@ def test_delivery_time_is_an_objective_and_drops_no_packets(rounds):
 
 
 def test_under_receiver_latency_the_winner_goes_by_the_time_of_decoding():
-    link = {"snr_db": 0, "feedback_n_f": 0, "feedback_delay": 45, "objective": "receiver_latency"}
-    row = best_row("biawgn", **link, search={"n_tot": [105], "max_rounds": 2})
+    link = {"snr_db": 0, "feedback_n_f": 0, "feedback_delay": 30, "objective": "receiver_latency"}
+    row = best_row("biawgn", **link, search={"n_tot": [100]})
     assert row["delivery_time"] < row["fixed_blocklength"] < row["receiver_latency"]
     assert row["winner"] == "variable-length"
 

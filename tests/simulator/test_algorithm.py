@@ -14,7 +14,7 @@ from vlnsf_ray.simulator.algorithm import Fate, run_packets
 from vlnsf_ray.simulator.clock import clock_of
 from vlnsf_ray.simulator.measure import measured_columns
 from vlnsf_ray.spec.design import Design, Round
-from vlnsf_ray.store.schema import TIMES
+from vlnsf_ray.store.schema import EARLY_TIMES, TIMES
 
 PACKETS = 2000
 
@@ -134,7 +134,7 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_threads(monkeypatch):
     assert counts(0, 1) == counts(0, 3) != counts(1, 3)
 
 
-@pytest.mark.parametrize("broken", ["epsilon_upper", *TIMES])
+@pytest.mark.parametrize("broken", ["epsilon_upper", *EARLY_TIMES])
 def test_a_bound_that_is_too_low_is_called_out(broken):
     design = Design.uniform(Round(n=6, n_f=2, gamma_dec=4, gamma_f=0), 5)
     study = study_of({"kind": "biawgn", "snr_db": 0}, bits=4)

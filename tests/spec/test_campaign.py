@@ -147,7 +147,7 @@ def test_only_the_numbers_and_choices_of_a_users_channel_sweep(monkeypatch):
         (["channel.snr_db=-21"], "give at least -20"),
         (["channel.feedback_snr_db=-inf"], "channel.feedback_snr_db: -inf is out of range"),
         (["requirement.bits=0"], "requirement.bits: 0 is too small; give at least 1"),
-        (["requirement.bits=4097"], "give at most 4096"),
+        (["requirement.bits=4097"], "give at most 4,096"),
         (["requirement.bits=30.5"], "30.5 is not a whole number"),
         (["requirement.bits=inf"], "inf is not a whole number"),
         (["requirement.bits=" + "9" * 400], "hundreds of digits"),

@@ -162,6 +162,6 @@ def _answer(row: Row, last: _Point, slope: float) -> Row:
             f"{row['epsilon']:.3g}, mostly from {cause}"
         )
         follows = row["feedback_snr_db"] == row["snr_db"]
-        row |= {"feasible": False, "reason": reason + ".", "snr_db": None, "snr_db_stderr": None}
+        row |= {"feasible": False, "reason": reason, "snr_db": None, "snr_db_stderr": None}
         row |= {"feedback_snr_db": None} if follows else {}
     return row

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from vlnsf_ray.spec.timeline import FreeTiming, RoundLengths
+from vlnsf_ray.store.schema import GRANT_CHANNELS
 
 _Row = Mapping[str, Any]
-GRANT_CHANNELS = ("pdsch", "pusch")
 # The floor on 1 − ``delivered``: anything smaller is lost to floating-point rounding.
 LEAST_UNDELIVERED = 1e-14
 

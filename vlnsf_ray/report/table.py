@@ -174,7 +174,7 @@ def _line(
 ) -> Line:
     row = point.row
     schedule = point.schedule if point.has_unequal_rounds or point.has_versions else []
-    stated = [name for name in _ROUND if any(each[name] is not None for each in schedule)]
+    stated = [name for name in _ROUND if any(each.get(name) is not None for each in schedule)]
     code = name_code(row["code"]).full if row["code"] else ""
     return Line(
         status=point.status,

@@ -112,7 +112,7 @@ class Job:
 
         from vlnsf_ray.store.layouts import LAYOUTS, command_of
         from vlnsf_ray.store.parts import from_parquet
-        from vlnsf_ray.store.schema import TRIALS
+        from vlnsf_ray.store.schema import TRIALS, narrowed
         from vlnsf_ray.wording.verdict import mention_outdated
 
         if not self._location:
@@ -136,7 +136,7 @@ class Job:
         if trials:
             return from_parquet(data, TRIALS)
         layout = LAYOUTS[command_of(pq.read_schema(pa.BufferReader(data)).names)]
-        rows = from_parquet(data, layout.table().schema)
+        rows = narrowed(from_parquet(data, layout.widest))
         mention_outdated(f"the results of {self.id}", [rows])
         return rows
 

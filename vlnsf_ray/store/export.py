@@ -9,8 +9,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from vlnsf_ray.store.schema import GRANT_KEYS
-
 _ROWS_AT_A_TIME = 1024
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -51,9 +49,7 @@ def _finite(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     if isinstance(value, dict):
-        # A round that is no grant is written without the keys of one.
-        unused = GRANT_KEYS if value.get("mcs", 0) is None else ()
-        return {key: _finite(item) for key, item in value.items() if key not in unused}
+        return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_finite(item) for item in value]
     return value

@@ -88,6 +88,13 @@ class Layout(NamedTuple):
         rows = rows.drop_columns(POINT) if self.key == POINT else rows
         return with_name(rows, name, self.name_place)
 
+    @property
+    def widest(self) -> pa.Schema:
+        """The schema of ``view``, for rows of any channel."""
+        narrow = self.table().schema
+        place = narrow.get_field_index("schedule")
+        return narrow.set(place, self.stored.field("schedule"))
+
     def table(self, rows: Sequence[Mapping[str, Any]] = (), name: str = "") -> pa.Table:
         """As ``view``, for rows that no store has seen."""
         return self.view(pa.Table.from_pylist(rows, schema=self.stored), name)

@@ -8,8 +8,10 @@ import pyarrow as pa
 INT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 
 _ROUND = [("n", INT), ("n_f", INT), ("n_p", INT), ("gamma_dec", REAL), ("gamma_f", REAL)]
-# These are null in a round that is no grant.
+GRANT_CHANNELS = ("pdsch", "pusch")
+# A stored round always has these keys. Users get them only on those channels.
 GRANT_KEYS = ("symbols", "prbs", "mcs", "first_prb", "cdm_groups", "repetitions", "pucch_symbols")
+_FREE_SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT)]))
 SCHEDULE = pa.list_(pa.struct([*_ROUND, ("rv", INT), *((key, INT) for key in GRANT_KEYS)]))
 
 # The times that release 0.3.0 had, whose columns keep their places, and then all times.
@@ -133,7 +135,17 @@ def as_in_results(names: str) -> list[Any]:
 
 def joined(tables: Sequence[pa.Table]) -> pa.Table:
     """The rows of all ``tables``, which may be of different commands."""
-    return pa.concat_tables(tables, promote_options="default")
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def narrowed(rows: pa.Table) -> pa.Table:
+    """``rows`` without a grant's keys in their ``schedule``, unless their channel has grants."""
+    if "schedule" not in rows.column_names or {*rows["channel"].unique().to_pylist()} & {
+        *GRANT_CHANNELS
+    }:
+        return rows
+    place = rows.schema.get_field_index("schedule")
+    return rows.set_column(place, "schedule", rows["schedule"].cast(_FREE_SCHEDULE))
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
@@ -150,7 +162,7 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
 def with_name(rows: pa.Table, name: str, place: int = NAME_PLACE) -> pa.Table:
     """Stored rows as users get them."""
     names = pa.repeat(pa.scalar(name, TEXT), len(rows))
-    return rows.add_column(place, VIEW.field("name"), names)
+    return narrowed(rows.add_column(place, VIEW.field("name"), names))
 
 
 def results_table(rows: Sequence[Mapping[str, Any]], name: str) -> pa.Table:

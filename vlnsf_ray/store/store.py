@@ -11,6 +11,7 @@ results.parquet   the rows of the latest study file, in its order
 
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Self
 
 import pyarrow as pa
@@ -38,7 +39,7 @@ from vlnsf_ray.store.parts import (
     write_parquet,
 )
 from vlnsf_ray.store.revisions import Revisions, newest_only, plain_key
-from vlnsf_ray.store.schema import QUESTION, TRIALS, conform
+from vlnsf_ray.store.schema import QUESTION, TRIALS, conform, joined
 from vlnsf_ray.store.twins import stored_twins
 
 VIEW_FILE = "results.parquet"
@@ -157,7 +158,10 @@ class Store:
         self._contents.catch_up()
         latest = read_manifest(self._folder) or self.manifest
         with scratch_errors(), scratch_file() as view:
-            write_parquet(view, self._view(latest), self._layout.table().schema)
+            # One study file has one kind of channel, so all its rows have the first one's schema.
+            tables = self._view(latest)
+            first = next(tables, self._layout.table())
+            write_parquet(view, chain([first], tables), first.schema)
             self._folder.write(VIEW_FILE, view, durable=True)
         self._contents.remove_orphans()
 
@@ -169,7 +173,7 @@ class Store:
         tables = self.iter_results()
         if not schedules and "schedule" in self._layout.stored.names:
             tables = (conform(table.drop_columns("schedule"), table.schema) for table in tables)
-        return pa.concat_tables(tables)
+        return joined(list(tables))
 
     def iter_results(self) -> Iterator[pa.Table]:
         """As ``results``, a thousand rows at a time."""

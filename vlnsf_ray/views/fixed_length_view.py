@@ -113,7 +113,7 @@ def _print_baseline(row: Row) -> None:
     output.print_columns([(k, _cell(k)(row), meanings[k]) for k in shown], align="<<<", indent=2)
     output.say()
     if not row["feasible"]:
-        output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason'].rstrip('.')}.")
+        output.say(f"{'' if is_too_close(row) else 'Not feasible: '}{row['reason']}.")
     elif needed := required_snr_text(row):
         output.say(needed)
     elif approximate and row["epsilon_proven"] > row["target_epsilon"]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from vlnsf_ray.readers.code_names import code_labels, name_code
-from vlnsf_ray.readers.times import GRANT_CHANNELS
+from vlnsf_ray.store.schema import GRANT_CHANNELS
 from vlnsf_ray.wording.numbers import milliseconds, number
 
 Row = Mapping[str, Any]

@@ -119,6 +119,7 @@ def test_a_codeword_with_a_wrong_crc_is_refused(rule):
     codec = nr_of(256, decoder=rule)
     for wrong, expected in ((0, np.inf), (1, -np.inf)):
         encoder = Encoder(codec.graph)
+        encoder._remainders = encoder._remainders.copy()
         encoder._remainders[0] ^= wrong
         buffer = encoder.encode(np.ones((1, 256), np.uint8))[0]
         decoded, confidence = codec.decode(5 - 10.0 * buffer)

@@ -32,6 +32,8 @@ from vlnsf_ray.threads import one_numpy_thread
 _HEADROOM, _SMALL_HEADROOM, _SMALL_BITS = 2.2, 0.9, 2000
 # A wave of designs is decoded together. Their costs are within the factor ``_CLOSE``.
 _MOST_WAVES, _DESIGNS_A_WAVE, _CLOSE = 8, 3, 1.04
+# A design that is predicted at this fraction of the aim needs no runner-up.
+_SAFE = 0.03
 # The search ends after this many waves in a row that gain nothing.
 _PATIENCE = 2
 # A design is decoded, or given one more round, if it promises this fraction of the best cost.
@@ -127,7 +129,7 @@ class GrantSearch(DesignSearch[GrantDesign]):
     def _promising(self, aim: float, caution: float, least: float) -> dict[Plan, GrantDesign]:
         """The next wave: designs not yet decoded that promise to cost less than the ``least``."""
         new = (pair for pair in self._descend(aim, caution) if pair[0] not in self._bench.trials)
-        return _wave_of([pair for pair in new if pair[1].cost < _PROMISING * least])
+        return _wave_of([pair for pair in new if pair[1].cost < _PROMISING * least], aim)
 
     def _trusted(self, aim: float) -> list[Scored]:
         """The decoded designs, on the corrected screen, which pools all their packets."""
@@ -162,7 +164,7 @@ class GrantSearch(DesignSearch[GrantDesign]):
         return sorted(descent.scores.items(), key=lambda pair: pair[1].rank)
 
 
-def _wave_of(ranked: list[tuple[Plan, Scored]]) -> dict[Plan, GrantDesign]:
+def _wave_of(ranked: list[tuple[Plan, Scored]], aim: float) -> dict[Plan, GrantDesign]:
     """The best of ``ranked``, and close runners-up, which teach more if they begin differently."""
     wave: dict[Plan, GrantDesign] = {}
     for plan, scored in ranked:
@@ -170,6 +172,8 @@ def _wave_of(ranked: list[tuple[Plan, Scored]]) -> dict[Plan, GrantDesign]:
             break
         if all(plan[0] != other[0] for other in wave):
             wave[plan] = scored.design
+        if scored.epsilon < _SAFE * aim:
+            break
     return wave
 
 

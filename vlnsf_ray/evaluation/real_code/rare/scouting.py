@@ -45,9 +45,14 @@ def scout(
             earlier = cover.family._replace(risks=range(cover.family.risks.start, risk))
             scouts[-1] = Climbed(earlier, cover.tops, run.at)
         later = stakes[risk : max(last, risk) + 1].sum()
-        # A power of two does not change with the last digits of the estimates.
-        floor = 2.0 ** math.floor(math.log2(scale * sampling.precision / 3 / later))
-        scouts.append(new := send(risk, floor, count))
-        own = new.family.risks
-        risks[own] = new.risks.mean(axis=0)[own, 0]
+        # One heavy packet can make the tuning run's ε far too high. Ladders would then end above
+        # the truth, and leave an allowance that no number of them lowers.
+        assumed = math.inf
+        while scale < assumed / 2:
+            # A power of two does not change with the last digits of the estimates.
+            floor = 2.0 ** math.floor(math.log2(scale * sampling.precision / 3 / later))
+            new = send(risk, floor, count)
+            risks[new.family.risks] = new.risks.mean(axis=0)[new.family.risks, 0]
+            assumed, scale = scale, max(float(stakes @ risks), sampling.least_of_interest)
+        scouts.append(new)
     return scouts, risks
