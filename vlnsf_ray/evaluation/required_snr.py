@@ -86,8 +86,11 @@ class _Curve:
         epsilon, upper = row["epsilon"], row["epsilon_upper"]
         lower = row.get("epsilon_lower") or epsilon * epsilon / upper
         stderr = math.log(upper / lower) / (2 * STUDENT) if lower else 1.0
-        self._points.append(_Point(row["snr_db"], math.log(epsilon / self.target), stderr))
-        return self._points[-1]
+        point = _Point(row["snr_db"], math.log(epsilon / self.target), stderr)
+        # A few packets show only common errors. Anything less is their allowance for unseen ones.
+        if not is_glance or epsilon > _TOP / 2:
+            self._points.append(point)
+        return point
 
     def whole_row(self, point: _Point, precision: float) -> Row:
         study = self._at(point.snr_db, precision, is_glance=False)
@@ -110,11 +113,12 @@ def required_snr_row(study: Study, row_of: RowOf) -> Row:
     curve = _Curve(study, row_of)
     wanted_db = _STDERR_DB * study.search.precision / Search().precision
     is_counted = study.code is not None and not study.code.has_true_odds(study.channel)
-    precision = _ROUGH
+    precision, is_found = _ROUGH, False
     last = curve.at(_top_of_waterfall(curve), precision)
     for _ in range(_MOST_STEPS):
         slope, is_local = curve.slope_at(last)
         if last.snr_db == (HIGHEST_SNR_DB if last.excess > 0 else LOWEST_SNR_DB):
+            is_found = True
             break
         step = min(min(last.excess, _LONGEST_FALL) / slope, _LONGEST_STEP_DB)
         # Near ε = 1 a rough point could not tell the target from certain failure.
@@ -122,8 +126,8 @@ def required_snr_row(study: Study, row_of: RowOf) -> Row:
         needed = stderr / (COUNTING_PRECISION if is_counted else 1)
         if abs(last.excess) < 2 and precision > 1.5 * needed:
             precision = needed
-        elif abs(step) < max(wanted_db, last.stderr / slope):
-            if is_local:
+        elif abs(step) < max(wanted_db, min(last.stderr, 0.5) / slope):
+            if is_found := is_local:
                 break
             # The error bar needs the slope at the crossing itself.
             curve.at(last.snr_db + max(0.6, 1.5 * _DISTINCT * last.stderr) / slope, precision)
@@ -132,7 +136,11 @@ def required_snr_row(study: Study, row_of: RowOf) -> Row:
         last = curve.at(
             HIGHEST_SNR_DB if is_floor else curve.bracketed(last.snr_db + step), precision
         )
-    return _answer(curve.whole_row(last, precision), last, slope)
+    row = curve.whole_row(last, precision)
+    if not is_found:
+        cause = f"The required SNR was not found: near {last.snr_db:g} dB too few errors were seen"
+        return _without_snr(row, f"{cause}. Raise search.max_packets, or sweep snr_db")
+    return _answer(row, last, slope)
 
 
 def _top_of_waterfall(curve: _Curve) -> float:
@@ -161,7 +169,11 @@ def _answer(row: Row, last: _Point, slope: float) -> Row:
             f"No SNR up to {HIGHEST_SNR_DB} dB meets the target. There epsilon is "
             f"{row['epsilon']:.3g}, mostly from {cause}"
         )
-        follows = row["feedback_snr_db"] == row["snr_db"]
-        row |= {"feasible": False, "reason": reason, "snr_db": None, "snr_db_stderr": None}
-        row |= {"feedback_snr_db": None} if follows else {}
+        return _without_snr(row, reason)
     return row
+
+
+def _without_snr(row: Row, reason: str) -> Row:
+    if row["feedback_snr_db"] == row["snr_db"]:
+        row["feedback_snr_db"] = None
+    return row | {"feasible": False, "reason": reason, "snr_db": None, "snr_db_stderr": None}
