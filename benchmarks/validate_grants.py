@@ -64,7 +64,7 @@ def against_every_design() -> Iterator[Reading]:
         study = study_of(channel, bits, {"precision": 0.001, "max_rounds": 2}, **settings)
         ours = Worker().optimize(study).row["airtime"]
         best, tried = best_under(study, ours)
-        detail = f"{ours:.2f} against {best:.2f}; {tried:,} designs decoded"
+        detail = f"{ours:.2f} against {best:.2f}; {tried:,} designs tried"
         yield Reading(f"{name}: per cent slower", 100 * (ours / best - 1), detail, at_most=1)
 
 

@@ -1,17 +1,20 @@
 """Tries every legal design of one or two grants on a small carrier, with no screen.
 
 A design is skipped only if its airtime is surely above the bound, if another one sends the very
-same bits, or if its counted errors are surely above the target.
+same bits, or if the simulator's count of its errors is surely above the target.
 """
 
+from functools import cache
 from itertools import product
+
+import numpy as np
 
 from vlnsf_ray.channels.nr.legality import first_fault
 from vlnsf_ray.engine.worker import Worker
-from vlnsf_ray.evaluation.cases import samples_of_cases
-from vlnsf_ray.evaluation.error_bars import estimate
 from vlnsf_ray.evaluation.performance import rounds_of
-from vlnsf_ray.evaluation.sources import Sources
+from vlnsf_ray.simulator.counts import Fate
+from vlnsf_ray.simulator.grants import GrantSender
+from vlnsf_ray.simulator.measure import share_limits
 from vlnsf_ray.spec.grant import Grant, GrantDesign
 
 _UP = {"kind": "pusch", "processing_capability": 2, "gnb_processing_symbols": 1, "mcs_table": 3}
@@ -57,51 +60,54 @@ def _every_grant(link, versions, **fixed):
             yield Grant(**sizes, cdm_groups=groups, repetitions=repetitions, **fixed)
 
 
+def _later_grants(link, block):
+    """Those with a legal MCS. Without missed grants, an MCS matters only by its modulation."""
+    for grant in _every_grant(link, range(4)):
+        may_be_alone = link.grant_loss and link.timing.has_pdcch(0)
+        if link.mcs(grant.mcs).rate is None or (may_be_alone and link.block(grant) == block):
+            yield grant
+
+
 def best_under(study, bound):
-    """The least airtime that meets the target, or else ``bound``; and the designs decoded."""
-    rounds, sources, worker = rounds_of(study), Sources(), Worker()
+    """The least airtime that meets the target, or else ``bound``; and the designs tried."""
+    rounds, worker, rng = rounds_of(study), Worker(), np.random.default_rng(0)
     link, need, tried = rounds.link, study.requirement, set()
+    later_grants = cache(lambda block: list(_later_grants(link, block)))
 
-    def rough(grants, packets):
-        few = study.changed(search=study.search.model_copy(update={"max_packets": packets}))
-        design = GrantDesign(schedule=grants)
-        return estimate(few, design, samples_of_cases(few, design, sources.of(few).fresh, 0))
-
-    def occupied(grants):
-        return [each.occupied for each in rounds.timeline_of(grants)]
+    def least_loss(grants, packets):
+        """A limit under ε that the simulator's count refutes once in a million."""
+        delivered = GrantSender(study, grants).send(packets, rng).fates[Fate.DELIVERED]
+        return share_limits(packets - delivered, packets, 1e-6)[0]
 
     def is_new(grants):
         reserved = tuple(link.mcs(each.mcs).rate is None for each in grants)
-        sent = tuple(rounds.allocations(grants)), reserved if link.grant_loss else ()
+        sent = tuple(rounds.allocations(grants)), reserved
         return sent not in tried and not tried.add(sent)
 
     def try_out(grants):
         nonlocal bound
-        for packets in (256, 4096):
-            found = rough(grants, packets)
-            least = found.performance.airtime * (1 - 4 * found.time_stderrs.airtime)
-            if found.epsilon_lower > 1.3 * need.epsilon or (packets > 256 and least > bound):
-                return
-        row = worker.evaluate(study, GrantDesign(schedule=grants))
-        bound = min(bound, row["airtime"]) if row["feasible"] else bound
+        if all(least_loss(grants, packets) < need.epsilon for packets in (48, 512, 8192)):
+            row = worker.evaluate(study, GrantDesign(schedule=grants))
+            bound = min(bound, row["airtime"]) if row["feasible"] else bound
 
-    seconds = list(_every_grant(link, range(4)))
     for first in _every_grant(link, [0]):
-        if (
-            first_fault(link, need, [first])
-            or occupied([first])[0] >= bound
-            or not is_new((first,))
-        ):
+        least = 12 * first.prbs * first.symbols * first.repetitions
+        if least >= bound or first_fault(link, need, [first]) or not is_new((first,)):
+            continue
+        if rounds.timeline_of([first])[0].occupied >= bound:
             continue
         try_out((first,))
-        again = rough((first,), 4096).epsilon_lower
+        again = least_loss((first,), 8192)
         answered = first.model_copy(update={"pucch_symbols": 0 if link.timing.is_uplink else 1})
-        for second in seconds:
+        for second in later_grants(link.block(first)):
             grants = answered, second
-            if occupied([first])[0] + again * 12 * second.prbs * second.symbols >= bound:
+            if least + again * 12 * second.prbs * second.symbols * second.repetitions >= bound:
                 continue
-            if not first_fault(link, need, grants):
-                own, later = occupied(grants)
-                if own + again * later < bound and is_new(grants):
-                    try_out(grants)
+            own, later = (each.occupied for each in rounds.timeline_of(grants))
+            if (
+                own + again * later < bound
+                and not first_fault(link, need, grants)
+                and is_new(grants)
+            ):
+                try_out(grants)
     return bound, len(tried)
