@@ -82,6 +82,13 @@ def test_the_searches_know_no_source_but_by_its_interface():
     assert [name for name in GRAPH if _part(name) == "search" and GRAPH[name] & sources] == []
 
 
+def test_neither_the_evaluator_nor_the_driver_asks_whether_rounds_are_grants():
+    for name in [*(m for m in MODULES if _part(m) == "evaluation"), "vlnsf_ray.search.driver"]:
+        text = MODULES[name].read_text(encoding="utf-8").lower()
+        asked = "pdsch", "pusch", "has_grants", "channels.nr", "grantdesign"
+        assert [word for word in asked if word in text] == [], name
+
+
 def test_the_simulator_shares_no_channel_code_with_the_evaluator():
     """It is the cross-check, so it may read a channel's parameters and nothing that samples it."""
     models = {"awgn", "bec", "biawgn", "bsc", "custom", "fading", "fading_model"}

@@ -126,6 +126,17 @@ def test_a_job_on_old_weighted_rows_says_so_in_its_log_and_with_its_results(serv
     assert vlnsf("fetch", job.id, "--csv", *at).err.count(notice) == 1
 
 
+def test_a_search_of_grants_gives_the_rows_of_an_inline_one(server):
+    channel = {"kind": "pusch", "profile": "TDLC300", "snr_db": 6, "resource_blocks": 3}
+    study = {"channel": channel, "search": {"symbols": 2, "max_rounds": 2, "precision": 0.015}}
+    study["requirement"] = {"bits": 24, "max_latency_ms": 2, "epsilon": 0.1}
+    job = Client(server.url).submit(study)
+    inline = vlnsf_ray.optimize(study, engine="inline")
+    assert job.wait() == "succeeded"
+    assert job.results().to_pylist() == inline.to_pylist()
+    assert inline["schedule"][0].as_py()[0]["symbols"] == 2
+
+
 def test_a_job_that_fails_says_why(server, tmp_path):
     (tmp_path / "thesis.tex").touch()
     job = Client(server.url).submit(SMALL, out=tmp_path)

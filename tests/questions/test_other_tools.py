@@ -185,6 +185,13 @@ def test_a_rows_code_beats_defaults_and_a_stated_clash_is_named():
 
 
 @pytest.mark.slow
+def test_a_rows_crc_comes_with_it():
+    row = vlnsf_ray.evaluate(**AWGN, code={"kind": "lte", "crc": 6}, schedule=[{"n": 400}])
+    again = vlnsf_ray.evaluate(**AWGN, code={"kind": "lte"}, schedule=row)
+    assert again.select(["code", "epsilon"]) == row.select(["code", "epsilon"])
+
+
+@pytest.mark.slow
 def test_the_limits_are_on_what_is_sent_and_not_on_the_deadline():
     channel = {"kind": "tdl", "profile": "TDLC300-600", "snr_db": 0, "receive_antennas": 2}
     channel |= {"resource_blocks": 1, "subcarrier_spacing_khz": 15}
@@ -233,6 +240,9 @@ def test_errors_name_the_keys_that_the_user_set(tmp_path):
     later = "--set", "requirement.max_latency_ms=1", "--gamma-dec", 30, "--n-p", 4
     error = vlnsf("evaluate", link, *later, "--n-tot", 4801, "--n-f", 1).err
     assert "exceeds max_latency_ms = 1," in error
+    rounds = '{"symbols": [4, 4], "n_f": 1, "n_p": 4, "gamma_dec": 30, "gamma_f": 1}'
+    delayed = *later[:2], "--set", "channel.feedback_delay_symbols=25", "--schedule", rounds
+    assert "with feedback_delay_symbols = 25 " in vlnsf("evaluate", link, *delayed).err
 
 
 @pytest.mark.slow

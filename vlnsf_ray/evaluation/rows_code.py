@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from vlnsf_ray.channels.layouts import RoundLayout
 from vlnsf_ray.errors import InputError
 from vlnsf_ray.evaluation.performance import layouts_of, rounds_of
 from vlnsf_ray.evaluation.rows.question import code_columns
@@ -28,16 +29,22 @@ def with_rows_code(study: Study, given: Mapping[str, Any]) -> Study:
     theirs = dict(parse_text(text, "schedule.code") if isinstance(text, str) else text)
     if study.code is None or study.code.needs_search:
         return _with(study, read_code(theirs))
-    if not (differing := _differing(study, given, theirs)):
+    # The row's rounds suit its own code, which may lack the threshold that the study's has.
+    reader = study
+    with suppress(InputError):
+        reader = _with(study, read_code(theirs))
+    first = layouts_of(reader, rounds_of(reader).read(reader, given))[0]
+    if not (differing := _differing(study, first, theirs)):
         return study
-    if study.code.kind == theirs.get("kind", "convolutional"):
+    if "kind" not in differing:
+        known = type(study.code).model_fields.keys()
         stated = study.code.model_dump(mode="json", include=study.code.model_fields_set)
-        taken = {key: theirs[key] for key in differing if key in theirs}
+        taken = {key: theirs[key] for key in differing.keys() & theirs.keys() & known}
         # The row's other keys may not suit those stated, as its order may not suit other
         # generators.
         with suppress(InputError):
             study = _with(study, read_code(taken | stated | {"kind": study.code.kind}))
-        differing = _differing(study, given, theirs)
+        differing = _differing(study, first, theirs)
     keys = ["kind"] if "kind" in differing else list(differing)
     clashes = ", ".join(
         f"{key} = {shown(differing[key])} for {shown(theirs.get(key))}" for key in keys
@@ -51,9 +58,8 @@ def _with(study: Study, code: CodeSpec) -> Study:
     return study.changed(code=code)
 
 
-def _differing(study: Study, given: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
+def _differing(study: Study, first: RoundLayout, theirs: Mapping[str, Any]) -> dict[str, Any]:
     """The study's values of the keys in which its code differs from the row's."""
-    first = layouts_of(study, rounds_of(study).read(study, given))[0]
     ours = json.loads(code_columns(study, first)["code"])
     keys = dict.fromkeys([*ours, *theirs])
     return {k: ours.get(k) for k in keys if k != _DERIVED and ours.get(k) != theirs.get(k)}

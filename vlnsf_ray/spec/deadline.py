@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,11 @@ from vlnsf_ray.spec.sweeps import SweptValues, listed, read_sweep
 from vlnsf_ray.spec.tables import expand, read_axes
 
 DEADLINE_IN_MS = "max_latency_ms"
+_OTHER_UNITS = {
+    "feedback_delay_symbols": "feedback_delay",
+    "feedback_delay_ms": "feedback_delay",
+    "feedback_symbols": "feedback_n_f",
+}
 _FIELD = f"requirement.{DEADLINE_IN_MS}"
 
 
@@ -51,18 +56,22 @@ def expand_requirements(
 
 @contextmanager
 def in_users_units(document: Mapping[str, Any], uses_per_ms: float | None) -> Iterator[None]:
-    """Errors meanwhile name the deadline in ms, if the ``document`` gives it so."""
+    """Errors meanwhile name each length by the key and in the unit that the ``document`` uses."""
     try:
         yield
     except InputError as error:
-        if not uses_per_ms or DEADLINE_IN_MS not in document["requirement"]:
-            raise
+        text = str(error)
+        if uses_per_ms and DEADLINE_IN_MS in document["requirement"]:
+            text = _renamed(text, "max_latency", DEADLINE_IN_MS, lambda n: f"{n / uses_per_ms:.4g}")
+        for key, in_uses in _OTHER_UNITS.items():
+            if (stated := document["channel"].get(key)) is not None:
+                text = _renamed(text, in_uses, key, lambda _: shown(stated))  # noqa: B023
+        raise InputError(text) from None
 
-        def in_ms(match: re.Match[str]) -> str:
-            return f"max_latency_ms{match[1]}{int(match[2]) / uses_per_ms:.4g}"
 
-        text = re.sub(r"\bmax_latency( = |: )(\d+)", in_ms, str(error))
-        raise InputError(re.sub(r"\bmax_latency\b", DEADLINE_IN_MS, text)) from None
+def _renamed(text: str, old: str, new: str, value_of: Callable[[int], str]) -> str:
+    text = re.sub(rf"\b{old}( = |: )(\d+)", lambda m: new + m[1] + value_of(int(m[2])), text)
+    return re.sub(rf"\b{old}\b", new, text)
 
 
 def _in_uses(milliseconds: float, channel: ChannelSpec) -> int:

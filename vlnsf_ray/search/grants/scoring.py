@@ -66,7 +66,11 @@ class Scorer:
                     heard += (allocations[nu],)
                     chances[nu:] = min(waiting(heard), chances[nu])
             cases.append(ForwardTerms(chances, np.zeros(len(grants)), chances))
-        return self.score(grants, cases, target)
+        scored = self.score(grants, cases, target)
+        # A design with too many independent gains could not be measured.
+        return (
+            scored._replace(rank=(math.inf, 0.0)) if self.rounds.size_fault(allocations) else scored
+        )
 
     def score(self, grants: Sequence[Grant], terms: list[ForwardTerms], target: float) -> Scored:
         """The score with the best PUCCH thresholds. There are ``terms`` for each of the cases."""
