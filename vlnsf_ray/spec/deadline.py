@@ -65,7 +65,7 @@ def in_users_units(document: Mapping[str, Any], uses_per_ms: float | None) -> It
             text = _renamed(text, "max_latency", DEADLINE_IN_MS, lambda n: f"{n / uses_per_ms:.4g}")
         for key, in_uses in _OTHER_UNITS.items():
             if (stated := document["channel"].get(key)) is not None:
-                text = _renamed(text, in_uses, key, lambda _: shown(stated))  # noqa: B023
+                text = _renamed(text, in_uses, key, lambda _: shown(stated))
         raise InputError(text) from None
 
 
