@@ -58,14 +58,14 @@ def conformance() -> Iterator[Reading]:
 
 
 def against_every_design() -> Iterator[Reading]:
-    """The search, against all legal designs that could be better."""
+    """The search, against all legal designs of up to two rounds that could be 1% better."""
     for name, (channel, bits, symbols) in SMALL_CARRIERS.items():
         settings = {"max_latency_ms": (symbols + 0.5) / 28, "epsilon": 1e-2}
         study = study_of(channel, bits, {"precision": 0.001, "max_rounds": 2}, **settings)
         ours = Worker().optimize(study).row["airtime"]
-        best, tried = best_under(study, ours)
-        detail = f"{ours:.2f} against {best:.2f}; {tried:,} designs tried"
-        yield Reading(f"{name}: per cent slower", 100 * (ours / best - 1), detail, at_most=1)
+        best, tried = best_under(study, bound := ours / 1.01)
+        detail = f"ours takes {ours:.2f}; {tried:,} designs could have taken under {bound:.2f}"
+        yield Reading(f"{name}: per cent beyond that", 100 * (1 - best / bound), detail, at_most=0)
 
 
 def more_freedom() -> Iterator[Reading]:

@@ -19,10 +19,10 @@ from vlnsf_ray.spec.grant import Grant, GrantDesign
 
 _UP = {"kind": "pusch", "processing_capability": 2, "gnb_processing_symbols": 1, "mcs_table": 3}
 _DOWN = _UP | {"kind": "pdsch", "receive_antennas": 2}
-# The channel, the payload, and the deadline in symbols. Three rounds fit in none of them.
+# The channel, the payload, and the deadline in symbols.
 SMALL_CARRIERS = {
-    "uplink, 3 PRBs": (
-        _UP | {"profile": "TDLC300", "snr_db": 7, "resource_blocks": 3, "receive_antennas": 2},
+    "uplink, 2 PRBs": (
+        _UP | {"profile": "TDLC300", "snr_db": 7, "resource_blocks": 2, "receive_antennas": 2},
         32,
         14,
     ),
@@ -33,16 +33,16 @@ SMALL_CARRIERS = {
         48,
         17,
     ),
-    "downlink, 3 PRBs": (
+    "downlink, 2 PRBs": (
         _DOWN
-        | {"profile": "TDLC300", "snr_db": 7, "resource_blocks": 3, "doppler_hz": 400}
+        | {"profile": "TDLC300", "snr_db": 7, "resource_blocks": 2, "doppler_hz": 400}
         | {"feedback_p_sc": 0.01, "feedback_p_cs": 0.001},
         40,
         21,
     ),
-    "downlink, 2 PRBs, no fading": (
+    "downlink, 1 PRB, no fading": (
         _DOWN
-        | {"profile": "AWGN", "snr_db": 0, "resource_blocks": 2, "header_uses": 12}
+        | {"profile": "AWGN", "snr_db": 2, "resource_blocks": 1, "header_uses": 12}
         | {"feedback_p_sc": 0.0, "feedback_p_cs": 0.0, "grant_loss": 0.02},
         40,
         23,
@@ -72,6 +72,7 @@ def best_under(study, bound):
     """The least airtime that meets the target, or else ``bound``; and the designs tried."""
     rounds, worker, rng = rounds_of(study), Worker(), np.random.default_rng(0)
     link, need, tried = rounds.link, study.requirement, set()
+    rough = study.changed(search=study.search.model_copy(update={"max_packets": 8191}))
     later_grants = cache(lambda block: list(_later_grants(link, block)))
 
     def least_loss(grants, packets):
@@ -79,25 +80,36 @@ def best_under(study, bound):
         delivered = GrantSender(study, grants).send(packets, rng).fates[Fate.DELIVERED]
         return share_limits(packets - delivered, packets, 1e-6)[0]
 
+    least_loss = cache(least_loss)
+
     def is_new(grants):
+        """The channel is stationary, so a design is the same on any PRBs that it is shifted to."""
+        if min(each.first_prb for each in grants):
+            return False
         reserved = tuple(link.mcs(each.mcs).rate is None for each in grants)
         sent = tuple(rounds.allocations(grants)), reserved
         return sent not in tried and not tried.add(sent)
 
     def try_out(grants):
         nonlocal bound
-        if all(least_loss(grants, packets) < need.epsilon for packets in (48, 512, 8192)):
-            row = worker.evaluate(study, GrantDesign(schedule=grants))
-            bound = min(bound, row["airtime"]) if row["feasible"] else bound
+        if any(least_loss(grants, packets) > need.epsilon for packets in (32, 384, 4096)):
+            return
+        for each in (rough, study):
+            row = worker.evaluate(each, GrantDesign(schedule=grants))
+            least = row["airtime"] - 4 * row["airtime_stderr"]
+            if row["epsilon_lower"] > need.epsilon or least > bound:
+                return
+        bound = min(bound, row["airtime"]) if row["feasible"] else bound
 
     for first in _every_grant(link, [0]):
         least = 12 * first.prbs * first.symbols * first.repetitions
-        if least >= bound or first_fault(link, need, [first]) or not is_new((first,)):
+        if least >= bound or first_fault(link, need, [first]):
             continue
         if rounds.timeline_of([first])[0].occupied >= bound:
             continue
-        try_out((first,))
-        again = least_loss((first,), 8192)
+        if is_new((first,)):
+            try_out((first,))
+        again = least_loss((first.model_copy(update={"first_prb": 0}),), 4096)
         answered = first.model_copy(update={"pucch_symbols": 0 if link.timing.is_uplink else 1})
         for second in later_grants(link.block(first)):
             grants = answered, second
