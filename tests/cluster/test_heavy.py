@@ -105,6 +105,7 @@ def test_a_study_whose_actor_is_lost_goes_on_from_its_checkpoint(bench, server, 
     assert 0 < decodings(bench) < undisturbed[1] - 3000
 
 
+@pytest.mark.long
 def test_sixty_helpers_of_which_one_fails_and_one_hangs(bench, server, undisturbed, slow):
     # The script's own ray.init must stay on loopback too.
     bench.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"

@@ -112,6 +112,7 @@ def test_names_and_folders_never_meet_a_shell(server):
     assert job.results(trials=True).equals(load_results(server.folder / name, trials=True))
 
 
+@pytest.mark.long
 def test_a_job_on_old_weighted_rows_says_so_in_its_log_and_with_its_results(server, caplog):
     old = Path(__file__).parents[1] / "store" / "release-0.3" / "run"
     folder = shutil.copytree(old, server.folder / "weighted")
@@ -126,6 +127,7 @@ def test_a_job_on_old_weighted_rows_says_so_in_its_log_and_with_its_results(serv
     assert vlnsf("fetch", job.id, "--csv", *at).err.count(notice) == 1
 
 
+@pytest.mark.long
 def test_a_search_of_grants_gives_the_rows_of_an_inline_one(server):
     channel = {"kind": "pusch", "profile": "TDLC300", "snr_db": 6, "resource_blocks": 3}
     study = {"channel": channel, "search": {"symbols": 2, "max_rounds": 2, "precision": 0.015}}

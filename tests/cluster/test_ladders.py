@@ -2,9 +2,12 @@
 
 import json
 
+import pytest
+
 from tests.cli.invoke import vlnsf
 
 
+@pytest.mark.long
 def test_a_curve_by_splitting_has_the_same_rows_on_ray_as_inline(server, tmp_path):
     study = {
         "channel": {"kind": "awgn", "modulation": "16qam", "snr_db": [19.5, 19]},

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import vlnsf_ray
+from tests.marks import long
 from tests.oracles.plain_count import count_plainly
 from tests.oracles.rare_links import RARE_LINKS, eight_bits_error_rate, evaluated
 from tests.oracles.studies import Elsewhere
@@ -58,7 +59,7 @@ def test_many_antennas_do_not_hide_the_failures_that_noise_causes():
     assert truth < row["epsilon_upper"] < 5 * truth
 
 
-@pytest.mark.parametrize("bound", ["theorem1", "tight"])
+@pytest.mark.parametrize("bound", ["theorem1", long("tight")])
 def test_three_rounds_with_thresholds_agree_with_counting(bound, monkeypatch):
     """Counting is made to look slow, so that ladders measure risks that can also be counted."""
     feedback = {"feedback_n_f": 1, "feedback_p_sc": 0.01, "feedback_p_cs": 1e-3}
@@ -105,6 +106,7 @@ def test_a_row_does_not_depend_on_who_climbed_the_ladders():
     assert sum(task.function is ladder.climb for task in helpers.tasks) >= 16
 
 
+@pytest.mark.long
 def test_an_interrupted_study_climbs_no_ladder_twice(monkeypatch, tmp_path):
     monkeypatch.setattr(journal, "WORTH_NOTING_SECONDS", 0)
     climbed, stop_at = [], [None]
@@ -159,7 +161,7 @@ def test_a_point_without_failures_is_no_error_floor():
         assert "only an allowance" in row["warning"]
 
 
-@pytest.mark.parametrize("most", [256, 1000, 8191, 20_000, 400_000])
+@pytest.mark.parametrize("most", [256, 1000, 8191, 20_000, long(400_000)])
 @pytest.mark.parametrize("changes", [{"snr_db": 19}, {"modulation": "qpsk", "snr_db": 9}])
 def test_max_packets_is_kept_to(most, changes):
     row = evaluated(QUICK, 0.02, epsilon=1e-9, search={"max_packets": most}, **changes)
@@ -183,6 +185,7 @@ def test_of_packets_that_tie_the_heaviest_is_the_worst():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_one_heavy_packet_in_the_tuning_run_does_not_end_the_ladders_early():
     """With this seed the tuning run puts ε twenty times too high."""
     link, truth, *_ = RARE_LINKS["a user's one bit, Rayleigh, 64 antennas"]

@@ -21,6 +21,7 @@ def test_the_line_lies_above_a_normal_tail_that_the_samples_do_not_reach(mean):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_strong_line_of_sight_hides_no_timeouts():
     """The weighted blocks alone give a limit under a hundredth of the truth."""
     assert 1 < hardened_links.line_of_sight(seed=1) < 30

@@ -13,6 +13,7 @@ from vlnsf_ray.evaluation.work import helped_by
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.long
 def test_the_lte_code_at_three_in_ten_million():
     found = links.estimate_of(links.LTE_ON_FADING, precision=0.03)
     assert found.performance.epsilon == pytest.approx(links.LTE_ON_FADING_EPSILON, rel=0.1)

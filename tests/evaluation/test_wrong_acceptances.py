@@ -25,6 +25,7 @@ def test_the_source_agrees_with_the_simulator(link, code):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_splitting_measures_a_lists_wrong_acceptances():
     """They are five times 8·2^−6 of the first round's failures here, so no rule would give them."""
     # 122 errors in 2·10⁷ packets, by `make validate ONLY=polar-splitting`.

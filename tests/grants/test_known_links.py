@@ -5,6 +5,7 @@ import math
 import pytest
 
 import vlnsf_ray
+from tests.marks import long
 from tests.oracles.grant_links import LINKS, SIMULATED, design_of, study_of
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.evaluation.rows.question import design_columns
@@ -25,7 +26,7 @@ def test_sizes_and_timelines(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["downlink", "no fading"])
+@pytest.mark.parametrize("name", [long("downlink"), "no fading", "uplink, sent once"])
 def test_the_results_of_the_prototype(name):
     """`make validate ONLY=grants` has all the links."""
     link = LINKS[name]

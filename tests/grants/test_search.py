@@ -175,6 +175,7 @@ def test_an_uplink_packet_that_may_arrive_at_any_time_waits_too_long_for_its_slo
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_same_packet_gets_a_design_if_it_arrives_with_its_slot():
     study = study_of(TDD | {"arrival_symbol": 56}, 384, max_latency_ms=2, epsilon=1e-2)
     row = Worker().optimize(study).row

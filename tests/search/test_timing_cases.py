@@ -3,6 +3,7 @@
 import pytest
 
 import vlnsf_ray
+from tests.marks import long
 from tests.oracles.studies import best_row, make_study
 from vlnsf_ray.engine.worker import Worker
 from vlnsf_ray.search import best_design
@@ -56,7 +57,7 @@ def test_sending_once_is_a_design_at_the_edge_of_feasibility():
     assert row["service_time"] <= row["code_blocklength"]
 
 
-@pytest.mark.parametrize(("changes", "is_met"), [({}, True), ({"header_uses": 30}, False)])
+@pytest.mark.parametrize(("changes", "is_met"), [({}, True), long({"header_uses": 30}, False)])
 def test_a_row_takes_the_code_sent_once_if_the_search_missed(monkeypatch, changes, is_met):
     def misses(study, source):
         short = study.changed(search=study.search.model_copy(update={"n_tot": (44,)}))
@@ -96,7 +97,7 @@ def test_under_receiver_latency_the_winner_goes_by_the_time_of_decoding():
     assert row["winner"] == "variable-length"
 
 
-@pytest.mark.parametrize("bound", ["theorem1", "tight"])
+@pytest.mark.parametrize("bound", ["theorem1", long("tight")])
 @pytest.mark.parametrize("code", ["lte", "nr"])
 def test_the_simulator_confirms_delivery_time_and_transmissions(code, bound):
     """Many packets are lost, in every way, and so must not count as delivered."""
@@ -117,6 +118,7 @@ def test_the_simulator_confirms_delivery_time_and_transmissions(code, bound):
         assert abs(row[name] - row[f"bound_{name}"]) < 4.5 * row[f"{name}_stderr"] < row[name] / 30
 
 
+@pytest.mark.long
 def test_a_wide_carrier_is_searched_only_until_one_symbol_is_enough():
     link = SMALL | STATED | {"resource_blocks": 100, "max_latency": 33_600, "snr_db": 10}
     study = make_study("tdl", **link, search={"rounds": "variable", "precision": 0.1})
