@@ -88,7 +88,7 @@ def test_every_view_names_the_code_and_sets_it_beside_the_bounds(file_of, tmp_pa
     assert "log-odds against all others" in shown
     assert "The last round accepts whatever it has." in shown
     assert f"{row['random_coding_time']:.2f} the best design for a random code;" in shown
-    assert f"this takes {saved:.1%} less" in shown
+    assert f"the design takes {saved:.1%} less" in shown
     assert f"converse_blocklength {row['converse_blocklength']} " in shown
 
     assert vlnsf("report", "results/coded").code == 0
@@ -139,9 +139,11 @@ def test_counting_shows_its_packets_and_times_only_those_in_hand(
     monkeypatch.setattr(Recorder, "record", record_and_tell)
     channel = {"kind": "awgn", "snr_db": 20, "modulation": "16qam"}
     requirement = STUDY["requirement"] | {"epsilon": 5e-2}
-    done = vlnsf(command, file_of(channel=channel, requirement=requirement, search={}), *design)
+    # Too few packets for ladders, so that errors are counted.
+    link = file_of(channel=channel, requirement=requirement, search={"max_packets": 2**16})
+    done = vlnsf(command, link, *design)
     shown = re.findall(r"([\d,]+) of ([\d,]+) packets, about", done.err)
-    assert ("512", "4,096") in shown
+    assert shown[0] == ("512", "8,192")
     assert re.search(r"of 8,192 packets, about 1 s left for these; [\d,]+ may be needed", done.err)
     assert "rough guess" not in done.err
     assert len(shown) > 16

@@ -70,6 +70,7 @@ def test_a_curve_killed_midway_resumes_to_identical_rows(bench, server, plain, k
     assert 0 < (marks / "decodings").stat().st_size < plain[1]
 
 
+@pytest.mark.long
 def test_a_curve_as_a_job_brings_the_users_code(bench, server, plain):
     prepare(bench)
     command = ["submit", CURVE[1], "--command", CURVE[0], *CURVE[2:], "--address", server.url]

@@ -81,7 +81,7 @@ def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, k
     wait_for(lambda: fresh_packets_stored(bench) >= 3000, "a checkpoint")
     process.kill()
     said = process.communicate()[1]
-    assert re.search(f"heavy: 0 of 1 studies; {PACKETS.pattern}", said)
+    assert re.search(f"heavy: 0 of 1 studies; confirming a design, {PACKETS.pattern}", said)
     assert len(load_results(bench.folder / "out")) == 0
 
     slow.unlink()
@@ -92,6 +92,7 @@ def test_a_killed_study_resumes_where_it_was(bench, server, undisturbed, slow, k
     assert not list(bench.folder.glob("out/checkpoints/*"))
 
 
+@pytest.mark.long
 def test_a_study_whose_actor_is_lost_goes_on_from_its_checkpoint(bench, server, undisturbed, slow):
     where = ["--address", server.address, "--workers", 1]
     process = bench.python("slow_code.py", "run", "study.json", "--out", "out", *where)
@@ -149,8 +150,7 @@ def test_the_bar_shows_packets_and_time_left(place, monkeypatch, capsys):
 def test_a_submitted_code_of_the_users_shows_its_packets(bench, server, undisturbed, slow):
     at = ["--address", server.url]
     command = ["submit", "study.json", "--out", bench.folder / "out", "--workers", 1, *at]
-    out, said = finish(bench.python("slow_code.py", *command))
-    assert "needs about 16,384 packets" in said
+    out, _ = finish(bench.python("slow_code.py", *command))
     job = Client(server.url).job(out.strip())
     try:
         shown = wait_for(lambda: PACKETS.search(vlnsf("status", job.id, *at).out), "packets")

@@ -46,7 +46,7 @@ def test_the_error_bar_of_a_required_snr_covers_the_crossing_of_a_known_curve(na
                 1,
             )
             limits = epsilon * np.exp(2.6 * stderr * np.array([-1, 1]))
-            row = {"snr_db": snr_db, "epsilon": epsilon, "warning": None}
+            row = {"snr_db": snr_db, "feedback_snr_db": None, "epsilon": epsilon, "warning": None}
             return row | {"epsilon_lower": limits[0], "epsilon_upper": limits[1]}
 
         row = required_snr_row(study, row_of)

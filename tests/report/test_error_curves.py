@@ -61,10 +61,10 @@ def test_lengths_pilots_and_settings_make_curves_of_their_own():
     rows = [*made_up(*points, n_p=2), *made_up(*points, n_p=3), *made_up(*points, blocklength=30)]
     labels = [curve.label for curve in curves_of([*rows, *made_up(*points, bits=9)])]
     assert labels == [
-        "mine, payload 8 bits, blocklength 20, n_p 2",
-        "mine, payload 8 bits, blocklength 20, n_p 3",
-        "mine, payload 8 bits, blocklength 30",
-        "mine, payload 9 bits",
+        "payload 8 bits, sent once in 20, n_p 2",
+        "payload 8 bits, sent once in 20, n_p 3",
+        "payload 8 bits, sent once in 30",
+        "payload 9 bits, sent once in 20",
     ]
 
 

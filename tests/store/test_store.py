@@ -18,7 +18,7 @@ from vlnsf_ray import InputError
 from vlnsf_ray.evaluation.rows.question import question_columns
 from vlnsf_ray.spec.campaign import load_campaign
 from vlnsf_ray.store import MemoryStore, Store, contents, encode_part, index, ledger
-from vlnsf_ray.store.schema import TRIALS, VIEW
+from vlnsf_ray.store.schema import TRIALS, VIEW, narrowed
 
 
 def test_rows_come_back_in_campaign_order_with_the_campaigns_name(tmp_path):
@@ -27,7 +27,7 @@ def test_rows_come_back_in_campaign_order_with_the_campaigns_name(tmp_path):
     assert_holds(Store.open(tmp_path), [9, 3, 5])
     view = pq.read_table(tmp_path / "results.parquet")
     assert view.equals(store.results())
-    assert view.schema.equals(VIEW)
+    assert view.schema.equals(narrowed(VIEW.empty_table()).schema)
     assert view["name"].to_pylist() == ["link"] * 3
 
 
@@ -42,7 +42,7 @@ def test_only_new_points_are_pending_and_dropped_points_are_kept(tmp_path):
 def test_a_reader_sees_the_finished_part_of_a_running_campaign_and_changes_nothing(tmp_path):
     campaign = payloads([1, 2, 3])
     writer = Store.open_for_writing(tmp_path, campaign)
-    assert Store.open(tmp_path).results().schema.equals(VIEW)
+    assert Store.open(tmp_path).results().schema.equals(narrowed(VIEW.empty_table()).schema)
     assert Store.open(tmp_path).trials().schema.equals(TRIALS)
     writer.add(part_for(campaign.studies[2], campaign.studies[0]))
     before = snapshot(tmp_path)

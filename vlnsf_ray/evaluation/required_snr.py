@@ -49,6 +49,10 @@ class _Point(NamedTuple):
     stderr: float
 
 
+def _are_distinct(one: _Point, other: _Point) -> bool:
+    return abs(one.excess - other.excess) > _DISTINCT * max(one.stderr, other.stderr, 0.01)
+
+
 class _Curve:
     def __init__(self, study: Study, row_of: RowOf) -> None:
         self._study, self._row_of, self.target = study, row_of, study.requirement.epsilon
@@ -59,19 +63,30 @@ class _Curve:
         return max(each.snr_db for each in self._points)
 
     def slope_at(self, point: _Point) -> tuple[float, bool]:
-        """−d log ε/dB, from the nearest point with a distinct ε, and whether that one is near."""
-        for other in sorted(self._points, key=lambda each: abs(each.snr_db - point.snr_db)):
+        """−d log ε/dB, from the point with the nearest distinct ε, and whether that one is near."""
+        for other in sorted(self._points, key=lambda each: abs(each.excess - point.excess)):
             fall, run = other.excess - point.excess, point.snr_db - other.snr_db
-            is_distinct = abs(fall) > _DISTINCT * max(point.stderr, other.stderr, 0.01)
-            if run and (is_distinct or abs(run) > _LONGEST_STEP_DB / 2):
+            if run and (_are_distinct(point, other) or abs(run) > _LONGEST_STEP_DB / 2):
                 is_near = abs(fall) < max(
                     -math.log(self.target) / 3, 1.5, 2 * _DISTINCT * point.stderr
                 )
                 return max(fall / run, 1e-3), is_near
         return 1.0, False
 
+    def beside(self, point: _Point, slope: float) -> float:
+        """An SNR a little above ``point``, at which ε should be distinct from its own."""
+        above = [each for each in self._points if each.snr_db > point.snr_db]
+        high = min((each.snr_db for each in above if _are_distinct(each, point)), default=math.inf)
+        low = max(each.snr_db for each in [point, *above] if each.snr_db < high)
+        if high < math.inf:
+            return (low + high) / 2
+        return low + min(max(0.6, 1.5 * _DISTINCT * point.stderr) / slope, _LONGEST_STEP_DB / 3)
+
     def bracketed(self, snr_db: float) -> float:
         """``snr_db``, or the middle of the range that clear points leave, if it lies outside."""
+        # Noise can send the steps back and forth between two points.
+        if any(each.snr_db == round(snr_db, 3) for each in self._points[:-1]):
+            return (snr_db + self._points[-1].snr_db) / 2
         clear = [each for each in self._points if abs(each.excess) > _DISTINCT * each.stderr]
         high = min((each.snr_db for each in clear if each.excess < 0), default=math.inf)
         misses = (each.snr_db for each in clear if each.excess > 0 and each.snr_db < high)
@@ -124,14 +139,14 @@ def required_snr_row(study: Study, row_of: RowOf) -> Row:
         # Near ε = 1 a rough point could not tell the target from certain failure.
         stderr = min(slope * wanted_db, -math.log(curve.target) / 10)
         needed = stderr / (COUNTING_PRECISION if is_counted else 1)
+        if abs(last.excess) < 2 and not is_local:
+            # The precision and the error bar need the slope at the crossing itself.
+            curve.at(curve.beside(last, slope), precision)
+            continue
         if abs(last.excess) < 2 and precision > 1.5 * needed:
             precision = needed
-        elif abs(step) < max(wanted_db, min(last.stderr, 0.5) / slope):
-            if is_found := is_local:
-                break
-            # The error bar needs the slope at the crossing itself.
-            curve.at(last.snr_db + max(0.6, 1.5 * _DISTINCT * last.stderr) / slope, precision)
-            continue
+        elif is_found := abs(step) < max(wanted_db, 1.5 * min(last.stderr, 0.4) / slope):
+            break
         is_floor = slope < _FLOOR_SLOPE and last.excess > 0 and last.snr_db >= curve.highest_snr_db
         last = curve.at(
             HIGHEST_SNR_DB if is_floor else curve.bracketed(last.snr_db + step), precision

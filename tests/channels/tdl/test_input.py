@@ -55,7 +55,7 @@ def test_a_full_carrier_for_a_slot_is_within_the_limits():
 @pytest.mark.parametrize(
     ("channel", "words"),
     [
-        ({"profile": "EPA"}, 'channel.profile: "EPA" is unknown; choose from TDLA30'),
+        ({"profile": "SUI"}, 'channel.profile: "SUI" is unknown; choose from TDLA30'),
         ({"profile": 3}, "channel.profile: 3 is unknown"),
         ({"profile": "TDL-D"}, "line of sight, which is not modelled"),
         ({"profile": "TDLC100"}, 'give "C" with delay_spread_ns = 100'),
@@ -73,8 +73,6 @@ def test_a_full_carrier_for_a_slot_is_within_the_limits():
         ({"resource_blocks": 276}, "give at most 275"),
         ({"resource_blocks": None}, "channel.resource_blocks is missing"),
         ({"diversity_branches": 2}, "the tdl channel takes"),
-        ({"doppler_hz": 20_000}, "max_latency_ms: 1344 channel uses span 20 cycles"),
-        ({"doppler_hz": 5000, "receive_antennas": 64}, "the limit is 128"),
     ],
 )
 def test_a_bad_channel_is_refused_with_its_cure(tmp_path, channel, words):
@@ -114,9 +112,29 @@ def test_a_search_that_does_not_fit_the_grid_is_refused(tmp_path, search, words)
     assert words in refusal(tmp_path, "run", search=search)
 
 
-def test_other_channels_keep_their_limit_on_the_deadline(tmp_path):
+@pytest.mark.parametrize(
+    ("channel", "words"),
+    [
+        ({"doppler_hz": 20_000}, "1344 channel uses span 20 cycles"),
+        ({"doppler_hz": 5000, "receive_antennas": 64}, "the limit is 128"),
+    ],
+)
+def test_a_packet_that_is_too_long_to_sample_is_refused(tmp_path, channel, words):
+    assert words in refusal(tmp_path, "fixed-length", "--blocklength", 1344, channel=channel)
+
+
+def test_a_search_keeps_to_the_part_of_its_deadline_that_can_be_sampled():
+    """At 20 kHz, 16 Doppler cycles last 0.8 ms, or 1,075 channel uses."""
+    channel = LINK | {"doppler_hz": 20_000, "profile": "TDLA30", "estimator": "perfect"}
+    need = NEED | {"bits": 8, "epsilon": 0.1}
+    rows = vlnsf_ray.fixed_length(channel=channel, requirement=need, search={"precision": 0.1})
+    (row,) = rows.to_pylist()
+    assert (row["feasible"], row["max_latency"]) == (True, 1344)
+    assert "The search kept to the first 1,075 channel uses" in row["warning"]
+
+
+def test_other_channels_keep_their_limit_on_the_deadline():
     need = {"max_latency_ms": None, "max_latency": 10**6}
-    assert "give at most 200000" in refusal(tmp_path, "run", requirement=need)
     with pytest.raises(vlnsf_ray.InputError, match=r"give at most 20000$"):
         load_campaign({"channel": {"kind": "awgn", "snr_db": 0}, "requirement": NEED | need})
 
