@@ -79,7 +79,9 @@ def coded_by_py3gpp(bits, block, mcs, count, rv, our_codeword):
     info = py3gpp.nrDLSCHInfo(block.bits, mcs.rate)
     with_crc = py3gpp.nrCRCEncode(bits.astype(int), info["CRC"])
     segments = py3gpp.nrCodeBlockSegmentLDPC(with_crc[:, 0], info["BGN"])
-    encoded = py3gpp.nrLDPCEncode(segments, info["BGN"], algo="thangaraj")
+    # At this size the words of py3gpp's quick encoder fail its own parity-check matrix.
+    encoder = "sionna" if (info["BGN"], info["Zc"]) == (1, 104) else "thangaraj"
+    encoded = py3gpp.nrLDPCEncode(segments, info["BGN"], algo=encoder)
     if block.base_graph == 2 and len(with_crc) <= 640:
         # Where K_b < 10, one of py3gpp's encoders raises an error and the other differs. Take our
         # parity bits, which tests/codes/nr checks against the parity-check matrix.
