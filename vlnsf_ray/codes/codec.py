@@ -239,6 +239,20 @@ def _read_llrs(llrs: ArrayLike) -> NDArray[Any]:
     return array
 
 
+class CheckedCodec(Codec):
+    """A codec whose checks accept or refuse a word, so that its confidence is inf or −inf."""
+
+    @abstractmethod
+    def decode_checked(
+        self, llrs: NDArray[Any], enough: float, floor: float
+    ) -> tuple[Bits, Floats]:
+        """Each packet's message, with the confidence inf, ``REFUSED`` or −inf."""
+
+    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
+        messages, confidences = self.decode_checked(llrs, enough, floor)
+        return messages, confidences * np.inf
+
+
 class CodeModel(CodeSpec):
     """A ``[code]`` table that can build its codec."""
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
-from vlnsf_ray.codes.codec import REFUSED, Codec
+from vlnsf_ray.codes.codec import REFUSED, CheckedCodec, Codec
 from vlnsf_ray.codes.crc import parity_bits, read_length
 from vlnsf_ray.codes.repeats import RepeatingCode
 
@@ -41,7 +41,7 @@ class CodeWithCrc(RepeatingCode):
         return codec if self.crc is None else CrcCodec(codec, self.crc)
 
 
-class CrcCodec(Codec):
+class CrcCodec(CheckedCodec):
     """Appends a CRC of ``crc_bits`` bits to each message, and sends the block with ``inner``.
 
     The confidence is inf if the CRC of the likeliest block holds, and −inf otherwise.
@@ -59,10 +59,6 @@ class CrcCodec(Codec):
 
     def codewords(self, messages: Bits) -> Bits:
         return self._inner.codewords(np.hstack([messages, parity_bits(messages, self._crc_bits)]))
-
-    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
-        messages, confidences = self.decode_checked(llrs, enough, floor)
-        return messages, confidences * np.inf
 
     def decode_checked(
         self, llrs: NDArray[Any], enough: float, floor: float

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
-from vlnsf_ray.codes.codec import REFUSED, Codec, _combine, _read_llrs
+from vlnsf_ray.codes.codec import REFUSED, CheckedCodec, _combine, _read_llrs
 from vlnsf_ray.codes.nr.decoder import Decoder
 from vlnsf_ray.codes.nr.encoder import Encoder
 from vlnsf_ray.codes.nr.graph import LiftedGraph, choose_base_graph
@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     redundancy_versions: tuple[int, ...] | None
 
 
-class NrCodec(Codec):
+class NrCodec(CheckedCodec):
     """The encoder and decoder of one 5G NR code block, as in TS 38.212.
 
     The whole codeword is the circular buffer, without the punctured systematic bits and the filler
@@ -85,10 +85,6 @@ class NrCodec(Codec):
 
     def codewords(self, messages: Bits) -> Bits:
         return self.encoder.encode(messages)
-
-    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
-        messages, confidences = self.decode_checked(llrs, enough, floor)
-        return messages, confidences * np.inf
 
     def decode_checked(
         self, llrs: NDArray[Any], enough: float, floor: float

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlnsf_ray.codes._trellis import Bits, Floats, Indices
-from vlnsf_ray.codes.codec import REFUSED, Codec
+from vlnsf_ray.codes.codec import REFUSED, CheckedCodec
 from vlnsf_ray.codes.polar import decoder
 from vlnsf_ray.codes.polar.construction import Construction, Link, fewest_coded_bits
 from vlnsf_ray.codes.polar.encoder import Encoder
@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     bits: int
 
 
-class PolarCodec(Codec):
+class PolarCodec(CheckedCodec):
     """The polar code of TS 38.212 with E = ``coded_bits``. Further bits repeat those E in order.
 
     The whole codeword is the mother code's d. The confidence is inf if the CRC of a path in the
@@ -65,10 +65,6 @@ class PolarCodec(Codec):
 
     def codewords(self, messages: Bits) -> Bits:
         return self._encoder.encode(messages)
-
-    def decode_whole(self, llrs: NDArray[Any], enough: float, floor: float) -> tuple[Bits, Floats]:
-        messages, confidences = self.decode_checked(llrs, enough, floor)
-        return messages, confidences * np.inf
 
     def decode_checked(
         self, llrs: NDArray[Any], enough: float, floor: float
